@@ -1,0 +1,53 @@
+"""Run the end-to-end tests, a class to a process, and print one closing line.
+
+Arguments name modules, classes or methods; with none, every test_*.py here runs.
+"""
+import io
+import os
+import sys
+import unittest
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+
+
+def flatten(suite):
+    for test in suite:
+        if isinstance(test, unittest.TestSuite):
+            yield from flatten(test)
+        else:
+            yield test
+
+
+def run_class(names):
+    suite = unittest.defaultTestLoader.loadTestsFromNames(names)
+    result = unittest.TextTestRunner(stream=io.StringIO()).run(suite)
+    bad = result.failures + result.errors
+    report = [f"FAILED {test.id()}\n{trace}" for test, trace in bad]
+    report += [f"skipped {test.id()}: {reason}" for test, reason in result.skipped]
+    failed = len({getattr(test, "test_case", test).id() for test, _ in bad})
+    skipped = len(result.skipped)
+    return report, max(result.testsRun - failed - skipped, 0), failed, skipped
+
+
+def main():
+    loader = unittest.TestLoader()
+    suite = loader.loadTestsFromNames(sys.argv[1:]) if sys.argv[1:] else loader.discover(HERE)
+    if loader.errors:
+        sys.exit("\n".join(loader.errors))
+    classes = {}
+    for test in flatten(suite):
+        classes.setdefault(type(test), []).append(test.id())
+    totals = [0, 0, 0]
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        for report, *counts in pool.map(run_class, classes.values()):
+            for line in report:
+                print(line, flush=True)
+            totals = [total + count for total, count in zip(totals, counts)]
+    print("{} passed, {} failed, {} skipped".format(*totals))
+    return 1 if totals[1] or not totals[0] + totals[2] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+# The test suites and the linters.
+
+.PHONY: test test-unit test-e2e test-sanitized lint format
+
+# The judges (fsck.fat, sfdisk, blkid) are in sbin, which is not on every user's path.
+TEST_ENV = PATH="$$PATH:/usr/sbin:/sbin" FATSH_BUILD=$(abspath $(BUILD)) FATSH_SANITIZE=$(SANITIZE)
+
+SUPPORT_OBJECTS := $(call objects,$(call sources,tests/support))
+UNIT_TESTS := $(patsubst tests/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/test_*.c))
+
+$(BUILD)/obj/tests/%.o: ALL_CPPFLAGS += -Itests
+
+# Archives, so that a test takes only the inner parts that it calls.
+$(BUILD)/obj/inner.a: $(LIBRARY_OBJECTS) $(filter-out %/main.o,$(SHELL_OBJECTS)) $(SUPPORT_OBJECTS)
+	rm -f $@
+	$(AR) qcsD $@ $^
+
+$(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/obj/inner.a
+	@mkdir -p $(@D)
+	$(LINK) $^ -lcmocka $(SHELL_LIBS) $(LIBRARY_LIBS)
+
+test: test-unit test-e2e ## run the tests
+
+test-unit: $(UNIT_TESTS)
+	@set -e; for program in $^; do $(TEST_ENV) $$program; done
+
+# ONLY=test_names, or ONLY=test_names.Class.method, picks a part.
+test-e2e: all
+	$(TEST_ENV) python3 -B tests/e2e/run.py $(ONLY)
+
+test-sanitized: ## run the tests under AddressSanitizer and UBSan
+	$(MAKE) test BUILD=$(BUILD)/asan SANITIZE=address,undefined CFLAGS='-O1 -g'
+
+C_FILES = $(sort $(shell find include src tests -name '*.[ch]'))
+SCRIPTS = $(shell grep -rlE '^(\#!.*[/ ](ba)?sh$$|\# shellcheck shell=)' .ci images src tests)
+PACKAGES_lint := clang-format clang-tidy shellcheck libcmocka-dev
+
+$(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(filter deps,$(MAKECMDGOALS))
+	@mkdir -p $(@D)
+	@clang-tidy --quiet $< -- -std=c11 $(ALL_CPPFLAGS) -Itests >$@ 2>&1 || { cat $@; exit 1; }
+
+lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES))) ## run the format and lint checks
+	@clang-format --dry-run --Werror $(C_FILES)
+	shellcheck $(SCRIPTS)
+
+format: ## format the C files
+	@clang-format -i $(C_FILES)
