@@ -22,7 +22,7 @@ sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
 LIBRARY_OBJECTS := $(call objects,$(call sources,src/base src/disk src/fs src/volume))
-SHELL_OBJECTS := $(call objects,$(call sources,src/shell))
+SHELL_OBJECTS := $(call objects,$(filter-out src/shell/manual/%,$(call sources,src/shell)))
 
 .DELETE_ON_ERROR:
 .SECONDARY:

@@ -1,0 +1,108 @@
+/* cd, pwd, lcd and lpwd: the working directories. */
+#include "shell/mounts.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static bool enter(struct shell *shell, struct mount *mount, const char *path)
+{
+    fatsh_entry *entry;
+    if (!shell_ok(shell, fatsh_stat(mount->volume, path, &entry)))
+        return false;
+    bool ok = fatsh_entry_is_directory(entry) ||
+              shell_fail(shell, "%s: not a directory", fatsh_entry_path(entry));
+    if (ok) {
+        replace_string(&mount->previous_directory, mount->directory);
+        mount->directory = xstrdup(fatsh_entry_path(entry));
+        shell->current = mount;
+    }
+    fatsh_entry_free(entry);
+    return ok;
+}
+
+static bool run_cd(struct shell *shell, const struct call *call)
+{
+    const struct value *operand = call_operand(call, 0);
+    if (operand && strcmp(operand->text, "-") != 0)
+        return enter(shell, operand->mount, operand->path);
+    struct mount *mount = mount_current(shell);
+    if (!mount)
+        return false;
+    if (operand && !mount->previous_directory)
+        return shell_fail(shell, "there is no previous directory");
+    return enter(shell, mount, operand ? mount->previous_directory : "/");
+}
+
+const struct command CD_COMMAND = {
+    .name = "cd",
+    .summary = "Change the working directory, or the mount",
+    .details = "Alone it goes to the root, and `cd -` goes back. `cd b:` switches to mount b, in "
+               "its own working directory.",
+    .arguments = {{"DIRECTORY", KIND_DIRECTORY, OPTIONAL}},
+    .flags = LOOKS,
+    .run = run_cd,
+};
+
+static bool run_pwd(struct shell *shell, const struct call *call)
+{
+    (void)call;
+    const struct mount *mount = mount_current(shell);
+    if (mount)
+        output_line(shell->out, mount->directory);
+    return mount != NULL;
+}
+
+const struct command PWD_COMMAND = {
+    .name = "pwd",
+    .summary = "Print the working directory",
+    .run = run_pwd,
+};
+
+static void anchor_mounts(struct mount *first, const char *directory)
+{
+    for (struct mount *mount = first; mount; mount = mount->next)
+        origin_anchor(&mount->origin, directory);
+}
+
+static bool run_lcd(struct shell *shell, const struct call *call)
+{
+    const char *target = call->count > 0 ? call->operands[0].text : getenv("HOME");
+    if (!target)
+        return shell_fail(shell, "HOME is not set");
+    char *left = getcwd(NULL, 0);
+    bool ok = chdir(target) == 0 || shell_fail_host(shell, target);
+    if (ok && left) {
+        origin_anchor(&shell->launch, left);
+        anchor_mounts(shell->mounts, left);
+        anchor_mounts(shell->displaced, left);
+    }
+    free(left);
+    return ok;
+}
+
+const struct command LCD_COMMAND = {
+    .name = "lcd",
+    .summary = "Change the working directory on the host",
+    .details = "Alone it goes to the home directory.",
+    .arguments = {{"HOST", KIND_HOST_DIRECTORY, OPTIONAL}},
+    .flags = BEFORE_MOUNT,
+    .run = run_lcd,
+};
+
+static bool run_lpwd(struct shell *shell, const struct call *call)
+{
+    (void)call;
+    char *directory = getcwd(NULL, 0);
+    if (!directory)
+        return shell_fail_host(shell, ".");
+    output_line(shell->out, directory);
+    free(directory);
+    return true;
+}
+
+const struct command LPWD_COMMAND = {
+    .name = "lpwd",
+    .summary = "Print the working directory on the host",
+    .run = run_lpwd,
+};

@@ -1,0 +1,175 @@
+/* edit: a file of the image in the user's editor, by way of a copy on the host. */
+#include "shell/entries.h"
+#include "shell/host.h"
+#include "shell/paths.h"
+#include "shell/signals.h"
+#include "shell/transaction.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <ftw.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { PIECE_SIZE = 32 * 1024, LONGEST_COPY_NAME = 64 };
+
+struct session {
+    struct shell *shell;
+    const struct value *file;
+    fatsh_file *original; /* NULL if the file is new */
+    char *folder;
+    char *copy;
+};
+
+static const char *setting(const char *name, const char *otherwise)
+{
+    const char *value = getenv(name);
+    return value && *value ? value : otherwise;
+}
+
+/* Keeps the extension, by which editors choose their mode, and nothing that could be a path or
+ * mean something to a shell or a terminal. */
+static char *copy_name(const char *path)
+{
+    const char *name = path + paths_last_name(path);
+    if (strlen(name) > LONGEST_COPY_NAME)
+        name += strlen(name) - LONGEST_COPY_NAME;
+    char *safe = xstrdup(*name ? name : "file");
+    for (char *at = safe; *at; at++) {
+        if (!isalnum((unsigned char)*at) && (at == safe || !strchr(".-", *at)))
+            *at = '_';
+    }
+    return safe;
+}
+
+/* Opening for writing finds a read-only file or volume before any work is put into the copy. */
+static bool open_original(struct session *session)
+{
+    const struct value *file = session->file;
+    fatsh_volume *volume = file->mount->volume;
+    fatsh_status status = fatsh_open(volume, file->path, "r+", &session->original);
+    if (status == FATSH_OK)
+        return true;
+    session->original = NULL;
+    if (status != FATSH_E_NOT_FOUND || mount_has(file->mount, FATSH_TRAIT_NUMBERED))
+        return shell_ok(session->shell, status);
+
+    /* And a trial finds a bad name or a missing directory. */
+    if (!transaction_begin(session->shell))
+        return false;
+    bool possible = shell_ok(session->shell, fatsh_create(volume, file->path));
+    return transaction_rollback(session->shell) && possible;
+}
+
+static bool make_copy(struct session *session)
+{
+    struct shell *shell = session->shell;
+    char *folder = xformat("%s/fatsh-XXXXXX", setting("TMPDIR", "/tmp"));
+    if (!mkdtemp(folder)) {
+        shell_fail_host(shell, folder);
+        free(folder);
+        return false;
+    }
+    char *name = copy_name(session->file->path);
+    session->folder = folder;
+    session->copy = paths_join(folder, name);
+    free(name);
+    const char *path = session->file->path;
+    return !session->original || shell_ok(shell, fatsh_copy_out(session->file->mount->volume, &path,
+                                                                1, session->copy, 0));
+}
+
+static bool run_editor(struct session *session)
+{
+    const char *editor = setting("VISUAL", setting("EDITOR", "vi"));
+    char *command = xformat("trap : INT; %s \"$1\"", editor);
+    pid_t child;
+    bool ok = host_start(session->shell, command, session->copy, -1, &child) &&
+              host_wait(session->shell, child, editor);
+    free(command);
+    if (ok)
+        signals_forgive_interrupt(); /* that Ctrl-C was meant for the editor */
+    return ok;
+}
+
+/* Whatever cannot be read counts as a change, so that the copy is not thrown away. */
+static bool differs(fatsh_file *original, FILE *copy)
+{
+    char old[PIECE_SIZE], new[PIECE_SIZE];
+    for (size_t length = PIECE_SIZE; length == PIECE_SIZE;) {
+        if (fatsh_read(original, old, sizeof old, &length) != FATSH_OK ||
+            fread(new, 1, sizeof new, copy) != length || memcmp(old, new, length) != 0)
+            return true;
+    }
+    return ferror(copy);
+}
+
+/* Writes into the file, where a copy would replace it, so that its attributes stay. */
+static bool write_back(struct session *session, FILE *copy)
+{
+    struct shell *shell = session->shell;
+    if (!transaction_begin(shell))
+        return false;
+    fatsh_file *file = NULL;
+    fatsh_status status = fatsh_open(session->file->mount->volume, session->file->path, "w", &file);
+    bool opened = status == FATSH_OK;
+    char piece[PIECE_SIZE];
+    rewind(copy);
+    for (size_t length; status == FATSH_OK && (length = fread(piece, 1, sizeof piece, copy)) > 0;)
+        status = fatsh_write(file, piece, length);
+    bool ok = ferror(copy) ? shell_fail_host(shell, session->copy) : shell_ok(shell, status);
+    if (opened)
+        fatsh_close(file);
+    return transaction_end(shell, ok);
+}
+
+/* `*unsaved` tells whether the copy holds work that the image lacks. */
+static bool edit_copy(struct session *session, bool *unsaved)
+{
+    bool ok = run_editor(session);
+    FILE *copy = fopen(session->copy, "rbe");
+    if (!copy) {
+        *unsaved = errno != ENOENT;
+        bool never_saved = !*unsaved && !session->original;
+        return ok && (never_saved || shell_fail_host(session->shell, session->copy));
+    }
+    if (!session->original || differs(session->original, copy)) {
+        ok = ok && write_back(session, copy);
+        *unsaved = !ok;
+    }
+    fclose(copy);
+    return ok;
+}
+
+static int remove_visited(const char *path, const struct stat *status, int type, struct FTW *where)
+{
+    (void)status, (void)type, (void)where;
+    return remove(path);
+}
+
+static bool edit_file(struct shell *shell, const struct call *call, const struct value *file)
+{
+    (void)call;
+    struct session session = {.shell = shell, .file = file};
+    bool unsaved = false;
+    bool ok = open_original(&session) && make_copy(&session) && edit_copy(&session, &unsaved);
+    if (unsaved)
+        shell_say(shell, "%s: not saved; the edited copy is kept as %s", file->path, session.copy);
+    else if (session.folder) /* with any backup that the editor has left */
+        nftw(session.folder, remove_visited, 4, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+    if (session.original)
+        fatsh_close(session.original);
+    free(session.folder);
+    free(session.copy);
+    return ok;
+}
+
+const struct command EDIT_COMMAND = {
+    .name = "edit",
+    .summary = "Edit a file in $VISUAL or $EDITOR",
+    .details = "The file is written back only if it has changed, and need not exist. If the editor "
+               "or the writing fails, the edited copy is kept on the host, and its path is given.",
+    .arguments = {{"PATH", KIND_PATH, 0}},
+    .flags = COUNTED | WRITES,
+    .each = edit_file,
+};

@@ -1,0 +1,238 @@
+/* ls, in all its styles. */
+#include "shell/entries.h"
+#include "shell/grid.h"
+#include "shell/record.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum style { STYLE_LINES, STYLE_COLUMNS, STYLE_LONG, STYLE_CLASSIC, STYLE_JSON };
+enum order { ORDER_NAME, ORDER_SIZE, ORDER_TIME, ORDER_STORED };
+
+struct item {
+    const fatsh_entry *entry;
+    const struct mount *mount;
+};
+
+struct lister {
+    struct shell *shell;
+    enum style style;
+    enum order order;
+    bool all;
+    bool human;
+    bool headings;
+    bool printed;
+    bool failed;
+    const struct mount *mount; /* that is being walked */
+};
+
+static int64_t rank(const fatsh_entry *entry, enum order order)
+{
+    int64_t seconds;
+    if (order == ORDER_SIZE)
+        return (int64_t)fatsh_entry_size(entry);
+    if (order == ORDER_TIME && fatsh_entry_time(entry, FATSH_TIME_MODIFIED, &seconds, NULL))
+        return seconds;
+    return INT64_MIN;
+}
+
+static int compare_items(const void *left_item, const void *right_item, void *order)
+{
+    const struct item *left = left_item, *right = right_item;
+    int64_t left_rank = rank(left->entry, *(enum order *)order);
+    int64_t right_rank = rank(right->entry, *(enum order *)order);
+    if (left_rank != right_rank)
+        return left_rank > right_rank ? -1 : 1;
+    bool numbers = mount_has(left->mount, FATSH_TRAIT_NUMBERED) &&
+                   mount_has(right->mount, FATSH_TRAIT_NUMBERED);
+    return (numbers ? strverscmp : strcmp)(fatsh_entry_name(left->entry),
+                                           fatsh_entry_name(right->entry));
+}
+
+/* On a terminal a slash marks a directory, so that colour is not needed. */
+static void add_name(struct grid *grid, const fatsh_entry *entry)
+{
+    const char *name = fatsh_entry_name(entry);
+    bool marked = grid->out->terminal && fatsh_entry_is_directory(entry) && *name != '/';
+    char *shown = xformat("%s%s", name, marked ? "/" : "");
+    grid_add_coloured(grid, entry_colour(entry), shown);
+    free(shown);
+}
+
+static void add_long_row(struct grid *grid, const fatsh_entry *entry, bool human)
+{
+    uint64_t size = fatsh_entry_size(entry);
+    char *mode = xformat("%c%s", fatsh_entry_is_directory(entry) ? 'd' : '-',
+                         entry_attribute_letters(entry).text);
+    grid_add(grid, mode);
+    free(mode);
+    grid_add(grid, (human ? figure_short_size(size) : figure_number(size)).text);
+    grid_add(grid, entry_time_text(entry, FATSH_TIME_MODIFIED).text);
+    add_name(grid, entry);
+}
+
+static void print_classic(struct output *out, const fatsh_entry *entry)
+{
+    const char *alias = fatsh_entry_alias(entry);
+    fputs(fatsh_entry_is_directory(entry) ? "D " : "F ", out->stream);
+    output_line(out, *alias ? alias : fatsh_entry_name(entry));
+}
+
+static void print_items(struct lister *lister, struct item *items, size_t count)
+{
+    struct output *out = lister->shell->out;
+    struct grid grid = {.out = out};
+    if (count > 1 && lister->order != ORDER_STORED)
+        qsort_r(items, count, sizeof *items, compare_items, &lister->order);
+    for (size_t i = 0; i < count; i++) {
+        const fatsh_entry *entry = items[i].entry;
+        if (lister->style == STYLE_JSON)
+            entry_print_json(out, items[i].mount, entry);
+        else if (lister->style == STYLE_CLASSIC)
+            print_classic(out, entry);
+        else if (lister->style == STYLE_LONG)
+            add_long_row(&grid, entry, lister->human);
+        else if (out->terminal)
+            add_name(&grid, entry);
+        else
+            output_line(out, fatsh_entry_name(entry));
+    }
+    if (lister->style == STYLE_COLUMNS)
+        grid_print_columns(&grid);
+    else
+        grid_print_table(&grid, lister->style == STYLE_LONG ? "lrll" : "l");
+    lister->printed |= count > 0;
+}
+
+static void print_heading(struct lister *lister, const struct mount *mount, const char *path)
+{
+    struct output *out = lister->shell->out;
+    if (lister->printed)
+        fputc('\n', out->stream);
+    char *shown = mount_path(lister->shell, mount, path);
+    output_text(out, shown);
+    free(shown);
+    fputs(":\n", out->stream);
+    lister->printed = true;
+}
+
+/* What can be read of a damaged directory is printed too. */
+static fatsh_status list_directory(struct lister *lister, const struct mount *mount,
+                                   const char *path)
+{
+    fatsh_listing *listing = NULL;
+    fatsh_status status = fatsh_list(mount->volume, path, &listing);
+    if (!listing)
+        return status;
+    if (lister->headings && lister->style != STYLE_JSON)
+        print_heading(lister, mount, path);
+    struct item *items = xcalloc(fatsh_listing_count(listing), sizeof *items);
+    size_t count = 0;
+    for (size_t i = 0; i < fatsh_listing_count(listing); i++) {
+        const fatsh_entry *entry = fatsh_listing_entry(listing, i);
+        if (lister->all || !entry_is_concealed(entry))
+            items[count++] = (struct item){entry, mount};
+    }
+    print_items(lister, items, count);
+    free(items);
+    fatsh_listing_free(listing);
+    return status;
+}
+
+static fatsh_step list_visited(void *user, const fatsh_entry *entry, unsigned depth)
+{
+    struct lister *lister = user;
+    if (!fatsh_entry_is_directory(entry) ||
+        (depth > 0 && !lister->all && entry_is_concealed(entry)))
+        return FATSH_STEP_OVER;
+    fatsh_status status = list_directory(lister, lister->mount, fatsh_entry_path(entry));
+    /* The walk is about to meet the same damage, and reports it. */
+    if (status != FATSH_E_DAMAGED && !shell_ok(lister->shell, status))
+        lister->failed = true;
+    return lister->failed || shell_output_stopped(lister->shell) ? FATSH_STEP_STOP : FATSH_STEP_ON;
+}
+
+static struct lister lister_new(struct shell *shell, const struct call *call)
+{
+    struct lister lister = {.shell = shell,
+                            .all = call_has(call, "-a"),
+                            .human = call_has(call, "-h"),
+                            .headings = call->count > 1 || call_has(call, "-R")};
+    if (call_has(call, "--json"))
+        lister.style = STYLE_JSON;
+    else if (call_has(call, "-l"))
+        lister.style = STYLE_LONG;
+    else if (shell->classic)
+        lister.style = STYLE_CLASSIC;
+    else if (shell->out->terminal && !call_has(call, "-1"))
+        lister.style = STYLE_COLUMNS;
+
+    if (call_has(call, "-S"))
+        lister.order = ORDER_SIZE;
+    else if (call_has(call, "-t"))
+        lister.order = ORDER_TIME;
+    else if (lister.style == STYLE_CLASSIC)
+        lister.order = ORDER_STORED;
+    return lister;
+}
+
+static bool is_entered(const struct call *call, const fatsh_entry *entry)
+{
+    return fatsh_entry_is_directory(entry) && !call_has(call, "-d");
+}
+
+/* As in Unix, the operands that are files come first, and then each directory. */
+static bool run_ls(struct shell *shell, const struct call *call)
+{
+    struct lister lister = lister_new(shell, call);
+    struct found {
+        fatsh_entry *entry;
+    } *found = xcalloc(call->count, sizeof *found);
+    struct item *files = xcalloc(call->count, sizeof *files);
+    size_t file_count = 0;
+    bool ok = true;
+    for (size_t i = 0; i < call->count; i++) {
+        found[i].entry = entry_find(shell, &call->operands[i]);
+        if (!found[i].entry)
+            ok = false;
+        else if (!is_entered(call, found[i].entry))
+            files[file_count++] = (struct item){found[i].entry, call->operands[i].mount};
+    }
+    print_items(&lister, files, file_count);
+    for (size_t i = 0; i < call->count; i++) {
+        fatsh_entry *entry = found[i].entry;
+        if (!entry)
+            continue;
+        lister.mount = call->operands[i].mount;
+        if (is_entered(call, entry) && !shell_output_stopped(shell))
+            ok &= call_has(call, "-R")
+                      ? entries_walk(shell, &call->operands[i], list_visited, &lister)
+                      : shell_ok(shell,
+                                 list_directory(&lister, lister.mount, fatsh_entry_path(entry)));
+        fatsh_entry_free(entry);
+    }
+    free(files);
+    free(found);
+    return ok && !lister.failed;
+}
+
+const struct command LS_COMMAND = {
+    .name = "ls",
+    .aliases = "dir",
+    .summary = "List directories",
+    .details = "Names are sorted, in columns on a terminal and one a line elsewhere. The letters "
+               "of `-l` stand for directory, read-only, hidden, system and archive.",
+    .example = "ls -lh /EFI/BOOT",
+    .options = {{"a", .help = "hidden and system files too"},
+                {"l", .help = "attributes, size and modification time"},
+                {"h", .help = "with `-l`, sizes such as 1.4M"},
+                {"R", .help = "subdirectories too"},
+                {"S", .help = "largest first"},
+                {"t", .help = "newest first"},
+                {"d", .help = "a directory itself, not its contents"},
+                {"1", .help = "one name a line"},
+                JSON_OPTION},
+    .arguments = {{"PATH", KIND_PATH, OR_HERE | REPEATED}},
+    .flags = LOOKS,
+    .run = run_ls,
+};

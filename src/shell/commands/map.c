@@ -1,0 +1,243 @@
+/* map: where one file's bytes are, or a picture of the whole volume. */
+#include "shell/grid.h"
+#include "shell/mounts.h"
+#include "shell/units.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { USES = FATSH_USE_LOST + 1, MOST_ROWS = 16, PARTLY_USED = '+' };
+
+static const struct look {
+    const char *name;
+    char mark;
+    enum colour colour;
+} LOOKS_OF_USE[USES] = {
+    [FATSH_USE_METADATA] = {"metadata", 'M', COLOUR_YELLOW},
+    [FATSH_USE_DIRECTORY] = {"directory", 'D', COLOUR_BLUE},
+    [FATSH_USE_FILE] = {"file", '#', COLOUR_GREEN},
+    [FATSH_USE_FREE] = {"free", '.', COLOUR_DIM},
+    [FATSH_USE_HOLE] = {"hole", ' ', COLOUR_DIM},
+    [FATSH_USE_LOST] = {"lost", '?', COLOUR_RED},
+};
+
+static uint64_t divide_up(uint64_t number, uint64_t divisor)
+{
+    return number / divisor + (number % divisor != 0);
+}
+
+struct run_table {
+    struct grid grid;
+    uint32_t sector_size;
+    uint64_t runs;
+    uint64_t bytes;
+};
+
+static void add_range(struct grid *grid, uint64_t first, uint64_t count)
+{
+    char *text = count > 1 ? xformat("%" PRIu64 "-%" PRIu64, first, first + count - 1)
+                           : xformat("%" PRIu64, first);
+    grid_add(grid, text);
+    free(text);
+}
+
+static void add_run(void *user, fatsh_use use, uint64_t offset, uint64_t length, uint64_t block,
+                    const char *path, uint64_t position)
+{
+    (void)path;
+    struct run_table *table = user;
+    struct grid *grid = &table->grid;
+    bool data = use != FATSH_USE_METADATA && use != FATSH_USE_HOLE;
+    if (grid->count == 0)
+        grid_add_headings(grid, "Use Position Bytes Block Sector");
+    grid_add_coloured(grid, LOOKS_OF_USE[use].colour, LOOKS_OF_USE[use].name);
+    grid_add(grid, use == FATSH_USE_METADATA ? "-" : figure_number(position).text);
+    grid_add(grid, figure_number(length).text);
+    grid_add(grid, block ? figure_number(block).text : "-");
+    if (use == FATSH_USE_HOLE)
+        grid_add(grid, "-");
+    else
+        add_range(grid, offset / table->sector_size, divide_up(length, table->sector_size));
+    table->runs += data;
+    table->bytes += data ? length : 0;
+}
+
+static bool map_path(struct shell *shell, const struct value *path)
+{
+    fatsh_volume *volume = path->mount->volume;
+    struct run_table table = {{.out = shell->out}, fatsh_volume_sector_size(volume), 0, 0};
+    fatsh_status status = fatsh_extents(volume, path->path, add_run, &table);
+    grid_print_table(&table.grid, "lrrrl");
+    if (status == FATSH_OK) {
+        uint32_t block_size = fatsh_volume_block_size(volume);
+        uint64_t blocks = divide_up(table.bytes, block_size);
+        fprintf(shell->out->stream, "%" PRIu64 " block%s of %s in %" PRIu64 " run%s\n", blocks,
+                plural_ending(blocks), figure_size(block_size).text, table.runs,
+                plural_ending(table.runs));
+    }
+    return shell_ok(shell, status);
+}
+
+/* The volume's size is not known before its last extent, so the picture starts with a cell to a
+ * sector, and merges pairs of cells whenever an extent lies beyond them. */
+struct picture {
+    struct tally {
+        uint64_t bytes[USES];
+    } * cells, total;
+    size_t capacity; /* even */
+    uint64_t cell_size;
+    uint64_t end;
+
+    char *file; /* the one whose runs are arriving */
+    uint64_t file_end;
+    bool file_is_split;
+    uint64_t files, split_files, free_runs, longest_free_run;
+};
+
+static void zoom_out(struct picture *picture)
+{
+    for (size_t i = 0; i < picture->capacity; i++) {
+        struct tally old = picture->cells[i];
+        picture->cells[i] = (struct tally){0};
+        for (size_t use = 0; use < USES; use++)
+            picture->cells[i / 2].bytes[use] += old.bytes[use];
+    }
+    picture->cell_size *= 2;
+}
+
+static void paint(struct picture *picture, fatsh_use use, uint64_t offset, uint64_t end)
+{
+    while (divide_up(end, picture->cell_size) > picture->capacity)
+        zoom_out(picture);
+    picture->end = end > picture->end ? end : picture->end;
+    picture->total.bytes[use] += end - offset;
+    for (uint64_t part; offset < end; offset += part) {
+        part = picture->cell_size - offset % picture->cell_size;
+        part = part < end - offset ? part : end - offset;
+        picture->cells[offset / picture->cell_size].bytes[use] += part;
+    }
+}
+
+static void count_file_run(struct picture *picture, const char *path, uint64_t offset, uint64_t end)
+{
+    if (!picture->file || strcmp(picture->file, path) != 0) {
+        replace_string(&picture->file, xstrdup(path));
+        picture->file_is_split = false;
+        picture->files++;
+    } else if (offset != picture->file_end && !picture->file_is_split) {
+        picture->file_is_split = true;
+        picture->split_files++;
+    }
+    picture->file_end = end;
+}
+
+static void add_extent(void *user, fatsh_use use, uint64_t offset, uint64_t length, uint64_t block,
+                       const char *path, uint64_t position)
+{
+    (void)block, (void)position;
+    struct picture *picture = user;
+    if (use == FATSH_USE_HOLE)
+        return;
+    paint(picture, use, offset, offset + length);
+    if (use == FATSH_USE_FILE && path)
+        count_file_run(picture, path, offset, offset + length);
+    picture->free_runs += use == FATSH_USE_FREE;
+    if (use == FATSH_USE_FREE && length > picture->longest_free_run)
+        picture->longest_free_run = length;
+}
+
+/* Any use outweighs free space, so that a small file on a large volume shows. */
+static void print_cell(struct output *out, const struct tally *cell)
+{
+    size_t chief = FATSH_USE_FREE;
+    for (size_t use = 0; use < USES; use++) {
+        uint64_t to_beat = chief == FATSH_USE_FREE ? 0 : cell->bytes[chief];
+        if (use != FATSH_USE_FREE && cell->bytes[use] > to_beat)
+            chief = use;
+    }
+    char mark[2] = {LOOKS_OF_USE[chief].mark};
+    if (chief == FATSH_USE_FILE && cell->bytes[FATSH_USE_FREE] > cell->bytes[chief])
+        mark[0] = PARTLY_USED;
+    output_coloured(out, LOOKS_OF_USE[chief].colour, mark);
+}
+
+static void print_cells(struct output *out, const struct picture *picture, size_t columns,
+                        uint32_t sector_size)
+{
+    uint64_t count = divide_up(picture->end, picture->cell_size);
+    uint64_t sectors_per_cell = picture->cell_size / sector_size;
+    int margin = (int)strlen(figure_number(count * sectors_per_cell).text);
+    for (uint64_t i = 0; i < count; i++) {
+        if (i % columns == 0)
+            fprintf(out->stream, "%*" PRIu64 "  ", margin, i * sectors_per_cell);
+        print_cell(out, &picture->cells[i]);
+        if (i % columns == columns - 1 || i == count - 1)
+            fputc('\n', out->stream);
+    }
+    fprintf(out->stream, "\nEach mark is %s, and each row starts at the sector on its left.\n",
+            figure_size(picture->cell_size).text);
+}
+
+static void print_legend(struct output *out, const struct picture *picture)
+{
+    struct grid grid = {.out = out};
+    for (size_t use = 0; use < USES; use++) {
+        const struct look *look = &LOOKS_OF_USE[use];
+        uint64_t bytes = picture->total.bytes[use];
+        if (use > FATSH_USE_FREE && bytes == 0)
+            continue;
+        grid_add_coloured(&grid, look->colour, (char[]){look->mark, '\0'});
+        grid_add_field(&grid, look->name, figure_size(bytes).text);
+        grid_add(&grid, use == FATSH_USE_FILE ? "(+ where most of the mark is free)" : "");
+    }
+    grid_print_table(&grid, "llrl");
+    double share = picture->files ? (double)picture->split_files / (double)picture->files : 0;
+    fprintf(out->stream, "Fragmentation: %.1f%% (%" PRIu64 " of %" PRIu64 " file%s in pieces)\n",
+            share * 100, picture->split_files, picture->files, plural_ending(picture->files));
+    fprintf(out->stream, "Free space: %" PRIu64 " run%s, the longest %s\n", picture->free_runs,
+            plural_ending(picture->free_runs), figure_size(picture->longest_free_run).text);
+}
+
+/* A power of two, which keeps the numbers in the margin round. */
+static size_t picture_columns(const struct output *out)
+{
+    enum { WIDEST_MARGIN = 13 };
+    size_t columns = 8;
+    while (columns * 2 + WIDEST_MARGIN <= terminal_width(out->descriptor))
+        columns *= 2;
+    return columns;
+}
+
+static bool run_map(struct shell *shell, const struct call *call)
+{
+    if (call->count > 0)
+        return map_path(shell, &call->operands[0]);
+    const struct mount *mount = mount_current(shell);
+    if (!mount)
+        return false;
+    size_t columns = picture_columns(shell->out);
+    uint32_t sector_size = fatsh_volume_sector_size(mount->volume);
+    struct picture picture = {.capacity = columns * MOST_ROWS, .cell_size = sector_size};
+    picture.cells = xcalloc(picture.capacity, sizeof *picture.cells);
+    fatsh_status status = fatsh_extents(mount->volume, NULL, add_extent, &picture);
+    if (status == FATSH_OK || (status == FATSH_E_DAMAGED && picture.end > 0)) {
+        print_cells(shell->out, &picture, columns, sector_size);
+        print_legend(shell->out, &picture);
+    }
+    free(picture.cells);
+    free(picture.file);
+    return shell_ok(shell, status);
+}
+
+const struct command MAP_COMMAND = {
+    .name = "map",
+    .summary = "Show where a file lies, or picture the volume",
+    .details = "With a PATH it lists the file's index or table sectors, and then its runs: the "
+               "position in the file, the length, the format's own number for the first block, and "
+               "the sectors as `dump` counts them. Alone it draws the whole volume, with the share "
+               "of files that are in more than one run.",
+    .arguments = {{"PATH", KIND_PATH, OPTIONAL}},
+    .flags = LOOKS,
+    .run = run_map,
+};

@@ -1,0 +1,184 @@
+/* mkfs: formats an image, and puts the new volume in the place of any that was mounted there. */
+#include "shell/greeting.h"
+#include "shell/units.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const struct setting {
+    const char *spelling;
+    fatsh_option option;
+} SETTINGS[] = {
+    {"--size", FATSH_OPTION_SIZE},
+    {"--label", FATSH_OPTION_LABEL},
+    {"--from", FATSH_OPTION_FROM},
+    {"--slack", FATSH_OPTION_SLACK},
+    {"--table", FATSH_OPTION_TABLE},
+    {"--esp", FATSH_OPTION_ESP},
+    {"--cluster-size", FATSH_OPTION_CLUSTER_SIZE},
+    {"--sector-size", FATSH_OPTION_SECTOR_SIZE},
+    {"--serial", FATSH_OPTION_SERIAL},
+    {"--boot-sector", FATSH_OPTION_BOOT_SECTOR},
+    {"--shuffle", FATSH_OPTION_SHUFFLE},
+    {"--force", FATSH_OPTION_FORCE},
+};
+
+static fatsh_options *format_options(const struct origin *origin, const struct call *call)
+{
+    fatsh_options *options = origin_options(origin);
+    for (size_t i = 0; i < COUNT_OF(SETTINGS); i++) {
+        const struct value *value = call_option(call, SETTINGS[i].spelling);
+        if (!value)
+            continue;
+        uint64_t number = value->argument->kind == KIND_NONE ? 1 : value->number;
+        if (!fatsh_options_set_number(options, SETTINGS[i].option, number))
+            origin_option_text(options, SETTINGS[i].option, value->text);
+    }
+    return options;
+}
+
+/* Its image is NULL if there is none to be found. */
+static struct origin choose_origin(const struct shell *shell, const struct call *call)
+{
+    const struct origin *launch = &shell->launch;
+    struct origin origin;
+    if (call->count == 0) {
+        origin = origin_copy(launch->image || !shell->current ? launch : &shell->current->origin);
+    } else {
+        origin = origin_inherit(launch, call->operands[0].text);
+        if (!launch->image || origin_same_image(&origin, launch)) {
+            origin_free(&origin);
+            origin = origin_copy(launch);
+            origin_set_image(&origin, call->operands[0].text);
+        }
+    }
+    /* A place given here replaces the one given at launch, in either form. */
+    if (call_has(call, "--offset"))
+        replace_string(&origin.partition, NULL);
+    if (call_has(call, "--partition"))
+        origin.has_offset = false;
+    origin_apply(&origin, call);
+    return origin;
+}
+
+struct overlap {
+    const struct origin *target;
+    unsigned mounted_partition;
+    bool found;
+};
+
+static void compare_partition(void *user, const fatsh_facts *partition)
+{
+    struct overlap *overlap = user;
+    const struct origin *target = overlap->target;
+    uint64_t number;
+    if (fatsh_facts_number(partition, "number") != overlap->mounted_partition)
+        return;
+    if (!target->partition)
+        overlap->found = target->offset == fatsh_facts_number(partition, "start");
+    else if (read_number(target->partition, &number))
+        overlap->found = number == overlap->mounted_partition;
+    else
+        overlap->found = strcasecmp(target->partition, fatsh_facts_text(partition, "name")) == 0 ||
+                         strcasecmp(target->partition, fatsh_facts_text(partition, "label")) == 0;
+}
+
+/* An overlap that this misses does no harm: the library refuses to format what is mounted. */
+static bool is_in_the_way(struct shell *shell, const struct mount *mount,
+                          const struct origin *target)
+{
+    if (!origin_same_image(&mount->origin, target))
+        return false;
+    if (!target->partition && !target->has_offset)
+        return true;
+    struct overlap overlap = {target, fatsh_volume_partition(mount->volume), false};
+    if (overlap.mounted_partition == 0)
+        return !target->partition && target->offset == mount->origin.offset;
+    fatsh_partitions(shell->context, target->image, compare_partition, &overlap);
+    return overlap.found;
+}
+
+/* `*name` becomes that of the mount which the new volume takes over from, if there is just one. */
+static bool clear_the_way(struct shell *shell, const struct origin *target, const char **name)
+{
+    size_t count = 0;
+    for (struct mount *mount = shell->mounts, *next; mount; mount = next) {
+        next = mount->next;
+        if (!is_in_the_way(shell, mount, target))
+            continue;
+        if (mount->origin.read_only)
+            return shell_fail(shell, "%s: is mounted read-only", target->image);
+        if (!mount_displace(shell, mount))
+            return false;
+        *name = ++count == 1 ? mount->name : NULL;
+    }
+    return true;
+}
+
+static bool format(struct shell *shell, const struct call *call, struct origin *origin)
+{
+    const char *name = NULL;
+    if (!origin->image)
+        return shell_misuse(shell, "IMAGE is missing, and none was named at launch");
+    if (origin->read_only)
+        return shell_fail(shell, "%s: cannot be formatted in read-only mode (-r)", origin->image);
+    if (!clear_the_way(shell, origin, &name))
+        return false;
+    fatsh_options *options = format_options(origin, call);
+    fatsh_volume *volume;
+    fatsh_status status = fatsh_format(shell->context, origin->image, options, &volume);
+    fatsh_options_free(options);
+    if (!shell_ok(shell, status))
+        return false;
+    /* The label that chose the partition may have just been replaced. */
+    if (origin->partition)
+        replace_string(&origin->partition,
+                       xstrdup(figure_number(fatsh_volume_partition(volume)).text));
+    const struct mount *mount = mount_add(shell, origin, volume, name);
+    if (shell->interactive && shell->out->terminal) {
+        greeting_print(shell->out, mount);
+        fputc('\n', shell->out->stream);
+    }
+    return true;
+}
+
+static bool run_mkfs(struct shell *shell, const struct call *call)
+{
+    struct origin origin = choose_origin(shell, call);
+    bool ok = format(shell, call, &origin);
+    origin_free(&origin);
+    return ok;
+}
+
+const struct command MKFS_COMMAND = {
+    .name = "mkfs",
+    .summary = "Make a new volume, and mount it",
+    .details =
+        "IMAGE is the one named at launch by default. It need not exist, and a new one is "
+        "sparse. Without `-t` the format is the FAT that suits the size, and floppy sizes "
+        "get their usual geometry. With `--from` and no `-s`, the volume is as small as its "
+        "contents allow. When SOURCE_DATE_EPOCH is set, the same input gives the same bytes.",
+    .example = "mkfs --from boot --table gpt --esp -L BOOT esp.img",
+    .options =
+        {TYPE_OPTION("the format"),
+         {"s", "--size", "the size of the image", {"SIZE", KIND_SIZE, 0}},
+         {"L", "--label", "the volume's label", {"LABEL", KIND_TEXT, 0}},
+         {NULL, "--from", "fill it from this host directory", {"DIR", KIND_HOST_DIRECTORY, 0}},
+         {NULL, "--slack", "space to leave free after `--from`", {"SIZE", KIND_SIZE, 0}},
+         {NULL,
+          "--table",
+          "make a partition table, with one partition at 1 MiB",
+          {"mbr|gpt", KIND_CHOICE, 0}},
+         {.name = "--esp", .help = "mark that as an EFI system partition"},
+         PARTITION_OPTION,
+         OFFSET_OPTION,
+         {NULL, "--cluster-size", "bytes in a cluster", {"N", KIND_SIZE, 0}},
+         {NULL, "--sector-size", "bytes in a sector", {"N", KIND_SIZE, 0}},
+         {NULL, "--serial", "the serial number, such as `1234-ABCD`", {"HEX", KIND_SERIAL, 0}},
+         {NULL, "--boot-sector", "take the boot code from this file", {"FILE", KIND_HOST_PATH, 0}},
+         {NULL, "--shuffle", "scramble a jdisk's free list", {"SEED", KIND_NUMBER, 0}},
+         {.name = "--force", .help = "format even if there is anything but zeros"}},
+    .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL}},
+    .flags = CHANGES | UNMOUNTED,
+    .run = run_mkfs,
+};

@@ -1,0 +1,161 @@
+/* mount, umount, mounts and parts. */
+#include "shell/greeting.h"
+#include "shell/grid.h"
+#include "shell/record.h"
+#include "shell/units.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static bool run_mounts(struct shell *shell, const struct call *call)
+{
+    (void)call;
+    struct grid grid = {.out = shell->out};
+    if (shell->mounts && shell->out->terminal)
+        grid_add_headings(&grid, "Mount Type Mode Image Directory");
+    for (const struct mount *mount = shell->mounts; mount; mount = mount->next) {
+        struct chars image = {0};
+        chars_add_text(&image, mount->origin.image);
+        if (fatsh_volume_partition(mount->volume))
+            chars_add_format(&image, " (partition %u)", fatsh_volume_partition(mount->volume));
+        else if (mount->origin.has_offset)
+            chars_add_format(&image, "@@%s", figure_number(mount->origin.offset).text);
+        grid_add_coloured(&grid, mount == shell->current ? COLOUR_GREEN : COLOUR_NONE, mount->name);
+        grid_add(&grid, fatsh_volume_type(mount->volume));
+        grid_add(&grid, mount_has(mount, FATSH_TRAIT_WRITABLE) ? "rw" : "ro");
+        grid_add(&grid, image.data);
+        grid_add(&grid, mount->directory);
+        free(image.data);
+    }
+    grid_print_table(&grid, "lllll");
+    return true;
+}
+
+const struct command MOUNTS_COMMAND = {
+    .name = "mounts",
+    .summary = "List the mounts",
+    .details = "Each line has the name, format, mode, image and working directory.",
+    .run = run_mounts,
+};
+
+static bool check_new_name(struct shell *shell, const char *name)
+{
+    size_t length = mount_name_length(name);
+    if (length == 0 || name[length])
+        return shell_misuse(shell, "%s: a mount's name has only letters, digits, _ and -", name);
+    return !mount_find(shell, name, length) ||
+           shell_fail(shell, "%s: another mount has that name", name);
+}
+
+static bool open_and_introduce(struct shell *shell, const struct origin *origin, const char *name)
+{
+    unsigned long before = shell->mounts_made;
+    if (!shell_ok(shell, mount_open(shell, origin, name)))
+        return false;
+    for (const struct mount *mount = shell->mounts; mount; mount = mount->next) {
+        if (mount->serial > before && shell->interactive && shell->out->terminal) {
+            greeting_print(shell->out, mount);
+            fputc('\n', shell->out->stream);
+            fatsh_reset_counters(mount->volume);
+        }
+    }
+    return true;
+}
+
+static bool run_mount(struct shell *shell, const struct call *call)
+{
+    if (call->count == 0)
+        return run_mounts(shell, call);
+    const struct value *given = call_operand(call, 1);
+    char *name = given ? xstrdup(given->text) : NULL;
+    if (name && *name && name[strlen(name) - 1] == ':')
+        name[strlen(name) - 1] = '\0';
+    struct origin origin = origin_inherit(&shell->launch, call->operands[0].text);
+    origin_apply(&origin, call);
+    bool ok = (!name || check_new_name(shell, name)) && open_and_introduce(shell, &origin, name);
+    origin_free(&origin);
+    free(name);
+    return ok;
+}
+
+const struct command MOUNT_COMMAND = {
+    .name = "mount",
+    .summary = "Open another image",
+    .details = "The mount is called NAME, or else by the first free letter. `b:/dir` is then a "
+               "path on it, and `cd b:` switches to it. With no IMAGE, list the mounts.",
+    .example = "mount -r old.img b",
+    .options = {READ_ONLY_OPTION, TYPE_OPTION("the format, which is otherwise detected"),
+                PARTITION_OPTION, OFFSET_OPTION},
+    .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL}, {"NAME", KIND_TEXT, OPTIONAL}},
+    .run = run_mount,
+};
+
+static bool run_umount(struct shell *shell, const struct call *call)
+{
+    struct mount *mount = mount_chosen(shell, call);
+    return mount && mount_close(shell, mount);
+}
+
+const struct command UMOUNT_COMMAND = {
+    .name = "umount",
+    .summary = "Close a mount",
+    .details = "The current one by default. It is refused while a file on it is open, or its image "
+               "has uncommitted changes.",
+    .arguments = {{"NAME", KIND_MOUNT, OPTIONAL}},
+    .run = run_umount,
+};
+
+static void print_partition_json(void *user, const fatsh_facts *partition)
+{
+    const struct grid *grid = user;
+    json_t *record = record_new();
+    record_facts(record, partition);
+    record_flag(record, "bootable", fatsh_facts_number(partition, "bootable"));
+    record_flag(record, "usable", fatsh_facts_number(partition, "usable"));
+    record_print(grid->out, record);
+}
+
+static void add_partition_row(void *user, const fatsh_facts *partition)
+{
+    static const char *const TEXTS[] = {"format", "label", "name", "type"};
+    struct grid *grid = user;
+    if (grid->count == 0)
+        grid_add_headings(grid, "# Boot Offset Size Format Label Name Type");
+    grid_add(grid, figure_number(fatsh_facts_number(partition, "number")).text);
+    grid_add(grid, fatsh_facts_number(partition, "bootable") ? "*" : "-");
+    grid_add(grid, figure_number(fatsh_facts_number(partition, "start")).text);
+    grid_add(grid, figure_size(fatsh_facts_number(partition, "size")).text);
+    for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
+        const char *text = fatsh_facts_text(partition, TEXTS[i]);
+        grid_add(grid, *text ? text : "-");
+    }
+}
+
+static bool run_parts(struct shell *shell, const struct call *call)
+{
+    const char *image = call->count > 0  ? call->operands[0].text
+                        : shell->current ? shell->current->origin.image
+                                         : shell->launch.image;
+    if (!image)
+        return shell_fail(shell, "nothing is mounted; name an image");
+    bool json = call_has(call, "--json");
+    struct grid grid = {.out = shell->out};
+    fatsh_status status = fatsh_partitions(shell->context, image,
+                                           json ? print_partition_json : add_partition_row, &grid);
+    if (status == FATSH_OK && !json && grid.count == 0)
+        shell_say(shell, "%s: has no partitions", image);
+    grid_print_table(&grid, "rlrrllll");
+    shell->launch_failure_settled = true;
+    return shell_ok(shell, status);
+}
+
+const struct command PARTS_COMMAND = {
+    .name = "parts",
+    .summary = "List an image's partitions",
+    .details = "That of the current mount by default. It works even if no partition can be "
+               "mounted. Offsets are in bytes.",
+    .options = {JSON_OPTION},
+    .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL}},
+    .flags = UNMOUNTED,
+    .run = run_parts,
+};

@@ -1,0 +1,66 @@
+/* stat and cat: one file's description, and its contents. */
+#include "shell/entries.h"
+#include "shell/grid.h"
+#include "shell/record.h"
+#include "shell/stream.h"
+
+static void add_time(struct grid *grid, const char *title, const fatsh_entry *entry,
+                     fatsh_time which)
+{
+    int64_t seconds;
+    if (fatsh_entry_time(entry, which, &seconds, NULL))
+        grid_add_field(grid, title, figure_time(seconds).text);
+}
+
+static void print_fields(struct output *out, const struct mount *mount, const fatsh_entry *entry)
+{
+    struct grid grid = {.out = out};
+    grid_add_field(&grid, "path:", fatsh_entry_path(entry));
+    if (*fatsh_entry_alias(entry))
+        grid_add_field(&grid, "8.3 name:", fatsh_entry_alias(entry));
+    grid_add_field(&grid, "type:", fatsh_entry_is_directory(entry) ? "directory" : "file");
+    grid_add_field(&grid, "size:", figure_exact_size(fatsh_entry_size(entry)).text);
+    grid_add_field(&grid, "first block:", figure_number(fatsh_entry_first_block(entry)).text);
+    if (mount_has(mount, FATSH_TRAIT_ATTRIBUTES))
+        grid_add_field(&grid, "attributes:", entry_attribute_letters(entry).text);
+    add_time(&grid, "modified:", entry, FATSH_TIME_MODIFIED);
+    add_time(&grid, "created:", entry, FATSH_TIME_CREATED);
+    add_time(&grid, "accessed:", entry, FATSH_TIME_ACCESSED);
+    grid_print_table(&grid, "ll");
+}
+
+static bool print_status(struct shell *shell, const struct call *call, const struct value *operand)
+{
+    fatsh_entry *entry = entry_find(shell, operand);
+    if (!entry)
+        return false;
+    if (call_has(call, "--json")) {
+        entry_print_json(shell->out, operand->mount, entry);
+    } else {
+        fputs(operand == call->operands ? "" : "\n", shell->out->stream);
+        print_fields(shell->out, operand->mount, entry);
+    }
+    fatsh_entry_free(entry);
+    return true;
+}
+
+const struct command STAT_COMMAND = {
+    .name = "stat",
+    .summary = "Show all that is stored about a file",
+    .options = {JSON_OPTION},
+    .arguments = {{"PATH", KIND_PATH, REPEATED}},
+    .flags = LOOKS,
+    .each = print_status,
+};
+
+const struct command CAT_COMMAND = {
+    .name = "cat",
+    .aliases = "type",
+    .summary = "Print files",
+    .details = "A pipe or a file gets the exact bytes. On a terminal, control characters are shown "
+               "as escapes such as `\\x1b`.",
+    .example = "cat config.txt | grep gpu",
+    .arguments = {{"PATH", KIND_PATH, REPEATED}},
+    .flags = LOOKS,
+    .each = stream_operand,
+};

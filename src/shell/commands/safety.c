@@ -1,0 +1,142 @@
+/* check, begin, commit and rollback. */
+#include "shell/mounts.h"
+#include "shell/record.h"
+#include "shell/transaction.h"
+#include "shell/units.h"
+
+#include <stdlib.h>
+
+static const struct verdict {
+    const char *word;
+    enum colour colour;
+} VERDICTS[] = {
+    [FATSH_FINDING_NOTE] = {"note", COLOUR_DIM},
+    [FATSH_FINDING_DAMAGE] = {"damage", COLOUR_RED},
+    [FATSH_FINDING_REPAIRED] = {"repaired", COLOUR_GREEN},
+};
+
+struct findings {
+    struct output *out;
+    bool json;
+    size_t counts[COUNT_OF(VERDICTS)];
+};
+
+static void print_finding_json(struct output *out, const char *severity, const char *kind,
+                               const char *path, const char *text)
+{
+    json_t *record = record_new();
+    record_text(record, "severity", severity);
+    record_text(record, "kind", kind);
+    record_text(record, "path", path);
+    record_text(record, "text", text);
+    record_print(out, record);
+}
+
+static void print_finding(void *user, fatsh_severity severity, const char *kind, const char *path,
+                          const char *text)
+{
+    struct findings *findings = user;
+    const struct verdict *verdict = &VERDICTS[severity];
+    findings->counts[severity]++;
+    if (findings->json) {
+        print_finding_json(findings->out, verdict->word, kind, path, text);
+        return;
+    }
+    char *rest = xformat(": %s: %s [%s]", path, text, kind);
+    output_coloured(findings->out, verdict->colour, verdict->word);
+    output_line(findings->out, rest);
+    free(rest);
+}
+
+static void print_summary(const struct findings *findings, bool damaged)
+{
+    size_t count = findings->counts[damaged ? FATSH_FINDING_DAMAGE : FATSH_FINDING_REPAIRED];
+    const char *state = damaged ? "damaged" : count > 0 ? "repaired" : "clean";
+    char *text = !damaged && count == 0 ? xstrdup("clean")
+                                        : xformat("%zu problem%s %s", count, plural_ending(count),
+                                                  damaged ? "found" : "repaired");
+    if (findings->json)
+        print_finding_json(findings->out, "summary", state, "/", text);
+    else if (!damaged) /* the error line says it */
+        output_line(findings->out, text);
+    free(text);
+}
+
+static bool does_not_repair(const struct call *call)
+{
+    return !call_has(call, "--repair");
+}
+
+static bool run_check(struct shell *shell, const struct call *call)
+{
+    const struct mount *mount = mount_chosen(shell, call);
+    if (!mount)
+        return false;
+    struct findings findings = {.out = shell->out, .json = call_has(call, "--json")};
+    unsigned flags = does_not_repair(call) ? 0u : FATSH_REPAIR;
+    fatsh_status status = fatsh_check(mount->volume, flags, print_finding, &findings);
+    if (status == FATSH_OK || status == FATSH_E_DAMAGED)
+        print_summary(&findings, status == FATSH_E_DAMAGED);
+    return shell_ok(shell, status);
+}
+
+const struct command CHECK_COMMAND = {
+    .name = "check",
+    .summary = "Look for damage, and mend it if asked",
+    .details = "Each finding names its path. Damage makes the command fail, and a note does not.",
+    .options = {{.name = "--repair",
+                 .help = "mend it in one transaction, and save lost data as files"},
+                JSON_OPTION},
+    .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
+    .flags = COUNTED | WRITES | REMOVES,
+    .only_reads = does_not_repair,
+    .run = run_check,
+};
+
+static bool run_begin(struct shell *shell, const struct call *call)
+{
+    (void)call;
+    return transaction_begin(shell);
+}
+
+const struct command BEGIN_COMMAND = {
+    .name = "begin",
+    .summary = "Start a transaction",
+    .details = "The changes that follow, on every mount, take effect together at `commit`. A "
+               "command that fails undoes only itself. Leaving the shell rolls the transaction "
+               "back. Transactions nest, and only the outermost commit reaches the image.",
+    .flags = BEFORE_MOUNT,
+    .run = run_begin,
+};
+
+static bool require_transaction(struct shell *shell)
+{
+    return transactions_begun(shell) > 0 ||
+           shell_fail(shell, "no transaction has been started with begin");
+}
+
+static bool run_commit(struct shell *shell, const struct call *call)
+{
+    (void)call;
+    return require_transaction(shell) && transaction_commit(shell);
+}
+
+const struct command COMMIT_COMMAND = {
+    .name = "commit",
+    .summary = "Keep the changes made since begin",
+    .flags = COUNTED | REMOVES,
+    .run = run_commit,
+};
+
+static bool run_rollback(struct shell *shell, const struct call *call)
+{
+    (void)call;
+    return require_transaction(shell) && transaction_rollback(shell);
+}
+
+const struct command ROLLBACK_COMMAND = {
+    .name = "rollback",
+    .summary = "Undo the changes made since begin",
+    .flags = COUNTED | REMOVES,
+    .run = run_rollback,
+};

@@ -1,0 +1,164 @@
+/* info, df and label: a volume as a whole. */
+#include "shell/grid.h"
+#include "shell/mounts.h"
+#include "shell/record.h"
+#include "shell/units.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static json_t *mount_record(const struct mount *mount)
+{
+    json_t *record = record_new();
+    record_text(record, "mount", mount->name);
+    record_text(record, "image", mount->origin.image);
+    record_number(record, "partition", fatsh_volume_partition(mount->volume));
+    return record;
+}
+
+static void add_fact(struct grid *grid, const fatsh_facts *facts, const char *key)
+{
+    char *title = xformat("%s:", key);
+    for (char *blank = title; (blank = strchr(blank, '_'));)
+        *blank = ' ';
+    grid_add(grid, title);
+    free(title);
+
+    const char *text = fatsh_facts_text(facts, key);
+    uint64_t number = fatsh_facts_number(facts, key);
+    struct figure figure =
+        strstr(key, "_bytes") ? figure_exact_size(number) : figure_number(number);
+    grid_add(grid, text ? text : figure.text);
+}
+
+static void print_info(struct output *out, const struct mount *mount, const fatsh_facts *facts)
+{
+    struct grid grid = {.out = out};
+    grid_add_field(&grid, "image:", mount->origin.image);
+    if (fatsh_volume_partition(mount->volume))
+        grid_add_field(&grid,
+                       "partition:", figure_number(fatsh_volume_partition(mount->volume)).text);
+    for (size_t i = 0; i < fatsh_facts_count(facts); i++)
+        add_fact(&grid, facts, fatsh_facts_key(facts, i));
+    grid_print_table(&grid, "ll");
+}
+
+static bool run_info(struct shell *shell, const struct call *call)
+{
+    const struct mount *mount = mount_chosen(shell, call);
+    fatsh_facts *facts;
+    if (!mount || !shell_ok(shell, fatsh_info(mount->volume, &facts)))
+        return false;
+    if (call_has(call, "--json")) {
+        json_t *record = mount_record(mount);
+        record_facts(record, facts);
+        record_print(shell->out, record);
+    } else {
+        print_info(shell->out, mount, facts);
+    }
+    fatsh_facts_free(facts);
+    return true;
+}
+
+const struct command INFO_COMMAND = {
+    .name = "info",
+    .summary = "Describe a volume's format and layout",
+    .options = {JSON_OPTION},
+    .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
+    .flags = LOOKS,
+    .run = run_info,
+};
+
+static const char *const SPACE_KEYS[] = {"total_bytes", "used_bytes", "free_bytes"};
+
+static void add_space_row(struct grid *grid, const struct mount *mount, const fatsh_facts *facts,
+                          bool human)
+{
+    if (grid->count == 0)
+        grid_add_headings(grid, human ? "Mount Type Size Used Free Use% Image"
+                                      : "Mount Type 1K-blocks Used Free Use% Image");
+    grid_add(grid, mount->name);
+    grid_add(grid, fatsh_volume_type(mount->volume));
+    for (size_t i = 0; i < COUNT_OF(SPACE_KEYS); i++) {
+        uint64_t bytes = fatsh_facts_number(facts, SPACE_KEYS[i]);
+        grid_add(grid, (human ? figure_short_size(bytes) : figure_number(bytes / 1024)).text);
+    }
+    uint64_t total = fatsh_facts_number(facts, "total_bytes");
+    uint64_t used = fatsh_facts_number(facts, "used_bytes");
+    char *share = xformat("%u%%", total ? (unsigned)((used * 100 + total - 1) / total) : 0);
+    grid_add(grid, share);
+    free(share);
+    grid_add(grid, mount->origin.image);
+}
+
+static void print_space_json(struct output *out, const struct mount *mount,
+                             const fatsh_facts *facts)
+{
+    json_t *record = mount_record(mount);
+    record_text(record, "type", fatsh_volume_type(mount->volume));
+    for (size_t i = 0; i < COUNT_OF(SPACE_KEYS); i++)
+        record_number(record, SPACE_KEYS[i], fatsh_facts_number(facts, SPACE_KEYS[i]));
+    record_print(out, record);
+}
+
+static bool run_df(struct shell *shell, const struct call *call)
+{
+    const struct mount *chosen = mount_chosen(shell, call);
+    struct grid grid = {.out = shell->out};
+    bool ok = chosen != NULL;
+    for (const struct mount *mount = shell->mounts; chosen && mount; mount = mount->next) {
+        fatsh_facts *facts;
+        if (call->count > 0 && mount != chosen)
+            continue;
+        if (!shell_ok(shell, fatsh_info(mount->volume, &facts))) {
+            ok = false;
+            continue;
+        }
+        if (call_has(call, "--json"))
+            print_space_json(shell->out, mount, facts);
+        else
+            add_space_row(&grid, mount, facts, call_has(call, "-h") || shell->out->terminal);
+        fatsh_facts_free(facts);
+    }
+    grid_print_table(&grid, "llrrrrl");
+    return ok;
+}
+
+const struct command DF_COMMAND = {
+    .name = "df",
+    .summary = "Show the used and free space",
+    .details = "Of every mount by default, in KiB.",
+    .options = {{"h", .help = "sizes such as 1.4M; the default on a terminal"}, JSON_OPTION},
+    .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
+    .flags = LOOKS,
+    .run = run_df,
+};
+
+static bool has_no_operand(const struct call *call)
+{
+    return call->count == 0;
+}
+
+static bool run_label(struct shell *shell, const struct call *call)
+{
+    const struct mount *mount = mount_current(shell);
+    if (!mount)
+        return false;
+    if (call->count > 0)
+        return shell_ok(shell, fatsh_set_label(mount->volume, call->operands[0].text));
+    const char *label;
+    if (!shell_ok(shell, fatsh_get_label(mount->volume, &label)))
+        return false;
+    output_line(shell->out, label);
+    return true;
+}
+
+const struct command LABEL_COMMAND = {
+    .name = "label",
+    .summary = "Print or set the volume's label",
+    .details = "A volume without one gives an empty line, and `label \"\"` removes it.",
+    .arguments = {{"TEXT", KIND_TEXT, OPTIONAL}},
+    .flags = CHANGES,
+    .only_reads = has_no_operand,
+    .run = run_label,
+};

@@ -1,0 +1,40 @@
+/* The table of open files. */
+#include "shell/descriptors.h"
+
+#include <inttypes.h>
+
+size_t descriptor_add(struct shell *shell, struct mount *mount, fatsh_file *file, const char *mode)
+{
+    size_t index = 0;
+    while (index < shell->descriptor_count && shell->descriptors[index].file)
+        index++;
+    struct descriptor *descriptor = index < shell->descriptor_count
+                                        ? &shell->descriptors[index]
+                                        : APPEND(shell->descriptors, shell->descriptor_count);
+    *descriptor = (struct descriptor){.file = file, .mount = mount, .mode = {mode[0], mode[1]}};
+    return index + FIRST_DESCRIPTOR;
+}
+
+struct descriptor *descriptor_find(struct shell *shell, uint64_t number)
+{
+    uint64_t index = number - FIRST_DESCRIPTOR;
+    if (index < shell->descriptor_count && shell->descriptors[index].file)
+        return &shell->descriptors[index];
+    shell_say(shell, "%" PRIu64 ": bad descriptor (fds lists the open ones)", number);
+    return NULL;
+}
+
+void descriptor_close(struct descriptor *descriptor)
+{
+    fatsh_close(descriptor->file);
+    *descriptor = (struct descriptor){0};
+}
+
+void descriptors_close(struct shell *shell, const struct mount *mount)
+{
+    for (size_t i = 0; i < shell->descriptor_count; i++) {
+        struct descriptor *descriptor = &shell->descriptors[i];
+        if (descriptor->file && (!mount || descriptor->mount == mount))
+            descriptor_close(descriptor);
+    }
+}

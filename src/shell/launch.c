@@ -1,0 +1,162 @@
+/* The program's own command line, and the run that it asks for. */
+#include "shell/launch.h"
+
+#include "shell/execute.h"
+#include "shell/mounts.h"
+#include "shell/progress.h"
+#include "shell/prompt.h"
+#include "shell/script.h"
+#include "shell/signals.h"
+#include "shell/transaction.h"
+#include "shell/usage.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { EXIT_USAGE = 2 };
+
+const struct command LAUNCH_COMMAND = {
+    .name = "fatsh",
+    .summary = "A shell for disk images",
+    .details = "With a COMMAND it runs that one, word for word. Otherwise it runs the commands of "
+               "`-c`, `-f` or standard input, or prompts for them on a terminal, where `help` "
+               "lists them. Options stand before IMAGE or between it and COMMAND. The exit status "
+               "is 0 if all went well, 1 if a command or the mount failed, and 2 if the command "
+               "line is wrong.",
+    .example = "fatsh disk.img cpin -r boot /",
+    .options = {{"c", NULL, "run these commands", {"COMMANDS", KIND_TEXT, 0}},
+                {"f", NULL, "run the commands in this file", {"FILE", KIND_HOST_PATH, 0}},
+                READ_ONLY_OPTION,
+                TYPE_OPTION("the format, which is otherwise detected"),
+                PARTITION_OPTION,
+                OFFSET_OPTION,
+                {"k", "--keep-going", .help = "go on after a failure, and still exit with 1"},
+                {.name = "--atomic", .help = "run the whole script as one transaction"},
+                {.name = "--sync",
+                 .help = "put each change on stable storage before going on, as is always done on "
+                         "a block device"},
+                {.name = "--stats", .help = "start with `stats on`"},
+                {NULL,
+                 "--codepage",
+                 "the code page of 8.3 names and labels; 437 by default",
+                 {"N", KIND_NUMBER, 0}},
+                {.name = "--classic",
+                 .help = "the prompt `:/DIR>` and the `ls` of FAT16 coursework"},
+                {"h", "--help", .help = "print this help"},
+                {.name = "--version", .help = "print the version"}},
+    .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL},
+                  {"COMMAND", KIND_COMMAND, OPTIONAL | REPEATED}},
+    .options_end_after = 2,
+};
+
+static bool start(struct shell *shell, bool mount, bool atomic)
+{
+    progress_start("opening");
+    if (mount)
+        mounts_open_launch(shell);
+    progress_end();
+    /* At a prompt there is no script for it to span, so it is up to the user to commit. */
+    shell->atomic = atomic && !shell->interactive;
+    return !atomic || transaction_begin(shell);
+}
+
+/* Ends the transactions that are open, and returns the exit status. */
+static int finish(struct shell *shell, bool ok)
+{
+    shell->place = (struct place){0};
+    if (shell->launch_failure && !shell->launch_failure_settled && ok)
+        mounts_report_launch(shell);
+    if (shell->open_transactions > shell->atomic) {
+        shell_say(shell, "the open transaction was not committed, and is rolled back");
+        ok = ok && shell->interactive;
+    } else if (shell->atomic && ok && shell->exit_status == 0) {
+        progress_start("commit");
+        ok = transaction_end(shell, true);
+        progress_end();
+    }
+    /* Freeing the context rolls back whatever is still open. */
+    return shell->exit_status ? shell->exit_status : ok ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+/* The words are parsed before the mount, which they decide the lock of. */
+static int run_command(struct shell *shell, const struct statement *statement, bool atomic)
+{
+    struct call call;
+    int status = EXIT_USAGE;
+    if (execute_prepare(shell, statement, &call)) {
+        bool mount = !call.wants_help && (call.command->flags & UNMOUNTED) != UNMOUNTED;
+        shell->launch.reader = !call_writes(&call);
+        bool ok = start(shell, mount, atomic) && execute_call(shell, statement, &call);
+        status = finish(shell, ok);
+        if (shell->misused && !(call.command->flags & RUNS_OTHERS))
+            status = EXIT_USAGE;
+    }
+    call_free(&call);
+    return status;
+}
+
+static bool run_commands(struct shell *shell, const struct value *text, const struct value *file)
+{
+    if (text)
+        return script_run_text(shell, "-c", text->text);
+    if (file && strcmp(file->text, "-") != 0)
+        return script_run_file(shell, file->text);
+    return shell->interactive ? prompt_run(shell) : script_run_input(shell);
+}
+
+static int run(struct shell *shell, const struct call *call, struct word *words, size_t count)
+{
+    const struct value *text = call_option(call, "-c");
+    const struct value *file = call_option(call, "-f");
+    size_t command_words = call->count > 1 ? call->count - 1 : 0;
+    if ((text != NULL) + (file != NULL) + (command_words > 0) > 1) {
+        shell_say(shell, "give only one of -c, -f and a command");
+        return EXIT_USAGE;
+    }
+    if (call->count > 0)
+        origin_set_image(&shell->launch, call->operands[0].text);
+    origin_apply(&shell->launch, call);
+    shell->keep_going = call_has(call, "--keep-going");
+    shell->show_stats = call_has(call, "--stats");
+    shell->classic = call_has(call, "--classic");
+    bool atomic = call_has(call, "--atomic");
+    if (command_words > 0) {
+        struct statement only = {.words = words + count - command_words, .count = command_words};
+        return run_command(shell, &only, atomic);
+    }
+    shell->interactive = !text && !file && isatty(STDIN_FILENO);
+    return finish(shell, start(shell, true, atomic) && run_commands(shell, text, file));
+}
+
+static int print_about(struct shell *shell, bool help)
+{
+    if (help)
+        usage_print(shell->out, &LAUNCH_COMMAND);
+    else
+        fprintf(shell->out->stream, "fatsh %s\n", fatsh_version());
+    return shell_flush(shell, shell->out) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int launch(int count, char **arguments)
+{
+    size_t word_count = count > 0 ? (size_t)count - 1 : 0;
+    struct word *words = xcalloc(word_count, sizeof *words);
+    for (size_t i = 0; i < word_count; i++)
+        words[i] = (struct word){.text = arguments[i + 1], .length = strlen(arguments[i + 1])};
+
+    struct shell shell;
+    struct call call;
+    int status = EXIT_USAGE;
+    shell_init(&shell);
+    if (!call_parse(&call, &LAUNCH_COMMAND, words, word_count))
+        shell_say(&shell, "%s", call.error);
+    else if (call_has(&call, "--help") || call_has(&call, "--version"))
+        status = print_about(&shell, call_has(&call, "--help"));
+    else
+        status = run(&shell, &call, words, word_count);
+    call_free(&call);
+    shell_free(&shell);
+    free(words);
+    return status;
+}

@@ -1,0 +1,279 @@
+/* The mount table: named volumes, each with its working directory. */
+#include "shell/mounts.h"
+
+#include "shell/descriptors.h"
+#include "shell/paths.h"
+#include "shell/units.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct mount *mount_find(const struct shell *shell, const char *name, size_t length)
+{
+    for (struct mount *mount = shell->mounts; mount; mount = mount->next) {
+        if (strncasecmp(mount->name, name, length) == 0 && strlen(mount->name) == length)
+            return mount;
+    }
+    return NULL;
+}
+
+size_t mount_name_length(const char *text)
+{
+    size_t length = 0;
+    while (isalnum((unsigned char)text[length]) || text[length] == '_' ||
+           (length > 0 && text[length] == '-'))
+        length++;
+    return length;
+}
+
+struct mount *mount_current(struct shell *shell)
+{
+    if (shell->launch_failure)
+        mounts_report_launch(shell);
+    else if (!shell->current)
+        shell_say(shell, "nothing is mounted; use mount IMAGE, or mkfs to make one");
+    return shell->current;
+}
+
+struct mount *mount_named(struct shell *shell, const char *name)
+{
+    size_t length = strcspn(name, ":");
+    struct mount *mount = mount_find(shell, name, length);
+    if (!mount)
+        shell_say(shell, "%.*s: no such mount (mounts lists them)", (int)length, name);
+    return mount;
+}
+
+struct mount *mount_chosen(struct shell *shell, const struct call *call)
+{
+    return call->count > 0 ? mount_named(shell, call->operands[0].text) : mount_current(shell);
+}
+
+char *mount_path(const struct shell *shell, const struct mount *mount, const char *path)
+{
+    return mount == shell->current ? xstrdup(path) : xformat("%s:%s", mount->name, path);
+}
+
+bool mount_has(const struct mount *mount, enum fatsh_trait trait)
+{
+    return fatsh_volume_traits(mount->volume) & trait;
+}
+
+static char *free_name(const struct shell *shell)
+{
+    for (unsigned i = 0;; i++) {
+        char *name = i < 26 ? xformat("%c", 'a' + i) : xformat("m%u", i + 1);
+        if (!mount_find(shell, name, strlen(name)))
+            return name;
+        free(name);
+    }
+}
+
+static void link_in(struct shell *shell, struct mount *mount)
+{
+    if (!mount->name || mount_find(shell, mount->name, strlen(mount->name)))
+        replace_string(&mount->name, free_name(shell));
+    struct mount **link = &shell->mounts;
+    while (*link && strverscmp((*link)->name, mount->name) < 0)
+        link = &(*link)->next;
+    mount->next = *link;
+    *link = mount;
+}
+
+static void link_out(struct shell *shell, struct mount *mount)
+{
+    for (struct mount **link = &shell->mounts; *link; link = &(*link)->next) {
+        if (*link == mount) {
+            *link = mount->next;
+            break;
+        }
+    }
+    mount->next = NULL;
+    if (shell->current == mount)
+        shell->current = NULL;
+}
+
+struct mount *mount_add(struct shell *shell, const struct origin *origin, fatsh_volume *volume,
+                        const char *name)
+{
+    struct mount *mount = xcalloc(1, sizeof *mount);
+    mount->name = name ? xstrdup(name) : NULL;
+    mount->serial = ++shell->mounts_made;
+    mount->origin = origin_copy(origin);
+    mount->volume = volume;
+    mount->directory = xstrdup("/");
+    link_in(shell, mount);
+    if (!shell->current)
+        shell->current = mount;
+    replace_string(&shell->launch_failure, NULL);
+    return mount;
+}
+
+static fatsh_status open_volume(struct shell *shell, const struct origin *origin,
+                                fatsh_volume **volume)
+{
+    fatsh_options *options = origin_options(origin);
+    fatsh_status status = fatsh_mount(shell->context, origin->image, options, volume);
+    fatsh_options_free(options);
+    return status;
+}
+
+static void note_usable(void *user, const fatsh_facts *partition)
+{
+    if (fatsh_facts_number(partition, "usable"))
+        texts_add(user, xstrdup(figure_number(fatsh_facts_number(partition, "number")).text));
+}
+
+/* Succeeds if any of them mounts. */
+static fatsh_status open_partitions(struct shell *shell, const struct origin *whole,
+                                    const char *stem)
+{
+    struct texts numbers = {0};
+    struct origin origin = origin_copy(whole);
+    fatsh_status status = fatsh_partitions(shell->context, whole->image, note_usable, &numbers);
+    bool any = false;
+    for (size_t i = 0; i < numbers.count; i++) {
+        fatsh_volume *volume;
+        replace_string(&origin.partition, xstrdup(numbers.items[i]));
+        status = open_volume(shell, &origin, &volume);
+        if (status == FATSH_OK) {
+            char *name = xformat("%s%s", stem, origin.partition);
+            mount_add(shell, &origin, volume, name);
+            free(name);
+            any = true;
+        } else if (any || i + 1 < numbers.count) {
+            shell_ok(shell, status);
+        }
+    }
+    origin_free(&origin);
+    texts_clear(&numbers);
+    return any ? FATSH_OK : status;
+}
+
+fatsh_status mount_open(struct shell *shell, const struct origin *origin, const char *name)
+{
+    fatsh_volume *volume;
+    fatsh_status status = open_volume(shell, origin, &volume);
+    if (status == FATSH_OK)
+        mount_add(shell, origin, volume, name);
+    else if (status == FATSH_E_AMBIGUOUS && shell->interactive && !origin->partition)
+        status = open_partitions(shell, origin, name ? name : "p");
+    return status;
+}
+
+bool mount_close(struct shell *shell, struct mount *mount)
+{
+    if (!shell_ok(shell, fatsh_unmount(mount->volume)))
+        return false;
+    link_out(shell, mount);
+    mounts_free(mount);
+    if (!shell->current)
+        shell->current = shell->mounts;
+    return true;
+}
+
+void mounts_open_launch(struct shell *shell)
+{
+    if (shell->launch.image && mount_open(shell, &shell->launch, NULL) != FATSH_OK)
+        shell->launch_failure = xstrdup(fatsh_message(shell->context));
+}
+
+void mounts_report_launch(struct shell *shell)
+{
+    /* No line of the script is to blame. */
+    struct place place = shell->place;
+    shell->place = (struct place){0};
+    shell_say(shell, "%s", shell->launch_failure);
+    shell->place = place;
+    shell->launch_failure_settled = true;
+    if (!shell->interactive) {
+        shell->leaving = true;
+        shell->exit_status = EXIT_FAILURE;
+    }
+}
+
+bool mount_displace(struct shell *shell, struct mount *mount)
+{
+    if (!shell_ok(shell, fatsh_unmount(mount->volume)))
+        return false;
+    mount->volume = NULL;
+    mount->before = (struct traffic){0};
+    mount->was_current = mount == shell->current;
+    mount->displaced_in = shell->open_transactions;
+    link_out(shell, mount);
+    mount->next = shell->displaced;
+    shell->displaced = mount;
+    return true;
+}
+
+static void drop_gone(struct shell *shell)
+{
+    for (struct mount *mount = shell->mounts, *next; mount; mount = next) {
+        next = mount->next;
+        if (!mount_has(mount, FATSH_TRAIT_GONE))
+            continue;
+        descriptors_close(shell, mount);
+        shell_ok(shell, fatsh_unmount(mount->volume));
+        link_out(shell, mount);
+        mounts_free(mount);
+    }
+}
+
+static void restore_displaced(struct shell *shell)
+{
+    while (shell->displaced && shell->displaced->displaced_in > shell->open_transactions) {
+        struct mount *mount = shell->displaced;
+        shell->displaced = mount->next;
+        mount->next = NULL;
+        if (!shell_ok(shell, open_volume(shell, &mount->origin, &mount->volume))) {
+            mounts_free(mount);
+            continue;
+        }
+        link_in(shell, mount);
+        if (mount->was_current && !shell->current)
+            shell->current = mount;
+    }
+}
+
+void mounts_settle(struct shell *shell, bool committed)
+{
+    if (!committed) {
+        drop_gone(shell);
+        restore_displaced(shell);
+    }
+    if (shell->open_transactions == 0) {
+        mounts_free(shell->displaced);
+        shell->displaced = NULL;
+    }
+    for (struct mount *mount = shell->displaced; mount; mount = mount->next) {
+        if (mount->displaced_in > shell->open_transactions)
+            mount->displaced_in = shell->open_transactions;
+    }
+    if (!shell->current)
+        shell->current = shell->mounts;
+}
+
+void mounts_check_directories(struct shell *shell)
+{
+    for (struct mount *mount = shell->mounts; mount; mount = mount->next) {
+        char *found = NULL;
+        while (strcmp(mount->directory, "/") != 0 &&
+               !(found = paths_find_directory(mount, mount->directory)))
+            paths_cut_last(mount->directory);
+        if (found)
+            replace_string(&mount->directory, found);
+    }
+}
+
+void mounts_free(struct mount *first)
+{
+    for (struct mount *mount = first, *next; mount; mount = next) {
+        next = mount->next;
+        origin_free(&mount->origin);
+        free(mount->name);
+        free(mount->directory);
+        free(mount->previous_directory);
+        free(mount);
+    }
+}

@@ -1,0 +1,61 @@
+/* The mount table: named volumes, each with its working directory. */
+#pragma once
+
+#include "shell/shell.h"
+
+struct mount {
+    struct mount *next;
+    char *name;
+    unsigned long serial; /* rises with each new mount */
+    struct origin origin;
+    fatsh_volume *volume;
+    char *directory; /* absolute, spelled as stored */
+    char *previous_directory;
+    struct traffic before; /* the counters when the running command began */
+
+    /* While displaced, it has no volume. */
+    unsigned displaced_in; /* the depth of the transaction whose rollback brings it back */
+    bool was_current;
+};
+
+/* Names ignore case. */
+struct mount *mount_find(const struct shell *shell, const char *name, size_t length);
+
+/* How much of the text could be a mount's name. */
+size_t mount_name_length(const char *text);
+
+/* These report that there is none, and return NULL. The name may end in a colon. */
+struct mount *mount_current(struct shell *shell);
+struct mount *mount_named(struct shell *shell, const char *name);
+
+/* The one that the first operand names, or else the current one. */
+struct mount *mount_chosen(struct shell *shell, const struct call *call);
+
+/* The path, after the mount's name unless that is the current one. The caller frees it. */
+char *mount_path(const struct shell *shell, const struct mount *mount, const char *path);
+
+bool mount_has(const struct mount *mount, enum fatsh_trait trait);
+
+/* Enters a volume in the table; with no name, under the first free letter. */
+struct mount *mount_add(struct shell *shell, const struct origin *origin, fatsh_volume *volume,
+                        const char *name);
+
+/* Mounts and enters an image. An interactive shell takes all its partitions, if it has several. */
+fatsh_status mount_open(struct shell *shell, const struct origin *origin, const char *name);
+bool mount_close(struct shell *shell, struct mount *mount);
+
+/* Mounts the launch image, or keeps the reason for mounts_report_launch(). */
+void mounts_open_launch(struct shell *shell);
+void mounts_report_launch(struct shell *shell);
+
+/* Unmounts a volume that is about to be formatted, until the transaction ends. */
+bool mount_displace(struct shell *shell, struct mount *mount);
+
+/* Follows the end of a transaction, which either kept its changes or dropped them. */
+void mounts_settle(struct shell *shell, bool committed);
+
+/* Moves each working directory that is gone to its nearest ancestor. */
+void mounts_check_directories(struct shell *shell);
+
+/* Frees a list, and leaves its volumes to the context. */
+void mounts_free(struct mount *first);

@@ -1,0 +1,35 @@
+/* Where results go: a stream that knows whether it is a terminal, and why a write to it failed. */
+#pragma once
+
+#include "shell/terminal.h"
+
+#include <stdio.h>
+
+struct output {
+    FILE *stream;
+    int descriptor;
+    bool terminal;
+    bool colour;
+    bool regular_file;
+    bool mid_line; /* as of the last flush */
+    int error;     /* of the first failed write; all that follows it is dropped */
+};
+
+/* The output stays where it is until it is closed. Closing leaves the descriptor open. */
+void output_open(struct output *out, int descriptor);
+void output_close(struct output *out);
+
+/* Flushes, and returns and forgets the error number of a failed write, or 0. */
+int output_flush(struct output *out);
+
+/* Ends a line that was left unfinished. */
+void output_finish_line(struct output *out);
+
+/* Prints text that came from an image: escaped on a terminal, exact elsewhere. */
+void output_text(struct output *out, const char *text);
+void output_line(struct output *out, const char *text);
+void output_coloured(struct output *out, enum colour colour, const char *text);
+
+/* The columns that output_text() would take. */
+size_t output_width(const struct output *out, const char *text);
+void output_spaces(struct output *out, size_t count);

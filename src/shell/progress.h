@@ -1,0 +1,16 @@
+/* The progress bar on standard error, for work that outlasts half a second. */
+#pragma once
+
+#include <stdint.h>
+
+/* Starts the clock. The label must last until progress_end(). */
+void progress_start(const char *label);
+
+/* In bytes; the total is 0 when it is not known. */
+void progress_update(uint64_t done, uint64_t total);
+
+/* Wipes the bar, so that a message can have its line. The next update draws it again. */
+void progress_hide(void);
+
+/* Wipes the bar, and ignores updates until the next start. */
+void progress_end(void);

@@ -1,0 +1,203 @@
+/* The interactive shell, on GNU readline. */
+#include "shell/prompt.h"
+
+#include "shell/completion.h"
+#include "shell/display.h"
+#include "shell/greeting.h"
+#include "shell/grid.h"
+#include "shell/history.h"
+#include "shell/script.h"
+#include "shell/signals.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <readline/readline.h>
+
+/* Readline passes its callbacks nothing of ours. */
+static struct shell *prompting_shell;
+static struct output *screen;
+
+/* A signal ends the line, which the caller of readline() then drops. */
+static int read_key(FILE *input)
+{
+    for (;;) {
+        rl_check_signals();
+        if (signals_pending())
+            return '\n';
+        if (signals_await_input(fileno(input), rl_pending_signal))
+            return rl_getc(input);
+    }
+}
+
+static bool wants_to_see(size_t count)
+{
+    if (rl_completion_query_items <= 0 || count < (size_t)rl_completion_query_items)
+        return true;
+    fprintf(rl_outstream, "Show all %zu? (y or n)", count);
+    fflush(rl_outstream);
+    int key = rl_read_key();
+    rl_crlf();
+    return key == 'y' || key == 'Y' || key == ' ';
+}
+
+static void list_choices(const struct texts *choices)
+{
+    int point = rl_point;
+    rl_point = rl_end;
+    rl_redisplay();
+    rl_crlf();
+    if (wants_to_see(choices->count)) {
+        struct grid grid = {.out = screen};
+        for (size_t i = 0; i < choices->count; i++) {
+            const char *choice = choices->items[i];
+            bool directory = *choice && choice[strlen(choice) - 1] == '/';
+            grid_add_coloured(&grid, directory ? COLOUR_BLUE : COLOUR_NONE, choice);
+        }
+        fflush(rl_outstream);
+        grid_print_columns(&grid);
+        output_flush(screen);
+    }
+    rl_point = point;
+    rl_forced_update_display();
+}
+
+static void replace_to_cursor(int start, const char *replacement)
+{
+    /* The replacement brings its own closing quote and blank. */
+    int end = rl_point;
+    size_t length = strlen(replacement);
+    if (length >= 2 && replacement[length - 1] == ' ' && replacement[length - 2] != '\\') {
+        char closer = replacement[length - 2];
+        end += end < rl_end && (closer == '"' || closer == '\'') && rl_line_buffer[end] == closer;
+        end += end < rl_end && rl_line_buffer[end] == ' ';
+    }
+    rl_begin_undo_group();
+    rl_delete_text(start, end);
+    rl_point = start;
+    rl_insert_text(replacement);
+    rl_end_undo_group();
+}
+
+/* Readline's own completer would split and quote words by the rules of sh. */
+static int complete(int count, int key)
+{
+    struct completion completion =
+        completion_find(prompting_shell, rl_line_buffer, (size_t)rl_point);
+    if (completion.in_host_command)
+        rl_complete_internal('!');
+    else if (completion.replacement)
+        replace_to_cursor((int)completion.start, completion.replacement);
+    else if (completion.choices.count > 0)
+        list_choices(&completion.choices);
+    else
+        rl_ding();
+    (void)count, (void)key;
+    completion_free(&completion);
+    return 0;
+}
+
+static void set_up_readline(void)
+{
+    display_use_utf8();
+    rl_readline_name = "fatsh";
+    rl_outstream = screen->descriptor == STDOUT_FILENO ? stdout : stderr;
+    rl_getc_function = read_key;
+    rl_change_environment = 0;
+    rl_completer_word_break_characters = " \t\"'`<>=;|&(!";
+    rl_initialize();
+    rl_variable_bind("input-meta", "on");
+    rl_variable_bind("output-meta", "on");
+    rl_variable_bind("convert-meta", "off");
+    rl_bind_key_in_map('\t', complete, emacs_standard_keymap);
+    rl_bind_key_in_map('\t', complete, vi_insertion_keymap);
+}
+
+static void add_part(struct chars *prompt, enum colour colour, const char *text)
+{
+    bool painted = screen->colour && colour != COLOUR_NONE;
+    if (painted)
+        chars_add_format(prompt, "%c%s%c", RL_PROMPT_START_IGNORE, colour_sequence(colour),
+                         RL_PROMPT_END_IGNORE);
+    display_escape(prompt, text, strlen(text));
+    if (painted)
+        chars_add_format(prompt, "%c%s%c", RL_PROMPT_START_IGNORE, colour_sequence(COLOUR_NONE),
+                         RL_PROMPT_END_IGNORE);
+}
+
+static char *make_prompt(const struct shell *shell)
+{
+    const struct mount *mount = shell->current;
+    struct chars prompt = {0};
+    if (shell->open_transactions > 0)
+        add_part(&prompt, COLOUR_YELLOW, "(transaction) ");
+    if (mount) {
+        add_part(&prompt, shell->classic ? COLOUR_NONE : COLOUR_GREEN,
+                 shell->classic ? "" : mount->name);
+        chars_add_char(&prompt, ':');
+        add_part(&prompt, shell->classic ? COLOUR_NONE : COLOUR_BLUE, mount->directory);
+    } else {
+        chars_add_text(&prompt, "fatsh");
+    }
+    chars_add_text(&prompt, shell->classic ? ">" : "> ");
+    return prompt.data;
+}
+
+static void greet(struct shell *shell)
+{
+    struct output *out = &shell->standard_output;
+    if (shell->launch_failure)
+        mounts_report_launch(shell);
+    if (!out->terminal)
+        return;
+    if (!shell->mounts)
+        fputs("Nothing is mounted: use mount IMAGE, or mkfs to make one.", out->stream);
+    for (const struct mount *mount = shell->mounts; mount; mount = mount->next) {
+        greeting_print(out, mount);
+        fatsh_reset_counters(mount->volume);
+        fputs(mount->next ? "\n" : "", out->stream);
+    }
+    fputs(" Type help for commands.\n", out->stream);
+}
+
+/* Puts the next prompt at the start of a line, after Ctrl-C or a file without a final newline. */
+static void tidy_up(struct shell *shell)
+{
+    struct output *out = &shell->standard_output;
+    signals_forgive_interrupt();
+    if (out->terminal)
+        output_finish_line(out);
+    output_flush(out);
+}
+
+bool prompt_run(struct shell *shell)
+{
+    struct output standard_error;
+    output_open(&standard_error, STDERR_FILENO);
+    prompting_shell = shell;
+    screen = shell->standard_output.terminal ? &shell->standard_output : &standard_error;
+    set_up_readline();
+    char *history = history_load();
+    signals_forgive_interrupt();
+    greet(shell);
+    for (tidy_up(shell); !shell->leaving && !signals_pending(); tidy_up(shell)) {
+        char *prompt = make_prompt(shell);
+        char *line = readline(prompt);
+        free(prompt);
+        if (!line) {
+            fputs("exit\n", rl_outstream);
+            break;
+        }
+        if (!signals_pending()) {
+            history_record(history, line);
+            script_run_text(shell, NULL, line);
+        }
+        free(line);
+    }
+    fflush(rl_outstream);
+    free(history);
+    output_close(&standard_error);
+    screen = NULL;
+    return !shell->launch_failure;
+}

@@ -1,0 +1,9 @@
+/* Runs scripts line by line. Each function returns whether all went well. */
+#pragma once
+
+#include "shell/shell.h"
+
+/* `name` is the place in error lines; NULL for what was typed at the prompt. */
+bool script_run_text(struct shell *shell, const char *name, const char *text);
+bool script_run_file(struct shell *shell, const char *path);
+bool script_run_input(struct shell *shell);

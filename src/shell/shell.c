@@ -1,0 +1,138 @@
+/* The state of a running shell, and how it reports failure. */
+#include "shell/shell.h"
+
+#include "shell/descriptors.h"
+#include "shell/display.h"
+#include "shell/mounts.h"
+#include "shell/paths.h"
+#include "shell/progress.h"
+#include "shell/signals.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static void on_notice(void *user, fatsh_notice kind, const char *text)
+{
+    struct shell *shell = user;
+    if (kind == FATSH_NOTICE_NUMBERED)
+        texts_add(&shell->numbered, xstrdup(text));
+    else
+        shell_say(shell, "%s%s", kind == FATSH_NOTICE_WARNING ? "warning: " : "", text);
+}
+
+static bool on_progress(void *user, uint64_t done, uint64_t total)
+{
+    const struct shell *shell = user;
+    if (!shell->own_progress)
+        progress_update(done, total);
+    return !signals_pending();
+}
+
+void shell_init(struct shell *shell)
+{
+    *shell = (struct shell){.context = allocated(fatsh_context_new())};
+    fatsh_on_notice(shell->context, on_notice, shell);
+    fatsh_on_progress(shell->context, on_progress, shell);
+    output_open(&shell->standard_output, STDOUT_FILENO);
+    shell->out = &shell->standard_output;
+}
+
+void shell_free(struct shell *shell)
+{
+    descriptors_close(shell, NULL);
+    free(shell->descriptors);
+    mounts_free(shell->mounts);
+    mounts_free(shell->displaced);
+    fatsh_context_free(shell->context);
+    origin_free(&shell->launch);
+    free(shell->launch_failure);
+    texts_clear(&shell->numbered);
+    output_close(&shell->standard_output);
+}
+
+void shell_say(struct shell *shell, const char *format, ...)
+{
+    const struct place *place = &shell->place;
+    struct chars line = {0};
+    chars_add_text(&line, "fatsh: ");
+    if (place->script)
+        chars_add_format(&line, "%s:%zu: ", place->script, place->line);
+    if (place->command)
+        chars_add_format(&line, "%s: ", place->command);
+    va_list arguments;
+    va_start(arguments, format);
+    char *message = xvformat(format, arguments);
+    va_end(arguments);
+    chars_add_text(&line, message);
+    replace_string(&message, display_escaped(line.data));
+
+    /* Results that came before the message appear before it. */
+    fflush(shell->out->stream);
+    if (shell->interactive && shell->out->terminal)
+        output_finish_line(shell->out);
+    progress_hide();
+    fprintf(stderr, "%s\n", message);
+    free(message);
+    free(line.data);
+}
+
+bool shell_fail_host(struct shell *shell, const char *path)
+{
+    return shell_fail(shell, "%s: %s", path, strerror(errno));
+}
+
+static bool fail_interrupted(struct shell *shell)
+{
+    if (terminal_is_capable(STDERR_FILENO))
+        fputs("\r\033[K", stderr); /* over the ^C that the terminal has echoed */
+    bool undone = shell->call && call_is_transacted(shell->call);
+    return shell_fail(shell, "interrupted%s", undone ? "; its changes are rolled back" : "");
+}
+
+bool shell_ok(struct shell *shell, fatsh_status status)
+{
+    if (status == FATSH_OK)
+        return true;
+    if (status == FATSH_E_CANCELLED)
+        return fail_interrupted(shell);
+    /* A copy, since looking for a hint calls the library again. */
+    char *message = xstrdup(fatsh_message(shell->context));
+    char *hint = status == FATSH_E_NOT_FOUND ? paths_hint(shell, message) : NULL;
+    shell_say(shell, "%s%s", message, hint ? hint : "");
+    free(hint);
+    free(message);
+    return false;
+}
+
+bool shell_uninterrupted(struct shell *shell)
+{
+    return !signals_pending() || fail_interrupted(shell);
+}
+
+bool shell_output_stopped(const struct shell *shell)
+{
+    return shell->out->error || signals_pending();
+}
+
+bool shell_flush(struct shell *shell, struct output *out)
+{
+    int error = output_flush(out);
+    if (error == EINTR)
+        return false; /* the signal is reported where it stops the work */
+    return error == 0 || error == EPIPE ||
+           shell_fail(shell, "cannot write the output: %s", strerror(error));
+}
+
+bool shell_for_each(struct shell *shell, const struct call *call, operand_fn *handler)
+{
+    bool all_or_nothing = call_is_transacted(call);
+    bool ok = true;
+    for (size_t i = 0; i < call->count; i++) {
+        if (all_or_nothing ? !ok || signals_pending() : shell_output_stopped(shell))
+            break;
+        ok = handler(shell, call, &call->operands[i]) && ok;
+    }
+    return ok && shell_uninterrupted(shell);
+}

@@ -1,0 +1,87 @@
+/* The state of a running shell, and how it reports failure. */
+#pragma once
+
+#include "fatsh.h"
+#include "shell/alloc.h"
+#include "shell/call.h"
+#include "shell/origin.h"
+#include "shell/output.h"
+
+/* What an error line begins with. Either name may be NULL. */
+struct place {
+    const char *script;
+    size_t line;
+    const char *command;
+};
+
+struct traffic {
+    uint64_t reads;
+    uint64_t writes;
+};
+
+struct shell {
+    fatsh_context *context;
+
+    struct origin launch;        /* its image is NULL if none was named */
+    char *launch_failure;        /* why it is not mounted, for as long as nothing else is */
+    bool launch_failure_settled; /* it was reported, or did not matter */
+
+    struct mount *mounts;    /* by name */
+    struct mount *current;   /* NULL only when there is no mount */
+    struct mount *displaced; /* by a mkfs that may yet be rolled back */
+    unsigned long mounts_made;
+    struct descriptor *descriptors;
+    size_t descriptor_count;
+
+    unsigned open_transactions;
+    bool atomic;           /* the outermost of them spans the script */
+    struct texts numbered; /* files that the running command has made, not yet committed */
+
+    struct output standard_output;
+    struct output *out; /* the running command's */
+    struct place place;
+    const struct call *call; /* the running command */
+    unsigned source_depth;
+    bool source_overflow; /* every sourced script is to stop */
+
+    bool show_stats;
+    struct traffic last_operation;
+
+    bool interactive;
+    bool input_is_script;
+    bool keep_going;
+    bool classic;
+    bool own_progress; /* the command measures its progress better than the library can */
+    bool misused;      /* a command was given words that make no sense */
+    bool leaving;
+    int exit_status; /* as given to `exit` */
+};
+
+/* The shell stays where it is until it is freed. */
+void shell_init(struct shell *shell);
+void shell_free(struct shell *shell);
+
+/* Prints one line on standard error, after the place. */
+PRINTF_LIKE(2) void shell_say(struct shell *shell, const char *format, ...);
+
+/* These print as shell_say() does, and are false. They are macros so that analysers see that. */
+#define shell_fail(shell, ...) (shell_say((shell), __VA_ARGS__), false)
+#define shell_misuse(shell, ...) ((shell)->misused = true, shell_fail((shell), __VA_ARGS__))
+
+/* Reports errno for a host path, and returns false. */
+bool shell_fail_host(struct shell *shell, const char *path);
+
+/* Reports the library's failure, if the status is one. */
+bool shell_ok(struct shell *shell, fatsh_status status);
+
+/* Reports that a signal has asked for a stop, if one has. */
+bool shell_uninterrupted(struct shell *shell);
+
+/* Whether printing more is pointless: the reader has gone, or a signal has come. */
+bool shell_output_stopped(const struct shell *shell);
+
+/* Flushes an output. A closed pipe is no failure. */
+bool shell_flush(struct shell *shell, struct output *out);
+
+/* Runs a handler on each operand. Where the first failure undoes everything, it stops there. */
+bool shell_for_each(struct shell *shell, const struct call *call, operand_fn *handler);

@@ -1,0 +1,23 @@
+/* Turns Ctrl-C and requests to terminate into a flag, so that work stops where it can be undone. */
+#pragma once
+
+#include <signal.h>
+#include <stdbool.h>
+
+void signals_install(void);
+
+/* The signal that asked for a stop, or 0. A request to terminate outranks Ctrl-C. */
+int signals_pending(void);
+
+/* Forgets Ctrl-C, but no other signal. */
+void signals_forgive_interrupt(void);
+
+/* Sleeps until there is input; false if a signal came first. `also_pending`, which may be NULL,
+ * tells of signals that other handlers have caught. */
+bool signals_await_input(int descriptor, int (*also_pending)(void));
+
+/* The signals that the shell ignores and its children must not. */
+void signals_ignored(sigset_t *set);
+
+/* Dies of the pending signal, if any, so that make and sh see what happened. */
+void signals_reraise(void);

@@ -1,0 +1,16 @@
+/* The library's transactions, with the mount table kept in step. */
+#pragma once
+
+#include "shell/shell.h"
+
+bool transaction_begin(struct shell *shell);
+
+/* Both close the innermost transaction, even if they fail. */
+bool transaction_commit(struct shell *shell);
+bool transaction_rollback(struct shell *shell);
+
+/* Commits if the work went well and no signal has come, and rolls back otherwise. */
+bool transaction_end(struct shell *shell, bool ok);
+
+/* How many were opened with `begin`. */
+unsigned transactions_begun(const struct shell *shell);
