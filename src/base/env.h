@@ -1,0 +1,62 @@
+/* What every layer shares with its caller: the error message, the callbacks and the clock. */
+#pragma once
+
+#include "base/clock.h"
+#include "fatsh.h"
+
+#include <string.h>
+
+#define PRINTF(format_at) __attribute__((format(printf, format_at, (format_at) + 1)))
+
+enum { MESSAGE_SIZE = 4096 };
+
+struct env {
+    char message[MESSAGE_SIZE];
+    bool placed; /* the message already begins with a path */
+    fatsh_notice_fn *on_notice;
+    void *notice_user;
+    fatsh_progress_fn *on_progress;
+    void *progress_user;
+    uint64_t done, total;
+    struct clock clock;
+};
+
+/* Returns from the calling function if `call` fails. */
+#define TRY(call)                                                                                  \
+    do {                                                                                           \
+        const fatsh_status tried = (call);                                                         \
+        if (tried != FATSH_OK)                                                                     \
+            return tried;                                                                          \
+    } while (0)
+
+/* Each records a cause and yields a status. Macros, so that the analyser sees the status. */
+#define fail(env, status, ...) (env_describe(env, __VA_ARGS__), (fatsh_status)(status))
+#define fail_at(env, status, path, ...) blame(env, path, fail(env, status, __VA_ARGS__))
+#define fail_memory(env) fail(env, FATSH_E_NO_MEMORY, "out of memory")
+#define fail_host(env, number, path) blame(env, path, fail_errno(env, number))
+
+PRINTF(2) void env_describe(struct env *env, const char *format, ...);
+fatsh_status env_describe_errno(struct env *env, int number);
+void env_place(struct env *env, const char *path);
+
+static inline fatsh_status fail_errno(struct env *env, int number)
+{
+    const fatsh_status status = env_describe_errno(env, number);
+    return status == FATSH_OK ? FATSH_E_IO : status;
+}
+
+/* Puts `path` before the message of a failure, unless a deeper caller gave a better one. */
+static inline fatsh_status blame(struct env *env, const char *path, fatsh_status status)
+{
+    if (status != FATSH_OK)
+        env_place(env, path);
+    return status;
+}
+
+PRINTF(3) void env_notice(struct env *env, fatsh_notice kind, const char *format, ...);
+
+/* Starts a piece of work of `total` bytes. */
+void env_expect(struct env *env, uint64_t total);
+
+/* Reports `bytes` more done, and fails if the caller wants to stop. */
+fatsh_status env_progress(struct env *env, uint64_t bytes);

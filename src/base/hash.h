@@ -1,0 +1,7 @@
+/* XXH3, 64 bits. Journals store these values, so the function never changes. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+uint64_t hash_bytes(const void *bytes, size_t size, uint64_t seed);

@@ -1,0 +1,31 @@
+/* A hash table from numbers to numbers or pointers. A key may occur more than once.
+ * All zeros is an empty map. */
+#pragma once
+
+#include "base/env.h"
+
+union map_value {
+    uint64_t number;
+    void *pointer;
+};
+
+struct map {
+    struct map_cell *cells;
+    size_t count, capacity;
+};
+
+/* Any key but UINT64_MAX. */
+fatsh_status map_add(struct env *env, struct map *map, uint64_t key, union map_value value);
+
+/* The next value of `key`, or NULL. `*cursor` starts at 0. */
+union map_value *map_next(const struct map *map, uint64_t key, size_t *cursor);
+
+static inline union map_value *map_find(const struct map *map, uint64_t key)
+{
+    size_t cursor = 0;
+    return map_next(map, key, &cursor);
+}
+
+/* Takes what map_next() or map_find() returned. */
+void map_remove(struct map *map, const union map_value *value);
+void map_free(struct map *map);

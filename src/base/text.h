@@ -1,0 +1,35 @@
+/* Building strings: paths that grow and shrink, pools of names, and sizes for messages. */
+#pragma once
+
+#include "base/array.h"
+
+/* Always terminated once anything has been added; `count` leaves the terminator out. */
+typedef ARRAY(char) text_buffer;
+
+fatsh_status text_append(struct env *env, text_buffer *text, const char *bytes, size_t length);
+void text_cut(text_buffer *text, size_t length);
+
+/* Appends `name`, after a slash unless the text is empty or ends in one. */
+fatsh_status text_join(struct env *env, text_buffer *text, const char *name);
+
+/* Strings that live, and stay in place, until the pool is freed. */
+struct pool {
+    struct pool_chunk *latest;
+};
+
+/* NULL when out of memory. */
+const char *pool_add(struct pool *pool, const char *text);
+
+/* Moves the strings of `from` into `pool`. */
+void pool_absorb(struct pool *pool, struct pool *from);
+void pool_free(struct pool *pool);
+
+/* For use within one expression: size_text(n).text is "9.1 MiB" or "512 bytes". */
+struct size_text {
+    char text[32];
+};
+
+struct size_text size_text(uint64_t bytes);
+
+/* A size that can be typed back and is not less than `bytes`: "33M", "1440K". */
+struct size_text size_argument(uint64_t bytes);

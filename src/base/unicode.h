@@ -1,0 +1,32 @@
+/* UTF-8, UTF-16 and letter case. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { REPLACEMENT_CHARACTER = 0xFFFD };
+
+/* Decodes one character and steps past it. A malformed byte gives -1. */
+int32_t utf8_next(const char **text);
+
+/* Writes up to four bytes and returns their end. */
+char *utf8_put(char *out, uint32_t character);
+
+bool utf8_is_valid(const char *text);
+bool is_ascii(const char *text);
+
+/* The composed form (NFC), for the caller to free. NULL if malformed or out of memory. */
+char *utf8_compose(const char *text);
+
+/* Returns the number of units that the text needs, having stored at most `capacity`. */
+size_t utf8_to_utf16(const char *text, uint16_t *units, size_t capacity);
+
+/* `out` needs 3 bytes a unit, plus 1. False if a lone surrogate had to be replaced. */
+bool utf16_to_utf8(const uint16_t *units, size_t count, char *out);
+
+uint32_t unicode_lower(uint32_t character);
+
+/* Upper case by the table that the exFAT specification recommends. Unlike Unicode's own it never
+ * changes, so every build writes the same image. */
+uint32_t unicode_upper(uint32_t character);
