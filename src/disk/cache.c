@@ -1,0 +1,239 @@
+/* The sector cache. Sectors are kept in pages, so that a long run costs few look-ups. */
+#include "base/bytes.h"
+#include "disk/disk.h"
+
+#define CACHE_SIZE (6 * MIB)
+
+enum { PAGE_SIZE_MIN = 4096, MOST_SECTORS = PAGE_SIZE_MIN / SECTOR_SIZE_MIN };
+
+struct page {
+    uint64_t offset;
+    uint64_t valid, dirty; /* a bit for each sector */
+    uint8_t ranks[MOST_SECTORS];
+    uint8_t bytes[];
+};
+
+/* Sector and page sizes are powers of two, and dividing would dominate a walk along a chain. */
+static unsigned sector_in_page(const struct disk *disk, uint64_t offset)
+{
+    return (unsigned)(offset & (disk->page_size - 1)) >> __builtin_ctz(disk->meter.sector_size);
+}
+
+static uint64_t page_start(const struct disk *disk, uint64_t offset)
+{
+    return offset & ~(uint64_t)(disk->page_size - 1);
+}
+
+/* The bits of the sectors that a range within one page touches. */
+static uint64_t sector_bits(const struct disk *disk, uint64_t offset, size_t size)
+{
+    return UINT64_MAX << sector_in_page(disk, offset) &
+           UINT64_MAX >> (63 - sector_in_page(disk, offset + size - 1));
+}
+
+static size_t rest_of_page(const struct disk *disk, uint64_t offset, uint64_t size)
+{
+    return (size_t)MIN(size, page_start(disk, offset) + disk->page_size - offset);
+}
+
+void disk_set_sector_size(struct disk *disk, uint32_t size)
+{
+    disk_drop(disk);
+    disk->meter.sector_size = size;
+    disk->page_size = MAX(size, PAGE_SIZE_MIN);
+}
+
+void disk_drop(struct disk *disk)
+{
+    for (size_t i = 0; i < disk->pages.count; i++)
+        free(disk->pages.items[i]);
+    array_free(&disk->pages);
+    array_free(&disk->dirty_pages);
+    map_free(&disk->page_numbers);
+    disk->latest = NULL;
+}
+
+static struct page *find_page(struct disk *disk, uint64_t offset)
+{
+    const uint64_t start = page_start(disk, offset);
+    if (disk->latest && disk->latest->offset == start)
+        return disk->latest;
+    const union map_value *found = map_find(&disk->page_numbers, start);
+    return found ? (disk->latest = found->pointer) : NULL;
+}
+
+static fatsh_status open_page(struct disk *disk, uint64_t offset, struct page **page)
+{
+    if ((*page = find_page(disk, offset)))
+        return FATSH_OK;
+    /* Starting afresh when full costs one more read of what is in use, and needs no ageing. */
+    if (disk->pages.count * disk->page_size >= CACHE_SIZE) {
+        TRY(disk_seal(disk));
+        disk_drop(disk);
+    }
+    TRY(array_reserve(disk->env, &disk->pages, 1));
+    struct page *made = malloc(sizeof *made + disk->page_size);
+    if (!made)
+        return fail_memory(disk->env);
+    *made = (struct page){.offset = page_start(disk, offset)};
+    disk->pages.items[disk->pages.count++] = made;
+    TRY(map_add(disk->env, &disk->page_numbers, made->offset, (union map_value){.pointer = made}));
+    *page = disk->latest = made;
+    return FATSH_OK;
+}
+
+static fatsh_status load(struct disk *disk, struct page *page, uint64_t wanted)
+{
+    if ((wanted & ~page->valid) == 0)
+        return FATSH_OK;
+    const uint32_t sector = disk->meter.sector_size;
+    if (disk->bulk)
+        wanted = sector_bits(
+            disk, page->offset,
+            rest_of_page(disk, page->offset, disk->size - disk->size % sector - page->offset));
+    for (uint64_t missing = wanted & ~page->valid; missing; missing &= ~page->valid) {
+        const unsigned first = (unsigned)__builtin_ctzll(missing);
+        unsigned end = first + 1;
+        while (end < 64 && (missing >> end & 1))
+            end++;
+        const uint64_t offset = page->offset + first * sector;
+        const size_t size = (end - first) * sector;
+        TRY(image_read(disk->image, disk->start + offset, page->bytes + first * sector, size,
+                       &disk->meter));
+        page->valid |= sector_bits(disk, offset, size);
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status view_range(struct disk *disk, uint64_t offset, size_t size,
+                               const uint8_t **bytes)
+{
+    const uint64_t wanted = sector_bits(disk, offset, size);
+    struct page *page = find_page(disk, offset);
+    if (!page || (wanted & ~page->valid)) {
+        TRY(disk_check_range(disk, offset, size));
+        TRY(open_page(disk, offset, &page));
+        TRY(load(disk, page, wanted));
+    }
+    *bytes = page->bytes + (offset - page->offset);
+    return FATSH_OK;
+}
+
+fatsh_status disk_view(struct disk *disk, uint64_t offset, const uint8_t **bytes)
+{
+    return view_range(disk, offset, 1, bytes);
+}
+
+fatsh_status disk_get(struct disk *disk, uint64_t offset, void *buffer, size_t size)
+{
+    for (size_t done = 0, piece; done < size; done += piece) {
+        const uint8_t *bytes;
+        piece = rest_of_page(disk, offset + done, size - done);
+        TRY(view_range(disk, offset + done, piece, &bytes));
+        memcpy((uint8_t *)buffer + done, bytes, piece);
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status put_in_page(struct disk *disk, uint64_t offset, const uint8_t *data,
+                                size_t size, enum rank rank)
+{
+    const uint64_t within = disk->meter.sector_size - 1;
+    struct page *page;
+    TRY(open_page(disk, offset, &page));
+    /* Only a sector that is partly kept needs reading. */
+    TRY(load(disk, page,
+             (offset & within ? sector_bits(disk, offset, 1) : 0) |
+                 ((offset + size) & within ? sector_bits(disk, offset + size - 1, 1) : 0)));
+    if (!page->dirty)
+        TRY(array_push(disk->env, &disk->dirty_pages, page));
+    if (data)
+        memcpy(page->bytes + (offset - page->offset), data, size);
+    else
+        memset(page->bytes + (offset - page->offset), 0, size);
+    for (unsigned i = sector_in_page(disk, offset); i <= sector_in_page(disk, offset + size - 1);
+         i++)
+        if (!(page->dirty >> i & 1) || rank < page->ranks[i])
+            page->ranks[i] = (uint8_t)rank;
+    page->dirty |= sector_bits(disk, offset, size);
+    page->valid |= page->dirty;
+    return FATSH_OK;
+}
+
+fatsh_status disk_put(struct disk *disk, uint64_t offset, const void *data, size_t size,
+                      enum rank rank)
+{
+    TRY(disk_check_range(disk, offset, size));
+    for (size_t done = 0, piece; done < size; done += piece) {
+        piece = rest_of_page(disk, offset + done, size - done);
+        TRY(put_in_page(disk, offset + done, data ? (const uint8_t *)data + done : NULL, piece,
+                        rank));
+    }
+    return FATSH_OK;
+}
+
+static int compare_pages(const void *left, const void *right)
+{
+    return compare_numbers((*(struct page *const *)left)->offset,
+                           (*(struct page *const *)right)->offset);
+}
+
+static fatsh_status seal_page(struct disk *disk, const struct page *page)
+{
+    const uint32_t sector = disk->meter.sector_size;
+    const unsigned count = disk->page_size / sector;
+    for (unsigned first = 0, end; first < count; first = end) {
+        end = first + 1;
+        if (!(page->dirty >> first & 1))
+            continue;
+        while (end < count && (page->dirty >> end & 1) && page->ranks[end] == page->ranks[first])
+            end++;
+        const uint64_t base = disk->start + page->offset;
+        const struct span span = {.start = base + first * sector,
+                                  .end = base + end * sector,
+                                  .meter = &disk->meter,
+                                  .rank = page->ranks[first]};
+        TRY(overlay_add(&disk->image->pending, span, page->bytes + first * sector));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status disk_seal(struct disk *disk)
+{
+    array_sort(&disk->dirty_pages, compare_pages);
+    for (size_t i = 0; i < disk->dirty_pages.count; i++)
+        TRY(seal_page(disk, disk->dirty_pages.items[i]));
+    while (disk->dirty_pages.count > 0)
+        disk->dirty_pages.items[--disk->dirty_pages.count]->dirty = 0;
+    return FATSH_OK;
+}
+
+uint64_t cache_stretch(struct disk *disk, uint64_t offset, uint64_t size, bool dirty, bool *is)
+{
+    *is = false;
+    if ((dirty ? disk->dirty_pages.count : disk->pages.count) == 0)
+        return size;
+    for (uint64_t done = 0, piece; done < size; done += piece) {
+        const uint64_t at = offset + done;
+        const struct page *page = find_page(disk, at);
+        const uint64_t bits = !page ? 0 : dirty ? page->dirty : page->valid;
+        if (done == 0)
+            *is = bits >> sector_in_page(disk, at) & 1;
+        piece = rest_of_page(disk, at, size - done);
+        const uint64_t others = (*is ? ~bits : bits) & sector_bits(disk, at, (size_t)piece);
+        if (others)
+            return page_start(disk, at) +
+                   (uint64_t)__builtin_ctzll(others) * disk->meter.sector_size - offset;
+    }
+    return size;
+}
+
+void cache_invalidate(struct disk *disk, uint64_t offset, uint64_t size)
+{
+    for (uint64_t done = 0, piece; done < size; done += piece) {
+        struct page *page = find_page(disk, offset + done);
+        piece = rest_of_page(disk, offset + done, size - done);
+        if (page)
+            page->valid &= ~sector_bits(disk, offset + done, (size_t)piece);
+    }
+}

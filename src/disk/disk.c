@@ -1,0 +1,187 @@
+/* A volume's window, and moving file data through it in runs. */
+#include "disk/disk.h"
+
+#include "base/bytes.h"
+#include "base/text.h"
+#include "disk/host.h"
+
+#include <assert.h>
+
+enum { MOST_HELD_SPANS = 65536 };
+
+void disk_open(struct disk *disk, struct image *image, uint64_t start, uint64_t size)
+{
+    assert(start <= image->size && size <= image->size - start);
+    *disk = (struct disk){.env = image->env, .image = image, .start = start, .size = size};
+    disk_set_sector_size(disk, 512);
+}
+
+void disk_close(struct disk *disk)
+{
+    disk_drop(disk);
+    disk_release_held(disk);
+}
+
+fatsh_status disk_check_range(struct disk *disk, uint64_t offset, uint64_t size)
+{
+    const uint64_t end = disk->size & ~(uint64_t)(disk->meter.sector_size - 1);
+    if (offset <= end && size <= end - offset)
+        return FATSH_OK;
+    return fail(disk->env, FATSH_E_DAMAGED,
+                "the image is truncated: it ends at %s, before this data",
+                size_text(disk->size).text);
+}
+
+fatsh_status disk_read(struct disk *disk, uint64_t offset, uint8_t *buffer, size_t size)
+{
+    TRY(disk_check_range(disk, offset, size));
+    const size_t sector = disk->meter.sector_size;
+    const size_t head = (size_t)MIN(size, round_up(offset, sector) - offset);
+    const size_t tail = size - (size - head) % sector;
+    TRY(disk_get(disk, offset, buffer, head));
+    for (size_t at = head, piece; at < tail; at += piece) {
+        bool cached;
+        piece = (size_t)cache_stretch(disk, offset + at, tail - at, false, &cached);
+        TRY(cached ? disk_get(disk, offset + at, buffer + at, piece)
+                   : image_read(disk->image, disk->start + offset + at, buffer + at, piece,
+                                &disk->meter));
+    }
+    return disk_get(disk, offset + tail, buffer + tail, size - tail);
+}
+
+static bool is_held(const struct disk *disk, uint64_t offset, uint64_t size)
+{
+    return disk->all_held || spans_first(&disk->held, offset, offset + size);
+}
+
+static fatsh_status is_pending(struct disk *disk, uint64_t offset, uint64_t size, bool *pending)
+{
+    const struct span *change;
+    TRY(overlay_first(&disk->image->pending, disk->start + offset, disk->start + offset + size,
+                      &change));
+    *pending = change != NULL;
+    return FATSH_OK;
+}
+
+/* Whether the file's bytes are the current ones, with no change waiting in cache or overlay. */
+static fatsh_status is_settled(struct disk *disk, uint64_t offset, uint64_t size, bool *settled)
+{
+    bool dirty, pending;
+    const uint64_t stretch = cache_stretch(disk, offset, size, true, &dirty);
+    TRY(is_pending(disk, offset, size, &pending));
+    *settled = stretch == size && !dirty && !pending;
+    return FATSH_OK;
+}
+
+/* Whole sectors, none of them changed in the cache. */
+static fatsh_status write_sectors(struct disk *disk, uint64_t offset, const uint8_t *data,
+                                  size_t size, bool fresh)
+{
+    bool pending;
+    TRY(is_pending(disk, offset, size, &pending));
+    cache_invalidate(disk, offset, size);
+    const uint64_t start = disk->start + offset;
+    if (!fresh || pending || is_held(disk, offset, size)) {
+        const struct span span = {start, start + size, 0, &disk->meter, RANK_DATA};
+        return overlay_add(&disk->image->pending, span, data);
+    }
+    disk->image->wrote_ahead = true;
+    disk->meter.writes += size / disk->meter.sector_size;
+    return image_write_file(disk->image, start, data, size);
+}
+
+static fatsh_status write_tail(struct disk *disk, uint64_t offset, const uint8_t *data, size_t size,
+                               bool fresh)
+{
+    const size_t sector = disk->meter.sector_size;
+    bool unused = false;
+    /* A driver may have put something of its own in the rest of a fresh sector. */
+    if (fresh)
+        TRY(is_settled(disk, offset, sector, &unused));
+    if (!unused)
+        return disk_put(disk, offset, data, size, RANK_DATA);
+    uint8_t padded[SECTOR_SIZE_MAX];
+    memcpy(padded, data, size);
+    memset(padded + size, 0, sector - size);
+    return write_sectors(disk, offset, padded, sector, true);
+}
+
+static fatsh_status write_bytes(struct disk *disk, uint64_t offset, const uint8_t *data,
+                                size_t size, bool fresh)
+{
+    const size_t sector = disk->meter.sector_size;
+    const size_t head = (size_t)MIN(size, round_up(offset, sector) - offset);
+    const size_t tail = size - (size - head) % sector;
+    TRY(disk_put(disk, offset, data, head, RANK_DATA));
+    for (size_t at = head, piece; at < tail; at += piece) {
+        bool dirty;
+        piece = (size_t)cache_stretch(disk, offset + at, tail - at, true, &dirty);
+        TRY(dirty ? disk_put(disk, offset + at, data + at, piece, RANK_DATA)
+                  : write_sectors(disk, offset + at, data + at, piece, fresh));
+    }
+    return tail < size ? write_tail(disk, offset + tail, data + tail, size - tail, fresh)
+                       : FATSH_OK;
+}
+
+/* Leaves the holes of a sparse image alone. */
+static fatsh_status write_zeros(struct disk *disk, uint64_t offset, uint64_t size, bool fresh)
+{
+    static uint8_t zeros[256 * KIB]; /* never written; as a constant it would swell the binary */
+    const uint64_t end = offset + size;
+    uint64_t hole_end = 0;
+    while (offset < end) {
+        const size_t piece = (size_t)MIN(end - offset, sizeof zeros - offset % sizeof zeros);
+        bool skip = false;
+        if (disk->bulk && piece >= disk->page_size) {
+            if (hole_end < disk->start + offset + piece)
+                hole_end = host_next_data(disk->image->fd, disk->start + offset);
+            if (hole_end >= disk->start + offset + piece)
+                TRY(is_settled(disk, offset, piece, &skip));
+        }
+        if (!skip)
+            TRY(write_bytes(disk, offset, zeros, piece, fresh));
+        TRY(env_progress(disk->env, 0));
+        offset += piece;
+    }
+    return FATSH_OK;
+}
+
+fatsh_status disk_write(struct disk *disk, uint64_t offset, const uint8_t *data, uint64_t size,
+                        bool fresh)
+{
+    TRY(disk_check_range(disk, offset, size));
+    return data ? write_bytes(disk, offset, data, (size_t)size, fresh)
+                : write_zeros(disk, offset, size, fresh);
+}
+
+void disk_hold(struct disk *disk, uint64_t offset, uint64_t size)
+{
+    /* Holding too much only costs time, so it is the answer to a want of memory. */
+    const struct span span = {.start = offset, .end = offset + size, .position = offset};
+    if (size > 0 && !disk->all_held)
+        disk->all_held = disk->held.count >= MOST_HELD_SPANS ||
+                         spans_set(disk->env, &disk->held, span) != FATSH_OK;
+}
+
+void disk_release_held(struct disk *disk)
+{
+    spans_clear(&disk->held);
+    disk->all_held = false;
+}
+
+fatsh_status disk_lend(struct disk *disk, uint64_t offset, uint64_t size, bool write, bool *granted)
+{
+    const uint64_t whole = round_up(size, disk->meter.sector_size);
+    *granted = false;
+    if (!disk->bulk || offset + whole > disk->size || (write && is_held(disk, offset, whole)))
+        return FATSH_OK;
+    TRY(is_settled(disk, offset, whole, granted));
+    if (!*granted)
+        return FATSH_OK;
+    *(write ? &disk->meter.writes : &disk->meter.reads) += whole / disk->meter.sector_size;
+    if (write) {
+        cache_invalidate(disk, offset, whole);
+        disk->image->wrote_ahead = true;
+    }
+    return FATSH_OK;
+}

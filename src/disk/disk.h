@@ -1,0 +1,74 @@
+/* One volume's window on an image, with its sector cache and counters.
+ * Offsets are bytes from the start of the window, and nothing outside it can be reached. */
+#pragma once
+
+#include "base/map.h"
+#include "disk/image.h"
+
+enum { SECTOR_SIZE_MIN = 64, SECTOR_SIZE_MAX = 32768 };
+
+struct disk {
+    struct env *env;
+    struct image *image;
+    uint64_t start, size;
+    struct meter meter;
+    /* Read ahead, and let file data bypass the cache. Off, no sector is moved without need. */
+    bool bulk;
+
+    uint32_t page_size;
+    struct map page_numbers;
+    ARRAY(struct page *) pages, dirty_pages;
+    struct page *latest;
+
+    /* Blocks freed since the last commit. A rollback revives them, so they are not fresh. */
+    struct spans held;
+    bool all_held;
+};
+
+/* Starts with 512-byte sectors. */
+void disk_open(struct disk *disk, struct image *image, uint64_t start, uint64_t size);
+void disk_close(struct disk *disk);
+
+/* Before anything is written. A power of two. */
+void disk_set_sector_size(struct disk *disk, uint32_t size);
+
+/* Fails unless the range lies in whole sectors of the window. */
+fatsh_status disk_check_range(struct disk *disk, uint64_t offset, uint64_t size);
+
+/* Metadata, through the cache: cache.c */
+
+/* Points at a range that lies within one sector. Valid until the next call on the disk. */
+fatsh_status disk_view(struct disk *disk, uint64_t offset, const uint8_t **bytes);
+fatsh_status disk_get(struct disk *disk, uint64_t offset, void *buffer, size_t size);
+
+/* NULL stands for zeros. */
+fatsh_status disk_put(struct disk *disk, uint64_t offset, const void *data, size_t size,
+                      enum rank rank);
+
+/* Moves the changed sectors to the image's overlay, ready for a savepoint or a commit. */
+fatsh_status disk_seal(struct disk *disk);
+
+/* Empties the cache, unsealed changes included. */
+void disk_drop(struct disk *disk);
+
+/* For disk.c: the length of the start of a sector-aligned range that is all in the cache or all
+ * out of it (`dirty`: all changed, or all not), and which. */
+uint64_t cache_stretch(struct disk *disk, uint64_t offset, uint64_t size, bool dirty, bool *is);
+void cache_invalidate(struct disk *disk, uint64_t offset, uint64_t size);
+
+/* File data, in runs: disk.c */
+
+fatsh_status disk_read(struct disk *disk, uint64_t offset, uint8_t *buffer, size_t size);
+
+/* NULL stands for zeros. `fresh` says that the range starts a sector and has just been
+ * allocated: unless held, it goes straight to the image, padded to a whole sector. */
+fatsh_status disk_write(struct disk *disk, uint64_t offset, const uint8_t *data, uint64_t size,
+                        bool fresh);
+
+void disk_hold(struct disk *disk, uint64_t offset, uint64_t size);
+void disk_release_held(struct disk *disk);
+
+/* Sets `*granted` if the caller may itself read (or write, if the range is fresh) the image's
+ * descriptor at start + offset, on any thread. If so, the sectors are counted now. */
+fatsh_status disk_lend(struct disk *disk, uint64_t offset, uint64_t size, bool write,
+                       bool *granted);

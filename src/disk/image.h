@@ -1,0 +1,82 @@
+/* One host file or block device: its lock, its pending changes and their commit.
+ *
+ * Invariants:
+ *  1. Between commits, the only bytes written are those that nothing committed refers to.
+ *  2. Any other byte is written only while a complete journal holds its old value.
+ *  3. A journal exists only during a commit, or after one was cut short.
+ *  4. Whoever writes, or acts on a journal, holds the exclusive lock.
+ */
+#pragma once
+
+#include "disk/overlay.h"
+
+#include <sys/stat.h>
+
+enum access {
+    ACCESS_READ_ONLY, /* shows the recovered view of an interrupted commit */
+    ACCESS_READER,    /* recovers on disk if it may, then only reads */
+    ACCESS_WRITE      /* falls back to READ_ONLY without permission */
+};
+
+enum { MOST_SAVEPOINTS = 16 };
+
+struct image {
+    struct env *env;
+    char *name; /* as the user gave it */
+    char *path; /* absolute, links resolved */
+    int fd;
+    struct stat identity;
+    uint64_t size;
+    bool writable, sync;
+    bool wrote_ahead; /* fresh data has been written since the last commit */
+    bool broken;      /* a failed commit could not be undone; only a new mount can go on */
+    struct overlay pending;
+    uint64_t savepoints[MOST_SAVEPOINTS];
+
+    /* A draft is a new image that takes its name at its first commit. */
+    bool draft;
+    char *draft_path;       /* NULL if the file has no name at all */
+    struct image *replaces; /* kept locked until then */
+};
+
+fatsh_status image_open(struct env *env, const char *name, enum access access, uint64_t wait_ms,
+                        struct image **image);
+
+/* Trades a shared lock for the exclusive one. Others may write in between. */
+fatsh_status image_upgrade(struct image *image, uint64_t wait_ms);
+
+/* An image with no file yet. NULL when out of memory. */
+struct image *image_new(struct env *env, const char *name);
+void image_close(struct image *image);
+
+bool image_is_file(const struct image *image, const struct stat *file);
+
+/* 0 for a file. */
+uint32_t image_device_sector_size(const struct image *image);
+
+/* Reads as if the pending changes were made. Sectors really read go on the meter, if given. */
+fatsh_status image_read(struct image *image, uint64_t offset, uint8_t *buffer, size_t size,
+                        struct meter *meter);
+
+/* Whether a range holds only zeros. */
+fatsh_status image_is_blank(struct image *image, uint64_t offset, uint64_t size, bool *blank);
+
+/* These three go to the file itself. */
+fatsh_status image_read_file(struct image *image, uint64_t offset, uint8_t *buffer, size_t size);
+fatsh_status image_write_file(struct image *image, uint64_t offset, const uint8_t *data,
+                              size_t size);
+fatsh_status image_sync(struct image *image); /* only if `sync` is set */
+
+/* Turns the result of a host_ function on the image into a status. */
+fatsh_status image_fault(const struct image *image, struct env *env, int fault);
+
+/* commit.c: applies the pending changes, or after a failure none of them, and forgets them. */
+fatsh_status image_commit(struct image *image);
+
+/* draft.c: a sparse draft that will be `name`. On success it owns `replaces`, which may be NULL. */
+fatsh_status draft_create(struct env *env, const char *name, uint64_t size, struct image *replaces,
+                          struct image **image);
+
+/* Whether a new file under the name would reach everyone who can reach this one. */
+bool draft_can_replace(const struct image *image);
+fatsh_status draft_publish(struct image *image);

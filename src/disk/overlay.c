@@ -1,0 +1,126 @@
+/* The log of uncommitted changes. */
+#include "disk/overlay.h"
+
+#include "base/bytes.h"
+#include "disk/host.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#define IN_MEMORY (4 * MIB)
+
+static fatsh_status fail_file(struct overlay *overlay, int number)
+{
+    return fail_host(overlay->env, number > 0 ? number : EIO, "the file of pending changes");
+}
+
+static fatsh_status open_file(struct overlay *overlay)
+{
+    /* A device's folder is memory, and so is /tmp on many systems. */
+    if (strncmp(overlay->beside, "/dev/", 5) != 0)
+        overlay->file = host_open_unnamed(overlay->beside, 0600);
+    if (overlay->file >= 0)
+        return FATSH_OK;
+    const char *folder = getenv("TMPDIR");
+    char prefix[PATH_MAX], name[PATH_MAX];
+    snprintf(prefix, sizeof prefix, "%s/fatsh-", folder && *folder ? folder : "/var/tmp");
+    overlay->file = host_open_unique(AT_FDCWD, prefix, 0600, name, sizeof name);
+    if (overlay->file < 0)
+        return fail_file(overlay, errno);
+    unlink(name);
+    return FATSH_OK;
+}
+
+static size_t part_in_memory(uint64_t position, size_t size)
+{
+    return position < IN_MEMORY ? (size_t)MIN(size, IN_MEMORY - position) : 0;
+}
+
+static fatsh_status store(struct overlay *overlay, const uint8_t *data, size_t size)
+{
+    if (!overlay->memory && !(overlay->memory = malloc(IN_MEMORY)))
+        return fail_memory(overlay->env);
+    const size_t head = part_in_memory(overlay->length, size);
+    if (head > 0)
+        memcpy(overlay->memory + overlay->length, data, head);
+    if (head == size)
+        return FATSH_OK;
+    if (overlay->file < 0)
+        TRY(open_file(overlay));
+    const int fault = host_write(overlay->file, data + head, size - head, overlay->length + head);
+    return fault ? fail_file(overlay, fault) : FATSH_OK;
+}
+
+fatsh_status overlay_add(struct overlay *overlay, struct span span, const uint8_t *data)
+{
+    span.position = overlay->length;
+    TRY(store(overlay, data, (size_t)(span.end - span.start)));
+    struct span *last = overlay->log.count ? &overlay->log.items[overlay->log.count - 1] : NULL;
+    if (last && span_continues(last, &span))
+        last->end = span.end;
+    else
+        TRY(array_push(overlay->env, &overlay->log, span));
+    overlay->length += span.end - span.start;
+    if (overlay->index_stale)
+        return FATSH_OK;
+    const fatsh_status status = spans_set(overlay->env, &overlay->index, span);
+    overlay->index_stale = status != FATSH_OK;
+    return status;
+}
+
+fatsh_status overlay_first(struct overlay *overlay, uint64_t start, uint64_t end,
+                           const struct span **span)
+{
+    if (overlay->index_stale) {
+        spans_clear(&overlay->index);
+        for (size_t i = 0; i < overlay->log.count; i++)
+            TRY(spans_set(overlay->env, &overlay->index, overlay->log.items[i]));
+        overlay->index_stale = false;
+    }
+    *span = spans_first(&overlay->index, start, end);
+    return FATSH_OK;
+}
+
+fatsh_status overlay_read(struct overlay *overlay, const struct span *span, uint64_t offset,
+                          uint8_t *buffer, size_t size)
+{
+    const uint64_t position = span->position + (offset - span->start);
+    const size_t head = part_in_memory(position, size);
+    if (head > 0)
+        memcpy(buffer, overlay->memory + position, head);
+    const int fault = host_read(overlay->file, buffer + head, size - head, position + head);
+    return fault ? fail_file(overlay, fault) : FATSH_OK;
+}
+
+void overlay_cut(struct overlay *overlay, uint64_t length)
+{
+    if (length >= overlay->length)
+        return;
+    while (overlay->log.count > 0) {
+        struct span *last = &overlay->log.items[overlay->log.count - 1];
+        if (last->position < length) {
+            last->end = last->start + (length - last->position);
+            break;
+        }
+        overlay->log.count--;
+    }
+    overlay->length = length;
+    overlay->index_stale = true;
+    if (length <= IN_MEMORY && overlay->file >= 0) {
+        close(overlay->file);
+        overlay->file = -1;
+    }
+}
+
+void overlay_free(struct overlay *overlay)
+{
+    overlay_cut(overlay, 0);
+    if (overlay->file >= 0)
+        close(overlay->file);
+    spans_clear(&overlay->index);
+    array_free(&overlay->log);
+    free(overlay->memory);
+}

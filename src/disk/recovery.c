@@ -1,0 +1,216 @@
+/* Reading a journal: judging the image against it, and undoing a partial commit. */
+#include "base/bytes.h"
+#include "base/hash.h"
+#include "disk/host.h"
+#include "disk/journal.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+struct reader {
+    struct image *image;
+    const char *path;
+    int fd;
+    uint8_t *record;  /* RECORD_SIZE_MAX bytes */
+    uint8_t *current; /* the same range of the image */
+    uint64_t image_size;
+    ARRAY(uint64_t) positions; /* of each record in the file */
+    bool complete;
+};
+
+struct record {
+    uint64_t offset;
+    size_t length;
+    const uint8_t *before, *after_hashes;
+    size_t size; /* in the file, without its checksum; 0 if it is cut short or impossible */
+};
+
+static fatsh_status read_bytes(struct reader *reader, uint64_t position, size_t size, bool *whole)
+{
+    const int fault = host_read(reader->fd, reader->record, size, position);
+    *whole = fault == 0;
+    return fault > 0 ? fail_host(reader->image->env, fault, reader->path) : FATSH_OK;
+}
+
+static fatsh_status read_record(struct reader *reader, uint64_t position, struct record *record)
+{
+    bool whole;
+    *record = (struct record){0};
+    TRY(read_bytes(reader, position, RECORD_HEADER_SIZE, &whole));
+    if (!whole)
+        return FATSH_OK;
+    const uint64_t offset = le64(reader->record);
+    const size_t length = le32(reader->record + 8);
+    if (length > RECORD_DATA_MAX || offset > reader->image_size ||
+        length > reader->image_size - offset)
+        return FATSH_OK;
+    const size_t pieces = length ? (size_t)divide_up(offset % PIECE_SIZE + length, PIECE_SIZE) : 0;
+    const size_t size = RECORD_HEADER_SIZE + length + pieces * HASH_SIZE;
+    TRY(read_bytes(reader, position, size + HASH_SIZE, &whole));
+    const uint8_t *before = reader->record + RECORD_HEADER_SIZE;
+    if (whole)
+        *record = (struct record){offset, length, before, before + length, size};
+    return FATSH_OK;
+}
+
+static bool checksum_holds(const struct reader *reader, size_t size, uint64_t *checksum)
+{
+    *checksum = hash_bytes(reader->record, size, *checksum);
+    return *checksum == le64(reader->record + size);
+}
+
+/* Finds the records, and whether the writer got to the end. */
+static fatsh_status verify(struct reader *reader)
+{
+    bool whole;
+    TRY(read_bytes(reader, 0, JOURNAL_HEADER_SIZE + HASH_SIZE, &whole));
+    uint64_t checksum = 0;
+    if (!whole || memcmp(reader->record, JOURNAL_MAGIC, 8) != 0)
+        return FATSH_OK;
+    if (le32(reader->record + 8) != JOURNAL_VERSION)
+        return fail_at(reader->image->env, FATSH_E_UNSUPPORTED, reader->path,
+                       "this journal has version %" PRIu32 "; a later fatsh must recover the image",
+                       le32(reader->record + 8));
+    if (!checksum_holds(reader, JOURNAL_HEADER_SIZE, &checksum))
+        return FATSH_OK;
+    reader->image_size = le64(reader->record + 16);
+    for (uint64_t position = JOURNAL_HEADER_SIZE + HASH_SIZE;;) {
+        struct record record;
+        TRY(read_record(reader, position, &record));
+        if (record.size == 0 || !checksum_holds(reader, record.size, &checksum))
+            return FATSH_OK;
+        if (record.length == 0) {
+            reader->complete = true;
+            return FATSH_OK;
+        }
+        TRY(array_push(reader->image->env, &reader->positions, position));
+        position += record.size + HASH_SIZE;
+    }
+}
+
+static fatsh_status load(struct reader *reader, size_t index, struct record *record)
+{
+    TRY(read_record(reader, reader->positions.items[index], record));
+    if (record->size == 0)
+        return fail_at(reader->image->env, FATSH_E_IO, reader->path, "changed while being read");
+    return image_read_file(reader->image, record->offset, reader->current, record->length);
+}
+
+static fatsh_status refuse(const struct reader *reader, const char *difference)
+{
+    return fail_at(reader->image->env, FATSH_E_DAMAGED, reader->image->name,
+                   "an interrupted change left the journal %s, but %s since; nothing was touched. "
+                   "To keep the image as it is, delete the journal and run check",
+                   reader->path, difference);
+}
+
+/* Sets `*partial` if the image is neither wholly before the commit nor wholly after it. */
+static fatsh_status judge(struct reader *reader, bool *partial)
+{
+    if (reader->image_size != reader->image->size)
+        return refuse(reader, "the image's size has changed");
+    bool all_before = true, all_after = true;
+    for (size_t i = 0; i < reader->positions.count; i++) {
+        struct record record;
+        TRY(load(reader, i, &record));
+        const uint8_t *hash = record.after_hashes;
+        for (size_t at = 0, piece; at < record.length; at += piece, hash += HASH_SIZE) {
+            piece = journal_piece(record.offset + at, record.offset + record.length);
+            const bool before = memcmp(reader->current + at, record.before + at, piece) == 0;
+            const bool after = hash_bytes(reader->current + at, piece, 0) == le64(hash);
+            if (!before && !after)
+                return refuse(reader, "something else has changed the image");
+            all_before &= before;
+            all_after &= after;
+        }
+    }
+    *partial = !all_before && !all_after;
+    return FATSH_OK;
+}
+
+static fatsh_status put_back(struct image *image, uint64_t offset, const uint8_t *bytes,
+                             size_t size)
+{
+    if (image->writable)
+        return image_write_file(image, offset, bytes, size);
+    return overlay_add(&image->pending, (struct span){.start = offset, .end = offset + size},
+                       bytes);
+}
+
+/* Goes backwards, through the states that the commit went through. Writes only what differs: on
+ * a full host disk, what was never written may have no space. */
+static fatsh_status restore(struct reader *reader)
+{
+    for (size_t i = reader->positions.count; i-- > 0;) {
+        struct record record;
+        TRY(load(reader, i, &record));
+        size_t from = 0;
+        for (size_t at = 0, piece; at < record.length; at += piece) {
+            piece = journal_piece(record.offset + at, record.offset + record.length);
+            const bool same = memcmp(reader->current + at, record.before + at, piece) == 0;
+            const size_t to = same ? at : at + piece;
+            if (from < to && (same || to == record.length))
+                TRY(put_back(reader->image, record.offset + from, record.before + from, to - from));
+            if (same)
+                from = at + piece;
+        }
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status settle(struct reader *reader, bool undo)
+{
+    struct image *image = reader->image;
+    TRY(verify(reader));
+    if (undo && !reader->complete)
+        return fail_at(image->env, FATSH_E_IO, reader->path, "changed while in use");
+    bool partial = undo;
+    if (reader->complete && !undo)
+        TRY(judge(reader, &partial));
+    if (partial)
+        TRY(restore(reader));
+    if (partial && !undo)
+        env_notice(image->env, FATSH_NOTICE_WARNING, "%s: %s", image->name,
+                   image->writable
+                       ? "undid a change that was interrupted"
+                       : "a change was interrupted; showing the image as it was before");
+    if (!image->writable)
+        return FATSH_OK;
+    /* The writer may have promised durability, whatever this mount promises. */
+    if (reader->complete)
+        TRY(image_fault(image, image->env, host_sync(image->fd)));
+    return journal_remove(image, reader->path);
+}
+
+static fatsh_status settle_file(struct image *image, const char *path, bool undo)
+{
+    struct reader reader = {.image = image, .path = path};
+    reader.fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (reader.fd < 0) {
+        const int fault = errno;
+        return !undo && access(path, F_OK) != 0 ? FATSH_OK : fail_host(image->env, fault, path);
+    }
+    reader.record = malloc(RECORD_SIZE_MAX + RECORD_DATA_MAX);
+    reader.current = reader.record ? reader.record + RECORD_SIZE_MAX : NULL;
+    const fatsh_status status = reader.record ? settle(&reader, undo) : fail_memory(image->env);
+    array_free(&reader.positions);
+    free(reader.record);
+    close(reader.fd);
+    return status;
+}
+
+fatsh_status journal_recover(struct image *image)
+{
+    char path[PATH_MAX];
+    for (enum journal_place place = 0; place < JOURNAL_PLACES; place++)
+        if (journal_path(image, place, path))
+            TRY(settle_file(image, path, false));
+    return FATSH_OK;
+}
+
+fatsh_status journal_undo(struct image *image, const char *path)
+{
+    return settle_file(image, path, true);
+}
