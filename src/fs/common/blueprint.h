@@ -1,0 +1,43 @@
+/* A request to format a volume, which the driver's plan() completes. */
+#pragma once
+
+#include "fs/common/tree.h"
+
+/* The options that only some formats have. */
+enum {
+    BLUEPRINT_BLOCK_SIZE = 1 << 0,
+    BLUEPRINT_SECTOR_SIZE = 1 << 1,
+    BLUEPRINT_SERIAL = 1 << 2,
+    BLUEPRINT_BOOT_CODE = 1 << 3,
+    BLUEPRINT_SHUFFLE = 1 << 4,
+    BLUEPRINT_PARTITIONED = 1 << 5, /* a partition table has a type for it */
+    BLUEPRINT_ESP = 1 << 6
+};
+
+enum { BOOT_CODE_SIZE = 512 };
+
+struct blueprint {
+    /* NULL or 0 where the user left the choice; plan() makes it. */
+    const char *type;
+    uint64_t size;
+    uint32_t block_size, sector_size;
+
+    bool size_is_room; /* `size` is what there happens to be, so the format may use less */
+    uint64_t start;    /* of the volume on its disk */
+    uint64_t overhead; /* what the image needs besides the volume, for naming sizes that work */
+    const struct tree *contents; /* or NULL */
+    uint64_t slack;
+    bool labelled;
+    uint32_t serial;
+    const uint8_t *boot_code; /* BOOT_CODE_SIZE bytes, or NULL */
+    bool shuffle;
+    uint64_t seed;
+
+    /* Set by plan(). */
+    uint8_t partition_type; /* for an MBR */
+    uint32_t root_slots;
+};
+
+/* Fails, saying that `needed` bytes of volume would do. */
+fatsh_status blueprint_too_small(struct env *env, const struct blueprint *blueprint,
+                                 uint64_t needed);

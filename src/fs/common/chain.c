@@ -1,0 +1,279 @@
+/* Reading, walking and changing tables of chains. */
+#include "fs/common/chain.h"
+
+#include "base/bytes.h"
+
+enum { BATCH = 4096 }; /* entries moved at once; even, so that 12-bit batches start on a byte */
+
+static uint64_t entry_offset(const struct chains *chains, uint32_t block)
+{
+    return (uint64_t)block * chains->bits / 8;
+}
+
+/* The bytes that entries [first, first + count) touch. */
+static size_t entries_size(const struct chains *chains, uint32_t first, uint32_t count)
+{
+    return (size_t)(divide_up(((uint64_t)first + count) * chains->bits, 8) -
+                    entry_offset(chains, first));
+}
+
+static inline uint32_t decode(const struct chains *chains, const uint8_t *at, uint32_t block)
+{
+    if (chains->bits == 32)
+        return (chains->big_endian ? be32(at) : le32(at)) & chains->mask;
+    return (uint32_t)(le16(at) >> (chains->bits == 12 && block % 2 ? 4 : 0)) & chains->mask;
+}
+
+static inline void encode(const struct chains *chains, uint8_t *at, uint32_t block, uint32_t value)
+{
+    if (chains->big_endian) {
+        set_be32(at, value);
+    } else if (chains->bits == 32) {
+        set_le32(at, (le32(at) & ~chains->mask) | value);
+    } else {
+        const unsigned shift = chains->bits == 12 && block % 2 ? 4 : 0;
+        set_le16(at, (le16(at) & ~(chains->mask << shift)) | value << shift);
+    }
+}
+
+fatsh_status chain_get(const struct chains *chains, uint32_t block, uint32_t *value)
+{
+    struct disk *disk = chains->space.fs->disk;
+    const uint64_t offset = chains->offset + entry_offset(chains, block);
+    uint8_t straddling[2];
+    const uint8_t *at = straddling;
+    TRY(chains->bits == 12 ? disk_get(disk, offset, straddling, 2) : disk_view(disk, offset, &at));
+    *value = decode(chains, at, block);
+    return FATSH_OK;
+}
+
+enum pattern { ALL_LAST, ASCENDING };
+
+/* Sets a run's entries to `last`, or each to the next block and only the final one to `last`. */
+static fatsh_status set_entries(const struct chains *chains, struct run run, enum pattern pattern,
+                                uint32_t last, enum rank rank)
+{
+    struct disk *disk = chains->space.fs->disk;
+    const uint32_t end = run.block + run.count;
+    for (uint32_t first = run.block, count; first < end; first += count) {
+        uint8_t bytes[BATCH * 4];
+        count = MIN(end - first, BATCH);
+        const uint64_t start = entry_offset(chains, first);
+        const size_t size = entries_size(chains, first, count);
+        TRY(disk_get(disk, chains->offset + start, bytes, size));
+        for (uint32_t block = first; block < first + count; block++)
+            encode(chains, bytes + (entry_offset(chains, block) - start), block,
+                   pattern == ASCENDING && block + 1 < end ? block + 1 : last);
+        for (unsigned copy = 0; copy < chains->copies; copy++)
+            TRY(disk_put(disk, chains->offset + copy * chains->copy_size + start, bytes, size,
+                         rank));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status chain_set(const struct chains *chains, uint32_t block, uint32_t value, enum rank rank)
+{
+    return set_entries(chains, (struct run){0, block, 1}, ALL_LAST, value, rank);
+}
+
+fatsh_status chain_clear(const struct chains *chains, struct run run)
+{
+    return set_entries(chains, run, ALL_LAST, 0, RANK_FREE);
+}
+
+fatsh_status chain_link(const struct chains *chains, const struct runs *runs, uint32_t index,
+                        enum rank rank)
+{
+    FOR_RUNS_FROM (run, runs, index) {
+        const struct run next = runs_from(runs, run.index + run.count);
+        TRY(set_entries(chains, run, ASCENDING, next.count ? next.block : chains->end_mark, rank));
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status flawed(struct inode *inode, enum flaw flaw, uint32_t block)
+{
+    inode->flaw = flaw;
+    inode->flaw_block = block;
+    return FATSH_OK;
+}
+
+/* For a chain that was still going on to `next`: cuts it where it first repeats, if it does. */
+static fatsh_status cut_loop(struct fs *fs, struct inode *inode, uint32_t next)
+{
+    struct bitset seen = {0};
+    TRY(bitset_reserve(fs->env, &seen, fs->block_end));
+    FOR_RUNS_FROM (run, &inode->runs, 0) {
+        const uint32_t again = (uint32_t)bitset_find(&seen, run.block, run.block + run.count, true);
+        if (again < run.block + run.count) {
+            runs_cut(&inode->runs, run.index + (again - run.block));
+            next = again;
+            break;
+        }
+        bitset_fill(&seen, run.block, run.count, true);
+    }
+    const bool loops = bitset_has(&seen, next);
+    bitset_free(&seen);
+    return flawed(inode, loops ? FLAW_LOOP : FLAW_LONG, next);
+}
+
+fatsh_status chain_map(const struct chains *chains, struct inode *inode, uint64_t least,
+                       uint64_t most)
+{
+    struct fs *fs = chains->space.fs;
+    uint32_t block = inode->node.first;
+    if (block == 0 || block >= chains->end_min)
+        return least > 0 ? flawed(inode, FLAW_SHORT, 0) : FATSH_OK;
+    /* Brent's method: a loop comes back to a landmark that moves ever further along. */
+    uint32_t landmark = 0;
+    for (uint64_t length = 0;; length++) {
+        if (!block_exists(fs, block))
+            return flawed(inode, FLAW_BAD_LINK, block);
+        if (length == most || block == landmark)
+            return cut_loop(fs, inode, block);
+        if ((length & (length - 1)) == 0)
+            landmark = block;
+        uint32_t next;
+        TRY(chain_get(chains, block, &next));
+        if (next == chains->unusable)
+            return flawed(inode, FLAW_BAD_LINK, block);
+        TRY(runs_append(fs->env, &inode->runs, block, 1));
+        if (next == 0)
+            return flawed(inode, FLAW_FREE, block);
+        if (next >= chains->end_min)
+            return length + 1 < least ? flawed(inode, FLAW_SHORT, 0) : FATSH_OK;
+        block = next;
+    }
+}
+
+fatsh_status chain_sectors(const struct chains *chains, const struct runs *runs,
+                           struct runs *sectors)
+{
+    const struct fs *fs = chains->space.fs;
+    const uint32_t sector = fs->disk->meter.sector_size;
+    FOR_RUNS_FROM (run, runs, 0) {
+        const uint64_t start = chains->offset - fs->origin + entry_offset(chains, run.block);
+        const uint64_t end = divide_up(start + entries_size(chains, run.block, run.count), sector);
+        TRY(runs_append(fs->env, sectors, (uint32_t)(start / sector),
+                        (uint32_t)(end - start / sector)));
+    }
+    return FATSH_OK;
+}
+
+/* As a space */
+
+static fatsh_status scan(struct space *space, uint32_t from, uint32_t to, uint32_t most,
+                         struct run *run)
+{
+    *run = (struct run){0};
+    for (uint32_t block = from; block < to && run->count < most; block++) {
+        uint32_t value;
+        TRY(chain_get((struct chains *)space, block, &value));
+        if (value != 0 && run->count > 0)
+            break;
+        if (value == 0 && run->count++ == 0)
+            run->block = block;
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status census(struct space *space, struct bitset *used, uint32_t *free_count)
+{
+    const struct chains *chains = (struct chains *)space;
+    const struct fs *fs = space->fs;
+    *free_count = 0;
+    for (uint32_t first = 0, count; first < fs->block_end; first += count) {
+        uint8_t bytes[4 * BATCH * 4];
+        count = MIN(fs->block_end - first, 4 * BATCH);
+        const uint64_t start = entry_offset(chains, first);
+        const size_t size = entries_size(chains, first, count);
+        TRY(disk_read(fs->disk, chains->offset + start, bytes, size));
+        TRY(env_progress(fs->env, 0));
+        if (first >= space->floor && all_zero(bytes, size)) {
+            *free_count += count;
+            continue;
+        }
+        for (uint32_t block = MAX(first, space->floor); block < first + count; block++) {
+            const uint32_t value =
+                decode(chains, bytes + (entry_offset(chains, block) - start), block);
+            *free_count += value == 0;
+            if (used && value != 0 && value != chains->unusable)
+                used->words[block / 64] |= UINT64_C(1) << block % 64;
+        }
+    }
+    return FATSH_OK;
+}
+
+/* A chain goes on only from entries that are not free, so only a run's last block can be. */
+static fatsh_status first_free(struct space *space, struct run run, uint32_t *block)
+{
+    uint32_t value;
+    TRY(chain_get((struct chains *)space, run.block + run.count - 1, &value));
+    *block = run.block + run.count - (value == 0);
+    return FATSH_OK;
+}
+
+static fatsh_status mark(struct space *space, struct run run, bool used)
+{
+    const struct chains *chains = (struct chains *)space;
+    return used ? set_entries(chains, run, ASCENDING, chains->end_mark, RANK_ALLOCATE)
+                : chain_clear(chains, run);
+}
+
+static fatsh_status successor(struct space *space, uint32_t block, uint32_t *next)
+{
+    TRY(chain_get((struct chains *)space, block, next));
+    *next = block_exists(space->fs, *next) ? *next : 0;
+    return FATSH_OK;
+}
+
+void chains_open(struct chains *chains, struct fs *fs)
+{
+    static const struct space_ops ops = {scan, census, first_free, mark, successor};
+    chains->space.ops = &ops;
+    chains->space.fs = fs;
+    chains->space.floor = MAX(chains->space.floor, fs->first_block);
+}
+
+/* As a driver */
+
+static struct chains *chains_of(struct fs *fs)
+{
+    return (struct chains *)fs->driver->space(fs);
+}
+
+fatsh_status chained_resize(struct fs *fs, struct inode *inode, uint64_t size)
+{
+    struct chains *chains = chains_of(fs);
+    struct runs *runs = &inode->runs;
+    const uint32_t had = runs_end(runs);
+    const uint32_t needed = (uint32_t)MAX(divide_up(size, fs->block_size), fs->never_empty);
+    if (needed < had) {
+        TRY(space_give(&chains->space, runs, needed));
+        if (needed > 0)
+            TRY(chain_set(chains, runs_last_block(runs), chains->end_mark, RANK_FREE));
+    } else if (needed > had) {
+        TRY(space_take(&chains->space, needed - had, runs));
+        /* Each new run is a chain already, so a new file in one piece is done. */
+        if (had > 0 || runs->count > 1)
+            TRY(chain_link(chains, runs, had ? had - 1 : 0, RANK_ALLOCATE));
+    }
+    inode->node.first = runs_first_block(runs);
+    return FATSH_OK;
+}
+
+fatsh_status chained_release(struct fs *fs, struct inode *inode)
+{
+    return space_give(fs->driver->space(fs), &inode->runs, 0);
+}
+
+fatsh_status chained_bookkeeping(struct fs *fs, const struct inode *inode, struct runs *sectors)
+{
+    return chain_sectors(chains_of(fs), &inode->runs, sectors);
+}
+
+fatsh_status chained_adopt(struct fs *fs, struct inode *inode)
+{
+    inode->node.first = runs_first_block(&inode->runs);
+    return chain_link(chains_of(fs), &inode->runs, 0, RANK_ALLOCATE);
+}

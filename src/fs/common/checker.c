@@ -1,0 +1,65 @@
+/* Reporting findings. */
+#include "fs/common/checker.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+__attribute__((format(printf, 5, 0))) static void report(struct checker *checker,
+                                                         fatsh_severity severity, const char *kind,
+                                                         const char *name, const char *format,
+                                                         va_list arguments)
+{
+    checker->damage += severity != FATSH_FINDING_NOTE;
+    if (severity == FATSH_FINDING_REPAIRED)
+        checker->fs->changes++;
+    if (!checker->report)
+        return;
+    char text[MESSAGE_SIZE];
+    vsnprintf(text, sizeof text, format, arguments);
+    /* Without memory for the name, the directory's path will have to do. */
+    const size_t length = checker->path.count;
+    if (name && text_join(checker->fs->env, &checker->path, name) != FATSH_OK)
+        text_cut(&checker->path, length);
+    checker->report(checker->report_user, severity, kind, checker->path.items, text);
+    text_cut(&checker->path, length);
+}
+
+bool found_damage(struct checker *checker, const char *kind, const char *name, const char *format,
+                  ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report(checker, checker->repair ? FATSH_FINDING_REPAIRED : FATSH_FINDING_DAMAGE, kind, name,
+           format, arguments);
+    va_end(arguments);
+    return checker->repair;
+}
+
+void found_lasting(struct checker *checker, const char *kind, const char *name, const char *format,
+                   ...)
+{
+    /* The plain check that follows every repair reports it, once. */
+    if (checker->repair)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    report(checker, FATSH_FINDING_DAMAGE, kind, name, format, arguments);
+    va_end(arguments);
+}
+
+void found_note(struct checker *checker, const char *kind, const char *name, const char *format,
+                ...)
+{
+    if (checker->repair)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    report(checker, FATSH_FINDING_NOTE, kind, name, format, arguments);
+    va_end(arguments);
+}
+
+void checker_claim(struct checker *checker, const struct runs *runs)
+{
+    for (size_t i = 0; i < runs->count; i++)
+        bitset_fill(&checker->claimed, runs->items[i].block, runs->items[i].count, true);
+}

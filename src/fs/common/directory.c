@@ -1,0 +1,355 @@
+/* Reading and indexing directories. */
+#include "fs/common/directory.h"
+
+#include "base/bytes.h"
+#include "fs/common/names.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    HINTS = 22, /* the longest FAT name takes 21 slots */
+    /* Only damage repeats a key, and thousands of repeats would make indexing quadratic. */
+    MOST_REPEATS = 8
+};
+
+struct index {
+    struct map names;      /* hash of a name's or alias's key -> its entry's slot */
+    struct bitset used;    /* slots */
+    uint32_t end;          /* no slot from here on has been read or used */
+    uint32_t hints[HINTS]; /* no run of that many free slots starts lower */
+    uint32_t named;
+    uint32_t next_tail;
+    char *damage; /* why the index is incomplete, or NULL */
+};
+
+uint32_t directory_capacity(const struct fs *fs, const struct inode *dir)
+{
+    const uint64_t slots = inode_extent(fs, dir) / fs->slot_size;
+    return (uint32_t)MIN(slots, dir->slot_limit);
+}
+
+fatsh_status directory_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+{
+    memset(entry, 0, offsetof(struct entry, name) + 1);
+    TRY(inode_map(fs, dir));
+    TRY(fs->driver->next(fs, dir, slot, entry));
+    if (entry->kind == ENTRY_NAMED)
+        name_sanitize(entry);
+    return FATSH_OK;
+}
+
+static fatsh_status scan(struct fs *fs, struct inode *dir, bool every_kind, entry_fn *visit,
+                         void *user)
+{
+    struct entry entry;
+    char broken[NAME_SIZE] = "";
+    uint32_t broken_count = 0;
+    for (uint32_t slot = 0;; slot = entry.node.slot + entry.node.slots) {
+        TRY(directory_next(fs, dir, slot, &entry));
+        if (entry.kind == ENTRY_BROKEN && broken_count++ == 0)
+            strcpy(broken, entry.name);
+        if (every_kind || entry.kind == ENTRY_NAMED)
+            TRY(visit(user, &entry));
+        if (entry.kind == ENTRY_END)
+            break;
+    }
+    if (broken_count > 0)
+        return fail(fs->env, FATSH_E_DAMAGED,
+                    "damaged directory: %" PRIu32 " of its entries cannot be read%s%s; see check",
+                    broken_count, *broken ? ", first " : "", broken);
+    /* A flaw hides nothing if the entries ended before it. */
+    if (dir->flaw != FLAW_NONE && dir->flaw != FLAW_LONG &&
+        entry.node.slot >= directory_capacity(fs, dir))
+        return inode_fail_flaw(fs, dir);
+    return FATSH_OK;
+}
+
+fatsh_status directory_each(struct fs *fs, struct inode *dir, entry_fn *visit, void *user)
+{
+    return scan(fs, dir, false, visit, user);
+}
+
+/* Returns the number of hashes: an alias that is the name adds none. */
+static fatsh_status hash_names(struct fs *fs, const struct entry *entry, uint64_t hashes[2],
+                               size_t *count)
+{
+    char key[KEY_SIZE];
+    TRY(name_key(fs, entry->name, key));
+    hashes[0] = hashes[1] = key_hash(key);
+    if (entry->alias[0]) {
+        TRY(name_key(fs, entry->alias, key));
+        hashes[1] = key_hash(key);
+    }
+    *count = hashes[0] == hashes[1] ? 1 : 2;
+    return FATSH_OK;
+}
+
+static fatsh_status index_names(struct fs *fs, struct index *index, const struct entry *entry)
+{
+    uint64_t hashes[2];
+    size_t count;
+    TRY(hash_names(fs, entry, hashes, &count));
+    for (size_t i = 0; i < count; i++) {
+        size_t repeats = 0;
+        for (size_t cursor = 0; map_next(&index->names, hashes[i], &cursor);)
+            repeats++;
+        if (repeats < MOST_REPEATS)
+            TRY(map_add(fs->env, &index->names, hashes[i],
+                        (union map_value){.number = entry->node.slot}));
+    }
+    index->named++;
+    return FATSH_OK;
+}
+
+static fatsh_status mark_used(struct fs *fs, struct index *index, uint32_t slot, uint32_t count)
+{
+    TRY(bitset_reserve(fs->env, &index->used, (uint64_t)slot + count));
+    bitset_fill(&index->used, slot, count, true);
+    return FATSH_OK;
+}
+
+struct indexing {
+    struct fs *fs;
+    struct index *index;
+};
+
+static fatsh_status index_entry(void *user, struct entry *entry)
+{
+    const struct indexing *job = user;
+    job->index->end = entry->node.slot + entry->node.slots;
+    TRY(mark_used(job->fs, job->index, entry->node.slot, entry->node.slots));
+    return entry->kind == ENTRY_NAMED ? index_names(job->fs, job->index, entry) : FATSH_OK;
+}
+
+static fatsh_status build_index(struct fs *fs, struct inode *dir)
+{
+    if (dir->index)
+        return FATSH_OK;
+    if (!(dir->index = calloc(1, sizeof *dir->index)))
+        return fail_memory(fs->env);
+    fatsh_status status = scan(fs, dir, true, index_entry, &(struct indexing){fs, dir->index});
+    if (status == FATSH_E_DAMAGED)
+        status = (dir->index->damage = strdup(fs->env->message)) ? FATSH_OK : fail_memory(fs->env);
+    if (status != FATSH_OK)
+        directory_forget(dir);
+    return status;
+}
+
+void directory_forget(struct inode *dir)
+{
+    if (!dir->index)
+        return;
+    map_free(&dir->index->names);
+    bitset_free(&dir->index->used);
+    free(dir->index->damage);
+    free(dir->index);
+    dir->index = NULL;
+}
+
+size_t directory_index_size(const struct inode *dir)
+{
+    return dir->index ? dir->index->names.capacity : 0;
+}
+
+static fatsh_status require_complete(struct fs *fs, const struct inode *dir)
+{
+    return dir->index->damage ? fail(fs->env, FATSH_E_DAMAGED, "%s", dir->index->damage) : FATSH_OK;
+}
+
+static fatsh_status prepare_change(struct fs *fs, struct inode *dir)
+{
+    TRY(inode_require_sound(fs, dir));
+    TRY(build_index(fs, dir));
+    return require_complete(fs, dir);
+}
+
+static fatsh_status grade(struct fs *fs, const struct entry *entry, const char *name,
+                          const char *key, enum match *match)
+{
+    char ours[KEY_SIZE], theirs[KEY_SIZE];
+    *match = MATCH_EXACT;
+    if (strcmp(entry->name, name) == 0)
+        return FATSH_OK;
+    TRY(name_key(fs, entry->name, theirs));
+    if (strcmp(key, theirs) != 0) {
+        TRY(name_key(fs, entry->alias, theirs));
+        *match = strcmp(key, theirs) == 0 ? MATCH_ALIAS : MATCH_NONE;
+        return FATSH_OK;
+    }
+    name_fold(fs, name, ours);
+    name_fold(fs, entry->name, theirs);
+    *match = strcmp(ours, theirs) == 0 ? MATCH_FOLDED : MATCH_COMPOSED;
+    return FATSH_OK;
+}
+
+static fatsh_status find_number(struct fs *fs, const char *name, struct entry *entry,
+                                enum match *match)
+{
+    *entry = (struct entry){.kind = ENTRY_NAMED};
+    if (name[strspn(name, "0123456789")] != '\0' || strlen(name) > 9)
+        return FATSH_OK;
+    const fatsh_status status = fs->driver->find(fs, strtoull(name, NULL, 10), true, &entry->node);
+    if (status != FATSH_OK)
+        return status == FATSH_E_NOT_FOUND ? FATSH_OK : status;
+    snprintf(entry->name, sizeof entry->name, "%" PRIu32, entry->node.first);
+    *match = MATCH_EXACT;
+    return FATSH_OK;
+}
+
+fatsh_status directory_find(struct fs *fs, struct inode *dir, const char *name, struct entry *entry,
+                            enum match *match)
+{
+    *match = MATCH_NONE;
+    if (fs->driver->find)
+        return find_number(fs, name, entry, match);
+    char key[KEY_SIZE];
+    TRY(build_index(fs, dir));
+    TRY(name_key(fs, name, key));
+    const uint64_t hash = key_hash(key);
+    size_t cursor = 0;
+    for (const union map_value *slot; (slot = map_next(&dir->index->names, hash, &cursor));) {
+        struct entry candidate;
+        enum match quality;
+        TRY(directory_next(fs, dir, (uint32_t)slot->number, &candidate));
+        TRY(grade(fs, &candidate, name, key, &quality));
+        if (quality > *match || (quality == *match && quality != MATCH_NONE &&
+                                 candidate.node.slot < entry->node.slot)) {
+            *match = quality;
+            *entry = candidate;
+        }
+    }
+    return *match == MATCH_NONE ? require_complete(fs, dir) : FATSH_OK;
+}
+
+fatsh_status directory_is_empty(struct fs *fs, struct inode *dir, bool *empty)
+{
+    TRY(prepare_change(fs, dir));
+    *empty = dir->index->named == 0;
+    return FATSH_OK;
+}
+
+fatsh_status directory_grow(struct fs *fs, struct inode *dir, uint64_t size)
+{
+    /* Entries go at the start. The rest bypasses the cache, and is free in a sparse image. */
+    enum { CACHED_START = 4096 };
+    uint64_t position = inode_extent(fs, dir);
+    TRY(inode_resize(fs, dir, round_up(size, fs->block_size)));
+    for (uint64_t offset, length; inode_locate(fs, dir, position, &offset, &length);
+         position += length) {
+        const size_t start = (size_t)MIN(length, MAX(CACHED_START, fs->disk->meter.sector_size));
+        TRY(disk_put(fs->disk, offset, NULL, start, RANK_DATA));
+        TRY(disk_write(fs->disk, offset + start, NULL, length - start, false));
+    }
+    return FATSH_OK;
+}
+
+static uint32_t first_free_run(const struct index *index, uint32_t count)
+{
+    uint64_t slot = index->hints[MIN(count, HINTS - 1)];
+    for (;;) {
+        slot = bitset_find(&index->used, slot, UINT32_MAX, false);
+        const uint64_t next_used = bitset_find(&index->used, slot, slot + count, true);
+        if (next_used == slot + count)
+            return (uint32_t)slot;
+        slot = next_used;
+    }
+}
+
+fatsh_status directory_has_room(struct fs *fs, struct inode *dir, uint32_t count, bool *room,
+                                bool *grows)
+{
+    TRY(prepare_change(fs, dir));
+    const uint32_t end = count ? first_free_run(dir->index, count) + count : 0;
+    *room = end <= dir->slot_limit;
+    *grows = end > directory_capacity(fs, dir);
+    return FATSH_OK;
+}
+
+fatsh_status directory_claim(struct fs *fs, struct inode *dir, uint32_t count, uint32_t *slot)
+{
+    TRY(prepare_change(fs, dir));
+    struct index *index = dir->index;
+    *slot = first_free_run(index, count);
+    const uint32_t end = *slot + count;
+    if (end > dir->slot_limit)
+        return fail(fs->env, FATSH_E_LIMIT,
+                    "the %sdirectory is full: it holds at most %" PRIu32 " entries%s",
+                    dir->parent ? "" : "root ", dir->slot_limit,
+                    count > 1 ? ", and a long name takes several" : "");
+    fs->changes++;
+    if (end > directory_capacity(fs, dir)) {
+        TRY(directory_grow(fs, dir, (uint64_t)end * fs->slot_size));
+        TRY(inode_store(fs, dir));
+    }
+    TRY(mark_used(fs, index, *slot, count));
+    if (count < HINTS)
+        index->hints[count] = end;
+    if (end <= index->end)
+        return FATSH_OK;
+    /* What follows an end marker may be junk, so the marker moves along. */
+    index->end = end;
+    if (end >= directory_capacity(fs, dir))
+        return FATSH_OK;
+    uint8_t marker;
+    TRY(inode_get(fs, dir, (uint64_t)end * fs->slot_size, &marker, 1));
+    return marker
+               ? inode_put(fs, dir, (uint64_t)end * fs->slot_size, NULL, fs->slot_size, RANK_DATA)
+               : FATSH_OK;
+}
+
+fatsh_status directory_add(struct fs *fs, struct inode *dir, struct entry *entry,
+                           const struct inode *moved)
+{
+    entry->alias[0] = '\0';
+    if (fs->driver->find)
+        return fs->driver->link(fs, dir, entry, moved);
+    TRY(prepare_change(fs, dir));
+    TRY(fs->driver->link(fs, dir, entry, moved));
+    return index_names(fs, dir->index, entry);
+}
+
+fatsh_status directory_remove(struct fs *fs, const struct inode *inode)
+{
+    if (!fs->driver->unlink)
+        return FATSH_OK;
+    struct inode *dir = inode->parent;
+    struct entry entry;
+    uint64_t hashes[2];
+    size_t count;
+    TRY(prepare_change(fs, dir));
+    TRY(directory_next(fs, dir, inode->node.slot, &entry));
+    TRY(hash_names(fs, &entry, hashes, &count));
+    fs->changes++;
+    TRY(fs->driver->unlink(fs, inode));
+
+    struct index *index = dir->index;
+    for (size_t i = 0; i < count; i++) {
+        size_t cursor = 0;
+        const union map_value *slot;
+        while ((slot = map_next(&index->names, hashes[i], &cursor)) &&
+               slot->number != inode->node.slot)
+            continue;
+        if (slot)
+            map_remove(&index->names, slot);
+    }
+    index->named--;
+    bitset_fill(&index->used, inode->node.slot, inode->node.slots, false);
+    for (uint32_t run = 1; run < HINTS; run++)
+        index->hints[run] =
+            MIN(index->hints[run], inode->node.slot - MIN(inode->node.slot, run - 1));
+    return FATSH_OK;
+}
+
+fatsh_status directory_may_have(struct fs *fs, const struct inode *dir, const char *name, bool *has)
+{
+    char key[KEY_SIZE];
+    TRY(name_key(fs, name, key));
+    *has = map_find(&dir->index->names, key_hash(key)) != NULL;
+    return FATSH_OK;
+}
+
+uint32_t *directory_next_tail(const struct inode *dir)
+{
+    return &dir->index->next_tail;
+}

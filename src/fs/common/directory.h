@@ -1,0 +1,52 @@
+/* Directories of any format: reading them, and an index that makes each look-up, and each new
+ * name, cost the same however many there are. */
+#pragma once
+
+#include "fs/driver.h"
+
+/* Slots in the blocks that a mapped directory has now. */
+uint32_t directory_capacity(const struct fs *fs, const struct inode *dir);
+
+fatsh_status directory_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
+
+/* Visits every named entry that can be read, and then fails if others could not be. */
+typedef fatsh_status entry_fn(void *user, struct entry *entry);
+fatsh_status directory_each(struct fs *fs, struct inode *dir, entry_fn *visit, void *user);
+
+/* From worst to best. */
+enum match { MATCH_NONE, MATCH_ALIAS, MATCH_COMPOSED, MATCH_FOLDED, MATCH_EXACT };
+
+/* A miss in a damaged directory is a failure, since the name may be in the unreadable part. */
+fatsh_status directory_find(struct fs *fs, struct inode *dir, const char *name, struct entry *entry,
+                            enum match *match);
+
+/* Fails if the directory is damaged, as do all the calls that change one. */
+fatsh_status directory_is_empty(struct fs *fs, struct inode *dir, bool *empty);
+
+/* Whether `count` more slots fit, and whether the directory must grow for them. */
+fatsh_status directory_has_room(struct fs *fs, struct inode *dir, uint32_t count, bool *room,
+                                bool *grows);
+
+/* Takes the entry's name and node. See link() in the driver table for `moved`. */
+fatsh_status directory_add(struct fs *fs, struct inode *dir, struct entry *entry,
+                           const struct inode *moved);
+
+/* Removes the inode's entry from its parent, and leaves its blocks alone. */
+fatsh_status directory_remove(struct fs *fs, const struct inode *inode);
+
+void directory_forget(struct inode *dir);
+size_t directory_index_size(const struct inode *dir);
+
+/* For drivers */
+
+/* Finds `count` free slots in a row, growing the directory if need be. */
+fatsh_status directory_claim(struct fs *fs, struct inode *dir, uint32_t count, uint32_t *slot);
+
+/* Grows a directory by zeroed blocks, to at least `size` bytes. */
+fatsh_status directory_grow(struct fs *fs, struct inode *dir, uint64_t size);
+
+/* Within link(): whether a name or alias may be in use, and a counter that lasts as long as the
+ * index does. */
+fatsh_status directory_may_have(struct fs *fs, const struct inode *dir, const char *name,
+                                bool *has);
+uint32_t *directory_next_tail(const struct inode *dir);

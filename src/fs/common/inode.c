@@ -1,0 +1,184 @@
+/* Finding an inode's bytes on the disk. */
+#include "base/bytes.h"
+#include "base/text.h"
+#include "fs/common/directory.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+void inode_clear(struct inode *inode)
+{
+    array_free(&inode->runs);
+    directory_forget(inode);
+    inode->mapped = false;
+}
+
+fatsh_status inode_map(struct fs *fs, struct inode *inode)
+{
+    if (inode->mapped)
+        return FATSH_OK;
+    inode->runs.count = 0;
+    inode->flaw = FLAW_NONE;
+    TRY(fs->driver->map(fs, inode));
+    inode->mapped = true;
+    return FATSH_OK;
+}
+
+fatsh_status inode_map_one_run(struct fs *fs, struct inode *inode, uint64_t count)
+{
+    const uint32_t first = inode->node.first;
+    const uint32_t room = block_exists(fs, first) ? fs->block_end - first : 0;
+    if (count > room) {
+        inode->flaw = FLAW_BAD_LINK;
+        inode->flaw_block = first + room;
+    }
+    return runs_append(fs->env, &inode->runs, first, (uint32_t)MIN(count, room));
+}
+
+void inode_describe_flaw(const struct fs *fs, const struct inode *inode, char *text, size_t size)
+{
+    const uint32_t block = inode->flaw_block;
+    switch (inode->flaw) {
+    case FLAW_BAD_LINK:
+        snprintf(text, size, "it leads to block %" PRIu32 ", which cannot be part of a file",
+                 block);
+        break;
+    case FLAW_FREE:
+        snprintf(text, size, "its chain runs into block %" PRIu32 ", which is marked free", block);
+        break;
+    case FLAW_LOOP:
+        snprintf(text, size, "its chain loops back to block %" PRIu32, block);
+        break;
+    case FLAW_LONG:
+        snprintf(text, size, "it has more blocks than its %" PRIu64 " bytes need",
+                 inode->node.size ? inode->node.size : inode_extent(fs, inode));
+        break;
+    default:
+        snprintf(text, size, "its size is %" PRIu64 " bytes, but its blocks hold %" PRIu64,
+                 inode->node.size, inode_extent(fs, inode));
+    }
+}
+
+fatsh_status inode_fail_flaw(struct fs *fs, const struct inode *inode)
+{
+    char text[128];
+    inode_describe_flaw(fs, inode, text, sizeof text);
+    return fail(fs->env, FATSH_E_DAMAGED, "damaged%s: %s; see check",
+                inode->node.is_dir ? " directory" : "", text);
+}
+
+fatsh_status inode_require_sound(struct fs *fs, struct inode *inode)
+{
+    TRY(inode_map(fs, inode));
+    return inode->flaw == FLAW_NONE ? FATSH_OK : inode_fail_flaw(fs, inode);
+}
+
+uint64_t inode_extent(const struct fs *fs, const struct inode *inode)
+{
+    return inode->fixed ? (uint64_t)inode->slot_limit * fs->slot_size
+                        : (uint64_t)runs_end(&inode->runs) * fs->block_size;
+}
+
+bool inode_locate(const struct fs *fs, const struct inode *inode, uint64_t position,
+                  uint64_t *offset, uint64_t *length)
+{
+    const uint64_t extent = inode_extent(fs, inode);
+    *offset = 0;
+    if (position >= extent) {
+        *length = UINT64_MAX - position;
+        return false;
+    }
+    if (inode->fixed) {
+        *offset = inode->fixed_offset + position;
+        *length = extent - position;
+        return true;
+    }
+    const uint32_t index = (uint32_t)(position >> __builtin_ctz(fs->block_size));
+    const uint64_t within = position & (fs->block_size - 1);
+    const struct run run = runs_from(&inode->runs, index);
+    if (run.index != index) {
+        *length = (uint64_t)run.index * fs->block_size - position;
+        return false;
+    }
+    *offset = block_offset(fs, run.block) + within;
+    *length = (uint64_t)run.count * fs->block_size - within;
+    return true;
+}
+
+/* Trims `*size` to what is contiguous. */
+static fatsh_status locate(struct fs *fs, const struct inode *inode, uint64_t position,
+                           uint64_t *offset, size_t *size)
+{
+    uint64_t length;
+    if (!inode_locate(fs, inode, position, offset, &length))
+        return inode_fail_flaw(fs, inode);
+    *size = (size_t)MIN(*size, length);
+    return FATSH_OK;
+}
+
+fatsh_status inode_view(struct fs *fs, const struct inode *inode, uint64_t position,
+                        const uint8_t **bytes)
+{
+    uint64_t offset;
+    size_t size = 1;
+    TRY(locate(fs, inode, position, &offset, &size));
+    return disk_view(fs->disk, offset, bytes);
+}
+
+fatsh_status inode_get(struct fs *fs, const struct inode *inode, uint64_t position, void *buffer,
+                       size_t size)
+{
+    for (size_t done = 0, piece; done < size; done += piece) {
+        uint64_t offset;
+        piece = size - done;
+        TRY(locate(fs, inode, position + done, &offset, &piece));
+        TRY(disk_get(fs->disk, offset, (uint8_t *)buffer + done, piece));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status inode_put(struct fs *fs, const struct inode *inode, uint64_t position,
+                       const void *data, size_t size, enum rank rank)
+{
+    for (size_t done = 0, piece; done < size; done += piece) {
+        uint64_t offset;
+        piece = size - done;
+        TRY(locate(fs, inode, position + done, &offset, &piece));
+        TRY(disk_put(fs->disk, offset, data ? (const uint8_t *)data + done : NULL, piece, rank));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status inode_check_size(const struct fs *fs, uint64_t size)
+{
+    if (size <= fs->max_file_size)
+        return FATSH_OK;
+    return fail(fs->env, FATSH_E_LIMIT,
+                "too large: %" PRIu64 " bytes, and a file on %s holds at most %" PRIu64 " (%s)",
+                size, fs->type, fs->max_file_size, size_text(fs->max_file_size).text);
+}
+
+fatsh_status inode_resize(struct fs *fs, struct inode *inode, uint64_t size)
+{
+    TRY(inode_check_size(fs, size));
+    TRY(inode_require_sound(fs, inode));
+    fs->changes++;
+    if (divide_up(size, fs->block_size) > fs->block_end - fs->first_block && !fs->indexed)
+        return fail(fs->env, FATSH_E_NO_SPACE, "the volume is full");
+    TRY(fs->driver->resize(fs, inode, size));
+    inode->node.size = size;
+    return FATSH_OK;
+}
+
+fatsh_status inode_release(struct fs *fs, struct inode *inode)
+{
+    TRY(inode_require_sound(fs, inode));
+    fs->changes++;
+    return fs->driver->release(fs, inode);
+}
+
+fatsh_status inode_store(struct fs *fs, const struct inode *inode)
+{
+    fs->changes++;
+    return inode->parent && fs->driver->store ? fs->driver->store(fs, inode) : FATSH_OK;
+}

@@ -1,0 +1,49 @@
+/* A file's blocks, as runs in file order. All zeros is an empty list. */
+#pragma once
+
+#include "base/array.h"
+
+struct run {
+    uint32_t index; /* of its first block within the file */
+    uint32_t block, count;
+};
+
+struct runs {
+    struct run *items;
+    size_t count, capacity;
+};
+
+/* How many of the file's blocks lie before the end of the last run. */
+static inline uint32_t runs_end(const struct runs *runs)
+{
+    return runs->count ? runs->items[runs->count - 1].index + runs->items[runs->count - 1].count
+                       : 0;
+}
+
+/* These two give 0 for an empty list. */
+
+static inline uint32_t runs_first_block(const struct runs *runs)
+{
+    return runs->count ? runs->items[0].block : 0;
+}
+
+static inline uint32_t runs_last_block(const struct runs *runs)
+{
+    return runs->count ? runs->items[runs->count - 1].block + runs->items[runs->count - 1].count - 1
+                       : 0;
+}
+
+/* Adds a run at or past the end, joining it to the last where it can. */
+fatsh_status runs_add(struct env *env, struct runs *runs, struct run run);
+fatsh_status runs_append(struct env *env, struct runs *runs, uint32_t block, uint32_t count);
+
+/* The part from `index` on of the run that holds it, else the next run, else a count of 0. */
+struct run runs_from(const struct runs *runs, uint32_t index);
+
+/* Steps through the runs from a block of the file on. */
+#define FOR_RUNS_FROM(each, runs, start)                                                           \
+    for (struct run each = runs_from(runs, start); (each).count > 0;                               \
+         (each) = runs_from(runs, (each).index + (each).count))
+
+/* Keeps the file's blocks below `end`. */
+void runs_cut(struct runs *runs, uint32_t end);

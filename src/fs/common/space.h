@@ -1,0 +1,46 @@
+/* Free and used blocks, whether a table of chains or a bitmap records them. */
+#pragma once
+
+#include "fs/driver.h"
+
+#define BLOCK_IS_BAD UINT32_MAX
+
+struct space {
+    const struct space_ops *ops;
+    struct fs *fs;
+    bool lowest_first; /* always take the lowest free block, as the courses do */
+    uint32_t floor;    /* blocks below are never taken or counted, whatever their entries say */
+    uint32_t rover;    /* where the next search starts */
+    bool crowded;      /* nothing is left but blocks freed in this transaction */
+    bool counted;
+    uint32_t free_count; /* if counted */
+    int64_t gained;      /* blocks freed less blocks taken; for the driver to read and zero */
+};
+
+struct space_ops {
+    /* The first free run in [from, to), cut to `most` blocks; a count of 0 if there is none. */
+    fatsh_status (*scan)(struct space *space, uint32_t from, uint32_t to, uint32_t most,
+                         struct run *run);
+    /* Counts the free blocks. If `used` is given, adds to it those that should have an owner. */
+    fatsh_status (*census)(struct space *space, struct bitset *used, uint32_t *free_count);
+    /* The first block of a run that a driver mapped which is marked free, or the run's end. */
+    fatsh_status (*first_free)(struct space *space, struct run run, uint32_t *block);
+    /* Marks free blocks as used, or used ones as free. */
+    fatsh_status (*mark)(struct space *space, struct run run, bool used);
+    /* The block that seems to follow one that nobody owns: 0 for none, or BLOCK_IS_BAD. */
+    fatsh_status (*successor)(struct space *space, uint32_t block, uint32_t *next);
+};
+
+/* Takes `count` blocks and appends them to `runs`, next to its last block if possible. */
+fatsh_status space_take(struct space *space, uint32_t count, struct runs *runs);
+
+fatsh_status space_take_run(struct space *space, struct run run);
+fatsh_status space_give_run(struct space *space, struct run run);
+
+/* Frees a file's blocks from `index` on, and cuts the runs there. */
+fatsh_status space_give(struct space *space, struct runs *runs, uint32_t index);
+
+fatsh_status space_count_free(struct space *space, uint32_t *count);
+
+/* After a rollback or a repair. */
+void space_forget(struct space *space);

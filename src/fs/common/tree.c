@@ -1,0 +1,55 @@
+/* Paths in a tree, and the space that it needs. */
+#include "fs/common/tree.h"
+
+#include "base/bytes.h"
+
+fatsh_status tree_path(struct env *env, const struct tree *tree, uint32_t index, text_buffer *path)
+{
+    const struct tree_item *item = &tree->items.items[index];
+    if (item->parent == index)
+        text_cut(path, 0);
+    else
+        TRY(tree_path(env, tree, item->parent, path));
+    return text_join(env, path, item->name);
+}
+
+void tree_free(struct tree *tree)
+{
+    array_free(&tree->items);
+    pool_free(&tree->names);
+}
+
+fatsh_status demand_measure(struct env *env, struct demand *demand, const struct tree *tree,
+                            uint64_t slack, const struct tree_rules *rules)
+{
+    *demand = (struct demand){
+        .tree = tree, .root_bytes = (uint64_t)rules->root_slots * rules->slot_size, .slack = slack};
+    for (size_t i = 0; tree && i < tree->items.count; i++) {
+        const struct tree_item *item = &tree->items.items[i];
+        if (!item->is_dir)
+            continue;
+        uint64_t slots = i == 0 ? 0 : rules->dot_slots;
+        for (uint32_t child = 0; child < item->child_count; child++)
+            slots += rules->slots_for(tree->items.items[item->first_child + child].name);
+        if (i == 0)
+            demand->root_bytes += slots * rules->slot_size;
+        else
+            TRY(array_push(env, &demand->directories, MAX(slots, 1) * rules->slot_size));
+    }
+    return FATSH_OK;
+}
+
+uint64_t demand_blocks(const struct demand *demand, uint32_t block_size)
+{
+    uint64_t blocks = divide_up(demand->slack, block_size);
+    for (size_t i = 0; i < demand->directories.count; i++)
+        blocks += divide_up(demand->directories.items[i], block_size);
+    for (size_t i = 0; demand->tree && i < demand->tree->items.count; i++)
+        blocks += divide_up(demand->tree->items.items[i].size, block_size);
+    return blocks;
+}
+
+void demand_free(struct demand *demand)
+{
+    array_free(&demand->directories);
+}

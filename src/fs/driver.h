@@ -1,0 +1,139 @@
+/* What a format must provide, and the state that every format has.
+ *
+ * A driver says where a file's bytes are and keeps the entries of directories. Moving bytes,
+ * looking names up, finding free slots and checking who owns a block are written once, above it.
+ * Any call may fail half done: its caller rolls the transaction back. */
+#pragma once
+
+#include "base/bitset.h"
+#include "base/codepage.h"
+#include "disk/disk.h"
+#include "fs/common/inode.h"
+
+struct blueprint;
+struct checker;
+
+enum { LABEL_SIZE = 64 };
+
+struct fs {
+    struct env *env;
+    struct disk *disk;
+    const struct driver *driver;
+    const struct codepage *codepage;
+    void *state;           /* the driver's; starts as `state_size` zeros */
+    unsigned long changes; /* rises whenever something is changed */
+
+    /* The rest is set by mount(). */
+    const char *type;
+    unsigned traits; /* FATSH_TRAIT_ bits */
+    uint64_t origin; /* where sector 0 is in the window */
+    uint64_t size;   /* where the volume ends in the window; the image may end sooner */
+    uint64_t heap;   /* where `first_block` is in the window */
+    uint32_t block_size;
+    uint32_t first_block, block_end; /* the blocks that can belong to a file */
+    uint32_t slot_size;              /* of a directory */
+    uint64_t max_file_size;
+    bool indexed;     /* a file's `first` is an index block, and its runs may have holes */
+    bool never_empty; /* an entry cannot exist without a block */
+    struct node root;
+    const char *damage; /* why nothing but a repair may change the volume, or NULL */
+};
+
+static inline uint64_t block_offset(const struct fs *fs, uint32_t block)
+{
+    return fs->heap + (uint64_t)(block - fs->first_block) * fs->block_size;
+}
+
+static inline bool block_exists(const struct fs *fs, uint64_t block)
+{
+    return block >= fs->first_block && block < fs->block_end;
+}
+
+/* How sure a driver is that a disk is its own. A partition table outbids all but BID_SIGNED. */
+enum bid { BID_NONE, BID_PLAUSIBLE, BID_LIKELY, BID_SIGNED };
+
+/* Members marked "optional" may be NULL. */
+struct driver {
+    const char *const *types; /* the names it answers to, ending in NULL */
+    size_t state_size;
+    unsigned format_options; /* the BLUEPRINT_ bits that it honours */
+
+    /* The volume */
+
+    fatsh_status (*probe)(struct disk *disk, enum bid *bid);
+    fatsh_status (*mount)(struct fs *fs);
+    /* Optional. Frees what the state holds, even after a failed mount. */
+    void (*unmount)(struct fs *fs);
+    /* Optional. Puts on the disk what only the state knows, before a savepoint or a commit. */
+    fatsh_status (*flush)(struct fs *fs);
+    /* Optional. Drops what the state knows of the disk, after a rollback. After a repair, the
+     * volume is mounted afresh instead. */
+    void (*forget)(struct fs *fs);
+    /* Optional. Adds the format's own facts. */
+    fatsh_status (*describe)(struct fs *fs, fatsh_facts *facts);
+    /* Optional, both. */
+    fatsh_status (*get_label)(struct fs *fs, struct inode *root, char label[LABEL_SIZE]);
+    fatsh_status (*set_label)(struct fs *fs, struct inode *root, const char *label);
+    /* Settles the blueprint's size and geometry, or says what would work. */
+    fatsh_status (*plan)(struct env *env, struct blueprint *blueprint);
+    fatsh_status (*format)(struct disk *disk, const struct blueprint *blueprint);
+
+    /* Directories */
+
+    /* Reads the first entry at or after `slot`, skipping free slots. The entry starts zeroed up
+     * to its name. At the end, node.slot is the first slot that need not be read. */
+    fatsh_status (*next)(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
+    /* Optional. Completes a node with what would cost next() another read. */
+    fatsh_status (*load)(struct fs *fs, struct node *node);
+    /* Numbered volumes only: the file that starts at `block`; if not `strict`, any chain. */
+    fatsh_status (*find)(struct fs *fs, uint64_t block, bool strict, struct node *node);
+    /* Says what the format holds against a name. Not for numbered volumes. */
+    fatsh_status (*check_name)(const struct fs *fs, const char *name);
+    /* Optional. Upper case, where case is ignored. */
+    uint32_t (*upper)(const struct fs *fs, uint32_t character);
+    /* Writes a new entry in slots from directory_claim(), and fills in node.slot, node.slots and
+     * the alias. `moved` is the inode as it was before a rename, already unlinked, or NULL. */
+    fatsh_status (*link)(struct fs *fs, struct inode *dir, struct entry *entry,
+                         const struct inode *moved);
+    /* Frees the slots only. Optional, for numbered volumes. */
+    fatsh_status (*unlink)(struct fs *fs, const struct inode *inode);
+    /* Writes the node back to its entry. Optional, for numbered volumes. */
+    fatsh_status (*store)(struct fs *fs, const struct inode *inode);
+    /* Optional. Gives a new directory its first blocks and entries. */
+    fatsh_status (*start_directory)(struct fs *fs, struct inode *dir);
+    /* Optional. Tells a directory that it has a new parent. */
+    fatsh_status (*reparent)(struct fs *fs, struct inode *dir);
+
+    /* Blocks */
+
+    /* Fills in the runs as far as they are sound, the flaw, and a directory's limits. */
+    fatsh_status (*map)(struct fs *fs, struct inode *inode);
+    /* Allocates or frees, and updates the runs and the node; new bytes are the caller's job. */
+    fatsh_status (*resize)(struct fs *fs, struct inode *inode, uint64_t size);
+    /* Indexed volumes only: allocates zeroed blocks for the holes in a range. */
+    fatsh_status (*fill)(struct fs *fs, struct inode *inode, uint64_t position, uint64_t size);
+    /* Frees everything that the inode owns. */
+    fatsh_status (*release)(struct fs *fs, struct inode *inode);
+    /* Optional. Appends the table or index sectors that map() needs. */
+    fatsh_status (*bookkeeping)(struct fs *fs, const struct inode *inode, struct runs *sectors);
+    /* Optional. Appends the blocks, among those of files, that hold the volume's own structures. */
+    fatsh_status (*structures)(struct fs *fs, struct runs *blocks);
+    /* The allocation table or bitmap. */
+    struct space *(*space)(struct fs *fs);
+
+    /* Checking */
+
+    /* The format's rules for the volume as a whole. Claims the blocks of its own structures. */
+    fatsh_status (*check_volume)(struct fs *fs, struct checker *checker);
+    /* Optional. Its rules for the slots of one directory. */
+    fatsh_status (*check_directory)(struct fs *fs, struct checker *checker, struct inode *dir);
+    /* Makes the disk and the node agree with the inode's runs. Optional: without it,
+     * check_volume() is the whole check. */
+    fatsh_status (*adopt)(struct fs *fs, struct inode *inode);
+};
+
+/* In the order of probing, ending in NULL. */
+extern const struct driver *const drivers[];
+
+/* The driver that answers to a type, or the one for a format with no type given. */
+const struct driver *driver_for(const char *type);

@@ -1,0 +1,218 @@
+/* exFAT's own rules: the boot regions, the volume's structures and the entry sets. */
+#include "fs/common/checker.h"
+#include "fs/common/directory.h"
+#include "fs/common/names.h"
+#include "fs/exfat/exfat.h"
+
+#include <inttypes.h>
+
+static fatsh_status copy_region(struct fs *fs, uint64_t from, uint64_t to)
+{
+    const size_t sector = fs->disk->meter.sector_size;
+    uint8_t region[REGION_SECTORS * 4096];
+    TRY(disk_get(fs->disk, from * sector, region, REGION_SECTORS * sector));
+    region[VolumeFlags] &= (uint8_t)~VolumeDirty;
+    return disk_put(fs->disk, to * sector, region, REGION_SECTORS * sector, RANK_DATA);
+}
+
+static fatsh_status check_regions(struct fs *fs, struct checker *checker)
+{
+    const struct exfat *exfat = exfat_of(fs);
+    if (exfat->main_region_bad)
+        return found_damage(checker, "boot-region", NULL,
+                            "the main boot region is damaged, and the backup is good")
+                   ? copy_region(fs, REGION_SECTORS, 0)
+                   : FATSH_OK;
+    bool sound;
+    TRY(exfat_region_is_sound(fs->disk, REGION_SECTORS, fs->disk->meter.sector_size, &sound));
+    if (!sound && found_damage(checker, "boot-region", NULL, "the backup boot region is damaged"))
+        TRY(copy_region(fs, 0, REGION_SECTORS));
+    const uint8_t flags = exfat->boot[VolumeFlags] & (uint8_t)~VolumeDirty;
+    if (flags & MediaFailure)
+        found_note(checker, "media-failure", NULL,
+                   "a system has reported read or write failures on this volume");
+    if (flags != exfat->boot[VolumeFlags] &&
+        found_damage(checker, "dirty", NULL,
+                     "the dirty flag is set: the volume was not cleanly unmounted"))
+        TRY(disk_put(fs->disk, VolumeFlags, &flags, 1, RANK_FREE));
+    return FATSH_OK;
+}
+
+static fatsh_status check_structure(struct fs *fs, struct checker *checker, struct inode *file,
+                                    const char *what)
+{
+    checker_claim(checker, &file->runs);
+    if (file->flaw == FLAW_NONE || file->runs.count == 0 ||
+        !found_damage(checker, "bad-link", NULL, "the chain of the %s is broken", what))
+        return FATSH_OK;
+    file->flaw = FLAW_NONE;
+    return exfat_adopt(fs, file);
+}
+
+fatsh_status exfat_check_volume(struct fs *fs, struct checker *checker)
+{
+    struct exfat *exfat = exfat_of(fs);
+    if (!(checker->stages & STAGE_BLOCKS))
+        return FATSH_OK;
+    TRY(check_regions(fs, checker));
+    for (uint32_t index = 0; index < 2; index++) {
+        const uint32_t expected = index == 0 ? MEDIA_ENTRY : UINT32_MAX;
+        uint32_t value;
+        TRY(chain_get(&exfat->chains, index, &value));
+        if ((value | (index == 0 ? 0x0F : 0)) != UINT32_MAX &&
+            found_damage(checker, "reserved-entry", NULL,
+                         "FAT entry %" PRIu32 " is 0x%" PRIX32 ", not 0x%" PRIX32, index, value,
+                         expected))
+            TRY(chain_set(&exfat->chains, index, expected, RANK_ALLOCATE));
+    }
+    if (inode_extent(fs, &exfat->bitmap.file) * 8 < fs->block_end - fs->first_block)
+        return fail(fs->env, FATSH_E_DAMAGED,
+                    "the allocation bitmap is missing or too short, which cannot be repaired; copy "
+                    "the files out");
+    TRY(check_structure(fs, checker, &exfat->bitmap.file, "allocation bitmap"));
+    return check_structure(fs, checker, &exfat->upcase_file, "up-case table");
+}
+
+static fatsh_status rewrite_upcase(struct fs *fs, struct inode *root)
+{
+    struct exfat *exfat = exfat_of(fs);
+    struct inode *file = &exfat->upcase_file;
+    uint8_t table[STANDARD_UPCASE_SIZE], slot[SLOT_SIZE] = {TYPE_UPCASE};
+    exfat_standard_upcase(table);
+    TRY(exfat_resize(fs, file, sizeof table));
+    file->node.unchained = false;
+    TRY(exfat_adopt(fs, file));
+    TRY(inode_put(fs, file, 0, table, sizeof table, RANK_DATA));
+    set_le32(slot + TableChecksum, checksum32(0, table, sizeof table));
+    set_le32(slot + FirstCluster, file->node.first);
+    set_le64(slot + DataLength, sizeof table);
+    if (exfat->upcase_slot == UINT32_MAX)
+        TRY(directory_claim(fs, root, 1, &exfat->upcase_slot));
+    return inode_put(fs, root, slot_position(exfat->upcase_slot), slot, sizeof slot, RANK_ENTRY);
+}
+
+/* Claims the clusters of entries that we keep without knowing them. */
+static fatsh_status claim_others(struct fs *fs, struct checker *checker,
+                                 const struct entry_set *set)
+{
+    for (uint32_t i = 0; i < set->count; i++) {
+        struct inode other;
+        const fatsh_status status = exfat_map_other(fs, set->slots[i], &other);
+        checker_claim(checker, &other.runs);
+        inode_clear(&other);
+        TRY(status);
+    }
+    return FATSH_OK;
+}
+
+/* Keeps the file if its stream and some of its name are there. Otherwise its clusters will turn
+ * up as lost. */
+static fatsh_status rebuild(struct fs *fs, const struct inode *dir, uint32_t slot, uint32_t slots)
+{
+    struct entry_set set;
+    uint16_t units[LONG_NAME_UNITS];
+    TRY(set_read(fs, dir, slot, MOST_SET_SLOTS, &set));
+    size_t length = set_name(&set, units);
+    if (set.slots[0][EntryType] != TYPE_FILE || length == 0 ||
+        set.slots[1][EntryType] != TYPE_STREAM)
+        return exfat_delete_slots(fs, dir, slot, slots);
+    uint8_t *stream = set.slots[1];
+    if (stream[NameLength] > 0 && stream[NameLength] < length &&
+        le16(stream + NameHash) == exfat_name_hash(fs, units, stream[NameLength]))
+        length = stream[NameLength];
+    stream[NameLength] = (uint8_t)length;
+    set_le16(stream + NameHash, exfat_name_hash(fs, units, length));
+    const uint32_t kept = 2 + (uint32_t)divide_up(length, UNITS_PER_SLOT);
+    TRY(exfat_delete_slots(fs, dir, slot + kept, set.count - kept));
+    set.count = kept;
+    return set_write(fs, dir, slot, &set);
+}
+
+static fatsh_status check_file(struct fs *fs, struct checker *checker, struct inode *dir,
+                               const struct entry *entry, struct entry_set *set)
+{
+    uint8_t *stream = set->slots[1];
+    uint16_t units[LONG_NAME_UNITS];
+    set_name(set, units);
+    const uint16_t hash = exfat_name_hash(fs, units, stream[NameLength]);
+    if (set_name_slots(set) != divide_up(stream[NameLength], UNITS_PER_SLOT))
+        return found_damage(checker, "bad-entry", entry->name,
+                            "its name has more entries than its length needs")
+                   ? rebuild(fs, dir, entry->node.slot, set->count)
+                   : FATSH_OK;
+    TRY(claim_others(fs, checker, set));
+    const struct node *node = &entry->node;
+    const uint64_t size = node->is_dir && node->size <= slot_position(MOST_SLOTS)
+                              ? round_up(node->size, fs->block_size)
+                              : node->size;
+    bool mend = false;
+    if (le16(stream + NameHash) != hash)
+        mend |= found_damage(checker, "name-hash", entry->name, "the hash of its name is wrong");
+    if (size != node->size || le64(stream + ValidDataLength) > size ||
+        (size == 0 && node->unchained))
+        mend |= found_damage(checker, "bad-size", entry->name,
+                             "its length, valid length and flags disagree");
+    if (!mend)
+        return FATSH_OK;
+    set_le16(stream + NameHash, hash);
+    set_le64(stream + DataLength, size);
+    set_le64(stream + ValidDataLength, size - node->unwritten);
+    if (size == 0 && node->unchained) {
+        stream[GeneralSecondaryFlags] &= (uint8_t)~NoFatChain;
+        set_le32(stream + FirstCluster, 0);
+    }
+    return set_write(fs, dir, node->slot, set);
+}
+
+static bool belongs(const struct inode *dir, const struct entry_set *set)
+{
+    enum {
+        TYPE_TEXFAT_PADDING = 0xA1,
+        TYPE_ACCESS_CONTROL = 0xA2
+    }; /* Windows CE's, without checksums */
+    const uint8_t type = set->slots[0][EntryType];
+    if (type == TYPE_TEXFAT_PADDING || type == TYPE_ACCESS_CONTROL ||
+        (!dir->parent && type >= TYPE_BITMAP && type <= TYPE_LABEL))
+        return true;
+    return (type & (SECONDARY | BENIGN)) == BENIGN && set_is_whole(set);
+}
+
+static fatsh_status check_entry(struct fs *fs, struct checker *checker, struct inode *dir,
+                                const struct entry *entry)
+{
+    const uint32_t slot = entry->node.slot;
+    struct entry_set set;
+    TRY(set_read(fs, dir, slot, entry->node.slots, &set));
+    if (entry->kind == ENTRY_NAMED)
+        return check_file(fs, checker, dir, entry, &set);
+    if (belongs(dir, &set))
+        return claim_others(fs, checker, &set);
+    const uint8_t type = set.slots[0][EntryType];
+    const bool mend =
+        type == TYPE_FILE
+            ? found_damage(
+                  checker, "bad-entry", entry->name[0] ? entry->name : NULL,
+                  "the entry set at slot %" PRIu32 " is incomplete or has a wrong checksum", slot)
+            : found_damage(checker, "bad-entry", NULL,
+                           "slot %" PRIu32 " holds a stray entry of type 0x%02X", slot, type);
+    return mend ? rebuild(fs, dir, slot, entry->node.slots) : FATSH_OK;
+}
+
+fatsh_status exfat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
+{
+    for (uint32_t slot = 0; checker->stages & STAGE_BLOCKS;) {
+        const unsigned long changes = fs->changes;
+        struct entry entry;
+        TRY(directory_next(fs, dir, slot, &entry));
+        if (entry.kind == ENTRY_END)
+            break;
+        TRY(check_entry(fs, checker, dir, &entry));
+        /* What was mended is looked at again. */
+        slot = entry.node.slot + (fs->changes == changes ? entry.node.slots : 0);
+    }
+    if (dir->parent || !(checker->stages & STAGE_NAMES) || exfat_of(fs)->upcase)
+        return FATSH_OK;
+    return found_damage(checker, "upcase-table", NULL, "the up-case table is missing or corrupt")
+               ? rewrite_upcase(fs, dir)
+               : FATSH_OK;
+}

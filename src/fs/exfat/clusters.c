@@ -1,0 +1,118 @@
+/* A file's clusters. The bitmap says which are taken; the FAT chains only files in pieces. */
+#include "fs/exfat/exfat.h"
+
+struct node exfat_allocation(const uint8_t *slot, uint8_t flags)
+{
+    return (struct node){.first = le32(slot + FirstCluster),
+                         .size = le64(slot + DataLength),
+                         .unchained = flags & NoFatChain};
+}
+
+static fatsh_status map_stream(struct fs *fs, struct inode *inode)
+{
+    const uint64_t count = divide_up(inode->node.size, fs->block_size);
+    return inode->node.unchained ? inode_map_one_run(fs, inode, count)
+                                 : chain_map(&exfat_of(fs)->chains, inode, count, count);
+}
+
+fatsh_status exfat_map(struct fs *fs, struct inode *inode)
+{
+    inode->slot_limit = MOST_SLOTS;
+    if (inode->parent)
+        return map_stream(fs, inode);
+    TRY(chain_map(&exfat_of(fs)->chains, inode, 1,
+                  divide_up(slot_position(MOST_SLOTS), fs->block_size)));
+    /* Whatever the FAT says of it, the first cluster is where the volume's structures are named. */
+    return inode->runs.count ? FATSH_OK : runs_append(fs->env, &inode->runs, inode->node.first, 1);
+}
+
+fatsh_status exfat_map_other(struct fs *fs, const uint8_t *slot, struct inode *inode)
+{
+    const uint8_t type = slot[EntryType];
+    const uint8_t flags = type == TYPE_BITMAP || type == TYPE_UPCASE ? AllocationPossible
+                          : !(type & BENIGN)                         ? 0
+                          : type & SECONDARY                         ? slot[GeneralSecondaryFlags]
+                                                                     : slot[GeneralPrimaryFlags];
+    *inode = (struct inode){.mapped = true};
+    if (!(flags & AllocationPossible))
+        return FATSH_OK;
+    inode->node = exfat_allocation(slot, flags);
+    return map_stream(fs, inode);
+}
+
+static fatsh_status shrink(struct fs *fs, struct inode *inode, uint32_t count)
+{
+    struct exfat *exfat = exfat_of(fs);
+    const bool chained = !inode->node.unchained;
+    /* Stale links are allowed, but would mislead whoever has to rescue lost clusters. */
+    FOR_RUNS_FROM (run, &inode->runs, count)
+        TRY(chained ? chain_clear(&exfat->chains, run) : FATSH_OK);
+    TRY(space_give(&exfat->bitmap.space, &inode->runs, count));
+    return chained && count > 0 ? chain_link(&exfat->chains, &inode->runs, count - 1, RANK_FREE)
+                                : FATSH_OK;
+}
+
+static fatsh_status grow(struct fs *fs, struct inode *inode, uint32_t count)
+{
+    struct exfat *exfat = exfat_of(fs);
+    const uint32_t had = runs_end(&inode->runs);
+    const bool had_chain = had > 0 && !inode->node.unchained;
+    TRY(space_take(&exfat->bitmap.space, count - had, &inode->runs));
+    inode->node.unchained = !had_chain && inode->runs.count == 1;
+    return inode->node.unchained
+               ? FATSH_OK
+               : chain_link(&exfat->chains, &inode->runs, had_chain ? had - 1 : 0, RANK_ALLOCATE);
+}
+
+fatsh_status exfat_resize(struct fs *fs, struct inode *inode, uint64_t size)
+{
+    const uint32_t count = (uint32_t)divide_up(size, fs->block_size);
+    if (count < runs_end(&inode->runs))
+        TRY(shrink(fs, inode, count));
+    else if (count > runs_end(&inode->runs))
+        TRY(grow(fs, inode, count));
+    inode->node.first = runs_first_block(&inode->runs);
+    inode->node.unchained &= count > 0;
+    return FATSH_OK;
+}
+
+fatsh_status exfat_release(struct fs *fs, struct inode *inode)
+{
+    /* The specification has us free the clusters of secondary entries that we do not know. */
+    for (uint32_t i = 3; i < inode->node.slots; i++) {
+        uint8_t slot[SLOT_SIZE];
+        struct inode other;
+        TRY(inode_get(fs, inode->parent, slot_position(inode->node.slot + i), slot, sizeof slot));
+        fatsh_status status = exfat_map_other(fs, slot, &other);
+        if (status == FATSH_OK && other.flaw == FLAW_NONE)
+            status = shrink(fs, &other, 0);
+        inode_clear(&other);
+        TRY(status);
+    }
+    return shrink(fs, inode, 0);
+}
+
+fatsh_status exfat_bookkeeping(struct fs *fs, const struct inode *inode, struct runs *sectors)
+{
+    return inode->node.unchained ? FATSH_OK
+                                 : chain_sectors(&exfat_of(fs)->chains, &inode->runs, sectors);
+}
+
+fatsh_status exfat_adopt(struct fs *fs, struct inode *inode)
+{
+    inode->node.first = runs_first_block(&inode->runs);
+    inode->node.unchained &= inode->runs.count == 1;
+    return inode->node.unchained
+               ? FATSH_OK
+               : chain_link(&exfat_of(fs)->chains, &inode->runs, 0, RANK_ALLOCATE);
+}
+
+fatsh_status exfat_successor(struct space *space, uint32_t block, uint32_t *next)
+{
+    uint32_t value;
+    TRY(chain_get(&exfat_of(space->fs)->chains, block, &value));
+    /* With no link, it may belong to a file without a chain. */
+    const uint32_t guess = value == 0 ? block + 1 : value;
+    *next = value == BAD_CLUSTER ? BLOCK_IS_BAD : block_exists(space->fs, guess) ? guess : 0;
+    return FATSH_OK;
+}

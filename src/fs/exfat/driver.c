@@ -1,0 +1,100 @@
+/* exFAT's row in the driver table. */
+#include "base/facts.h"
+#include "fs/common/blueprint.h"
+#include "fs/common/directory.h"
+#include "fs/common/names.h"
+#include "fs/exfat/exfat.h"
+
+#include <stdio.h>
+
+/* Beyond this, reading the bitmap for the sake of a percentage would dominate a small change. */
+#define COUNTED_BITMAP_MAX (256 * KIB)
+
+static void unmount(struct fs *fs)
+{
+    inode_clear(&exfat_of(fs)->bitmap.file);
+    inode_clear(&exfat_of(fs)->upcase_file);
+    free(exfat_of(fs)->upcase);
+}
+
+static struct space *space(struct fs *fs)
+{
+    return &exfat_of(fs)->bitmap.space;
+}
+
+static fatsh_status structures(struct fs *fs, struct runs *blocks)
+{
+    const struct runs *files[] = {&exfat_of(fs)->bitmap.file.runs, &exfat_of(fs)->upcase_file.runs};
+    for (size_t i = 0; i < COUNT_OF(files); i++)
+        FOR_RUNS_FROM (run, files[i], 0)
+            TRY(runs_append(fs->env, blocks, run.block, run.count));
+    return FATSH_OK;
+}
+
+static fatsh_status flush(struct fs *fs)
+{
+    const uint32_t clusters = fs->block_end - fs->first_block;
+    uint8_t percent = PERCENT_UNKNOWN;
+    if (space(fs)->gained == 0)
+        return FATSH_OK;
+    if (clusters / 8 <= COUNTED_BITMAP_MAX) {
+        uint32_t free_count;
+        TRY(space_count_free(space(fs), &free_count));
+        percent = (uint8_t)((clusters - free_count) * 100ULL / clusters);
+    }
+    TRY(disk_put(fs->disk, PercentInUse, &percent, 1, RANK_FREE));
+    space(fs)->gained = 0;
+    return FATSH_OK;
+}
+
+static fatsh_status describe(struct fs *fs, fatsh_facts *facts)
+{
+    const uint8_t *boot = exfat_of(fs)->boot;
+    char serial[16];
+    snprintf(serial, sizeof serial, "%04X-%04X", le16(boot + VolumeSerialNumber + 2),
+             le16(boot + VolumeSerialNumber));
+    facts_text(facts, "serial", serial);
+    facts_number(facts, "sectors", le64(boot + VolumeLength));
+    facts_number(facts, "clusters", le32(boot + ClusterCount));
+    facts_number(facts, "fats", boot[NumberOfFats]);
+    facts_number(facts, "fat_sectors", le32(boot + FatLength));
+    facts_number(facts, "root_cluster", fs->root.first);
+    return FATSH_OK;
+}
+
+static fatsh_status start_directory(struct fs *fs, struct inode *dir)
+{
+    return directory_grow(fs, dir, SLOT_SIZE);
+}
+
+const struct driver exfat_driver = {
+    .types = (const char *const[]){"exfat", NULL},
+    .state_size = sizeof(struct exfat),
+    .format_options = BLUEPRINT_BLOCK_SIZE | BLUEPRINT_SECTOR_SIZE | BLUEPRINT_SERIAL |
+                      BLUEPRINT_BOOT_CODE | BLUEPRINT_PARTITIONED,
+    .probe = exfat_probe,
+    .mount = exfat_mount,
+    .unmount = unmount,
+    .flush = flush,
+    .describe = describe,
+    .get_label = exfat_get_label,
+    .set_label = exfat_set_label,
+    .plan = exfat_plan,
+    .format = exfat_format,
+    .next = exfat_next,
+    .check_name = long_name_check,
+    .upper = exfat_upper,
+    .link = exfat_link,
+    .unlink = exfat_unlink,
+    .store = exfat_store,
+    .start_directory = start_directory,
+    .map = exfat_map,
+    .resize = exfat_resize,
+    .release = exfat_release,
+    .bookkeeping = exfat_bookkeeping,
+    .structures = structures,
+    .space = space,
+    .check_volume = exfat_check_volume,
+    .check_directory = exfat_check_directory,
+    .adopt = exfat_adopt,
+};

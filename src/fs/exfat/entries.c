@@ -1,0 +1,187 @@
+/* Files and directories, to and from their entry sets. */
+#include "base/unicode.h"
+#include "fs/common/directory.h"
+#include "fs/common/dostime.h"
+#include "fs/common/names.h"
+#include "fs/exfat/exfat.h"
+
+enum {
+    ATTRIBUTE_DIRECTORY = 0x10,
+    ATTRIBUTES_USER = 0x27,
+    OFFSET_VALID = 0x80,
+    MINUTES_PER_OFFSET = 15
+};
+
+static struct stamp decode_time(const uint8_t *timestamp, uint8_t hundredths, uint8_t offset)
+{
+    struct stamp stamp = dostime_decode(le32(timestamp), hundredths);
+    stamp.has_zone = offset & OFFSET_VALID;
+    /* Seven bits, signed. */
+    stamp.zone =
+        (int16_t)(stamp.has_zone ? ((offset & 0x3F) - (offset & 0x40)) * MINUTES_PER_OFFSET : 0);
+    return stamp;
+}
+
+static void encode_time(struct stamp stamp, uint8_t *timestamp, uint8_t *hundredths,
+                        uint8_t *offset)
+{
+    if (!stamp.known)
+        return;
+    if (stamp.zone % MINUTES_PER_OFFSET != 0) {
+        stamp.seconds -= stamp.zone * 60;
+        stamp.zone = 0;
+    }
+    set_le32(timestamp, dostime_encode(stamp, hundredths));
+    *offset = stamp.has_zone ? (uint8_t)(OFFSET_VALID | stamp.zone / MINUTES_PER_OFFSET) : 0;
+}
+
+static void decode_node(const struct entry_set *set, struct node *node)
+{
+    const uint8_t *file = set->slots[0], *stream = set->slots[1];
+    const uint32_t slot = node->slot;
+    *node = exfat_allocation(stream, stream[GeneralSecondaryFlags]);
+    node->slot = slot;
+    node->slots = set->count;
+    node->is_dir = file[FileAttributes] & ATTRIBUTE_DIRECTORY;
+    node->attributes = file[FileAttributes] & ATTRIBUTES_USER;
+    node->unwritten =
+        node->is_dir ? 0 : node->size - MIN(node->size, le64(stream + ValidDataLength));
+    node->created =
+        decode_time(file + CreateTimestamp, file[Create10msIncrement], file[CreateUtcOffset]);
+    node->modified = decode_time(file + LastModifiedTimestamp, file[LastModified10msIncrement],
+                                 file[LastModifiedUtcOffset]);
+    node->accessed = decode_time(file + LastAccessedTimestamp, 0, file[LastAccessedUtcOffset]);
+}
+
+static void encode_node(const struct node *node, struct entry_set *set)
+{
+    uint8_t *file = set->slots[0], *stream = set->slots[1];
+    uint8_t unused;
+    file[EntryType] = TYPE_FILE;
+    file[FileAttributes] = (uint8_t)(node->attributes | (node->is_dir ? ATTRIBUTE_DIRECTORY : 0));
+    encode_time(node->created, file + CreateTimestamp, file + Create10msIncrement,
+                file + CreateUtcOffset);
+    encode_time(node->modified, file + LastModifiedTimestamp, file + LastModified10msIncrement,
+                file + LastModifiedUtcOffset);
+    encode_time(node->accessed, file + LastAccessedTimestamp, &unused,
+                file + LastAccessedUtcOffset);
+    stream[EntryType] = TYPE_STREAM;
+    stream[GeneralSecondaryFlags] =
+        (uint8_t)((stream[GeneralSecondaryFlags] & ~NoFatChain) | AllocationPossible |
+                  (node->unchained ? NoFatChain : 0));
+    set_le64(stream + ValidDataLength, node->size - node->unwritten);
+    set_le32(stream + FirstCluster, node->first);
+    set_le64(stream + DataLength, node->size);
+}
+
+static void decode_file(const struct entry_set *set, struct entry *entry)
+{
+    uint16_t units[LONG_NAME_UNITS];
+    const size_t present = set_name(set, units);
+    const size_t length = set->count > 2 ? set->slots[1][NameLength] : 0;
+    const bool sound = length > 0 && length <= present && set->slots[1][EntryType] == TYPE_STREAM &&
+                       set_is_whole(set);
+    entry->garbled = !utf16_to_utf8(units, sound ? length : present, entry->name);
+    entry->kind = sound ? ENTRY_NAMED : ENTRY_BROKEN;
+    entry->node.slots = set->count;
+    if (!sound)
+        return;
+    decode_node(set, &entry->node);
+    entry->illegal = strpbrk(entry->name, "\"*:<>?|") != NULL;
+}
+
+static fatsh_status decode(struct fs *fs, const struct inode *dir, const uint8_t *first,
+                           struct entry *entry)
+{
+    const uint8_t type = first[EntryType];
+    const bool special = !dir->parent && type >= TYPE_BITMAP && type <= TYPE_LABEL;
+    entry->node.slots = 1;
+    /* A stream on its own is a file that has lost its first entry. */
+    entry->kind = special || (type & BENIGN) || ((type & SECONDARY) && type != TYPE_STREAM)
+                      ? ENTRY_OTHER
+                      : ENTRY_BROKEN;
+    if (type != TYPE_FILE && (type & (SECONDARY | BENIGN)) != BENIGN)
+        return FATSH_OK;
+    struct entry_set set;
+    TRY(set_read(fs, dir, entry->node.slot, first[SecondaryCount] + 1U, &set));
+    if (type == TYPE_FILE)
+        decode_file(&set, entry);
+    else if (set_is_whole(&set))
+        entry->node.slots = set.count;
+    return FATSH_OK;
+}
+
+fatsh_status exfat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+{
+    const uint32_t capacity = directory_capacity(fs, dir);
+    for (entry->node.slot = slot; entry->node.slot < capacity; entry->node.slot++) {
+        const uint8_t *bytes;
+        TRY(inode_view(fs, dir, slot_position(entry->node.slot), &bytes));
+        if (bytes[EntryType] == 0)
+            break;
+        if (bytes[EntryType] & IN_USE)
+            return decode(fs, dir, bytes, entry);
+    }
+    return FATSH_OK;
+}
+
+uint32_t exfat_slots_for(const char *name)
+{
+    return 2 + (uint32_t)divide_up(utf8_to_utf16(name, NULL, 0), UNITS_PER_SLOT);
+}
+
+/* Carries over the first two entries of a moved file, and any after its name that we do not know.
+ */
+static fatsh_status inherit(struct fs *fs, const struct inode *moved, struct entry_set *set)
+{
+    const uint64_t position = slot_position(moved->node.slot);
+    TRY(inode_get(fs, moved->parent, position, set->slots, 2 * SLOT_SIZE));
+    for (uint32_t i = 2; i < moved->node.slots; i++) {
+        uint8_t slot[SLOT_SIZE];
+        TRY(inode_get(fs, moved->parent, position + slot_position(i), slot, sizeof slot));
+        slot[EntryType] |= IN_USE;
+        if (slot[EntryType] == TYPE_NAME)
+            continue;
+        if (set->count == MOST_SET_SLOTS)
+            return fail(fs->env, FATSH_E_LIMIT,
+                        "this file's extra entries leave no room for so long a name");
+        memcpy(set->slots[set->count++], slot, sizeof slot);
+    }
+    return FATSH_OK;
+}
+
+fatsh_status exfat_link(struct fs *fs, struct inode *dir, struct entry *entry,
+                        const struct inode *moved)
+{
+    uint16_t units[LONG_NAME_UNITS];
+    const size_t length = utf8_to_utf16(entry->name, units, COUNT_OF(units));
+    struct entry_set set;
+    set.count = 2 + (uint32_t)divide_up(length, UNITS_PER_SLOT);
+    memset(set.slots, 0, set.count * SLOT_SIZE);
+    for (size_t i = 0; i < length; i++) {
+        uint8_t *slot = set.slots[2 + i / UNITS_PER_SLOT];
+        slot[EntryType] = TYPE_NAME;
+        set_le16(slot + FileName + 2 * (i % UNITS_PER_SLOT), units[i]);
+    }
+    if (moved)
+        TRY(inherit(fs, moved, &set));
+    encode_node(&entry->node, &set);
+    set.slots[1][NameLength] = (uint8_t)length;
+    set_le16(set.slots[1] + NameHash, exfat_name_hash(fs, units, length));
+    entry->node.slots = set.count;
+    TRY(directory_claim(fs, dir, set.count, &entry->node.slot));
+    return set_write(fs, dir, entry->node.slot, &set);
+}
+
+fatsh_status exfat_unlink(struct fs *fs, const struct inode *inode)
+{
+    return exfat_delete_slots(fs, inode->parent, inode->node.slot, inode->node.slots);
+}
+
+fatsh_status exfat_store(struct fs *fs, const struct inode *inode)
+{
+    struct entry_set set;
+    TRY(set_read(fs, inode->parent, inode->node.slot, inode->node.slots, &set));
+    encode_node(&inode->node, &set);
+    return set_write(fs, inode->parent, inode->node.slot, &set);
+}

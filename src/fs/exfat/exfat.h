@@ -1,0 +1,195 @@
+/* exFAT: the layout, by the names of Microsoft's specification, and what the driver's files
+ * share. */
+#pragma once
+
+#include "base/bytes.h"
+#include "fs/common/bitmap.h"
+#include "fs/common/chain.h"
+
+enum { /* offsets in the boot sector */
+       JumpBoot = 0,
+       FileSystemName = 3,
+       PartitionOffset = 64,
+       VolumeLength = 72,
+       FatOffset = 80,
+       FatLength = 84,
+       ClusterHeapOffset = 88,
+       ClusterCount = 92,
+       FirstClusterOfRootDirectory = 96,
+       VolumeSerialNumber = 100,
+       FileSystemRevision = 104,
+       VolumeFlags = 106,
+       BytesPerSectorShift = 108,
+       SectorsPerClusterShift = 109,
+       NumberOfFats = 110,
+       DriveSelect = 111,
+       PercentInUse = 112,
+       BootCode = 120,
+       BootSignature = 510,
+       BOOT_SIZE = 512
+};
+
+enum { /* offsets in directory entries */
+       EntryType = 0,
+       SecondaryCount = 1,
+       SetChecksum = 2,
+       GeneralPrimaryFlags = 4,
+       FirstCluster = 20,
+       DataLength = 24, /* any */
+       FileAttributes = 4,
+       CreateTimestamp = 8,
+       LastModifiedTimestamp = 12,
+       LastAccessedTimestamp = 16,
+       Create10msIncrement = 20,
+       LastModified10msIncrement = 21,
+       CreateUtcOffset = 22,
+       LastModifiedUtcOffset = 23,
+       LastAccessedUtcOffset = 24,
+       GeneralSecondaryFlags = 1,
+       NameLength = 3,
+       NameHash = 4,
+       ValidDataLength = 8, /* stream */
+       FileName = 2,
+       BitmapFlags = 1,
+       TableChecksum = 4,
+       CharacterCount = 1,
+       VolumeLabel = 2,
+       SLOT_SIZE = 32
+};
+
+enum { /* entry types, and their bits */
+       TYPE_BITMAP = 0x81,
+       TYPE_UPCASE = 0x82,
+       TYPE_LABEL = 0x83,
+       TYPE_FILE = 0x85,
+       TYPE_STREAM = 0xC0,
+       TYPE_NAME = 0xC1,
+       IN_USE = 0x80,
+       SECONDARY = 0x40,
+       BENIGN = 0x20
+};
+
+enum {
+    ActiveFat = 0x01,
+    VolumeDirty = 0x02,
+    MediaFailure = 0x04, /* VolumeFlags */
+    AllocationPossible = 0x01,
+    NoFatChain = 0x02, /* general flags */
+    REGION_SECTORS = 12,
+    CHECKSUM_SECTOR = 11,
+    PERCENT_UNKNOWN = 0xFF,
+    UNITS_PER_SLOT = 15,
+    LABEL_UNITS = 11,
+    MOST_SET_SLOTS = 256,
+    MOST_SLOTS = 256 * 1024 * 1024 / SLOT_SIZE,
+    UPCASE_UNITS = 65536,
+    STANDARD_UPCASE_SIZE = 5836
+};
+
+#define EXFAT_NAME "EXFAT   "
+#define MEDIA_ENTRY UINT32_C(0xFFFFFFF8)
+#define BAD_CLUSTER UINT32_C(0xFFFFFFF7)
+#define MOST_CLUSTERS UINT32_C(0xFFFFFFF5)
+
+struct exfat {
+    struct bitmap bitmap;
+    struct chains chains;
+    struct space_ops bitmap_ops;
+    uint8_t boot[BOOT_SIZE];
+    bool main_region_bad; /* so `boot` is the backup's */
+    struct inode upcase_file;
+    uint16_t *upcase;     /* how far each unit is from its capital; NULL if the table is unusable */
+    uint32_t upcase_slot; /* in the root; UINT32_MAX if there is no such entry */
+};
+
+/* A file's entries, as on the disk. */
+struct entry_set {
+    uint8_t slots[MOST_SET_SLOTS][SLOT_SIZE];
+    uint32_t count;
+};
+
+static inline struct exfat *exfat_of(const struct fs *fs)
+{
+    return fs->state;
+}
+
+static inline uint64_t slot_position(uint32_t slot)
+{
+    return (uint64_t)slot * SLOT_SIZE;
+}
+
+static inline bool is_secondary(const uint8_t *slot)
+{
+    return (slot[EntryType] & (IN_USE | SECONDARY)) == (IN_USE | SECONDARY);
+}
+
+static inline uint32_t checksum32(uint32_t sum, const uint8_t *bytes, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        sum = (sum << 31 | sum >> 1) + bytes[i];
+    return sum;
+}
+
+/* boot.c */
+uint32_t exfat_region_checksum(const uint8_t *region, size_t sector_size);
+/* Whether the region that starts at `sector` is whole, given the sector size. */
+fatsh_status exfat_region_is_sound(struct disk *disk, uint64_t sector, size_t sector_size,
+                                   bool *sound);
+struct chains exfat_table(struct fs *fs, uint64_t offset);
+fatsh_status exfat_probe(struct disk *disk, enum bid *bid);
+fatsh_status exfat_mount(struct fs *fs);
+
+/* upcase.c */
+fatsh_status exfat_load_upcase(struct fs *fs, uint32_t checksum);
+void exfat_standard_upcase(uint8_t table[STANDARD_UPCASE_SIZE]);
+uint32_t exfat_upper(const struct fs *fs, uint32_t character);
+
+/* clusters.c */
+/* The node of any entry that can own clusters. */
+struct node exfat_allocation(const uint8_t *slot, uint8_t flags);
+fatsh_status exfat_map(struct fs *fs, struct inode *inode);
+/* Maps the clusters of an entry that is no file's stream; the caller clears the inode. */
+fatsh_status exfat_map_other(struct fs *fs, const uint8_t *slot, struct inode *inode);
+fatsh_status exfat_resize(struct fs *fs, struct inode *inode, uint64_t size);
+fatsh_status exfat_release(struct fs *fs, struct inode *inode);
+fatsh_status exfat_bookkeeping(struct fs *fs, const struct inode *inode, struct runs *sectors);
+fatsh_status exfat_adopt(struct fs *fs, struct inode *inode);
+fatsh_status exfat_successor(struct space *space, uint32_t block, uint32_t *next);
+
+/* sets.c */
+/* Reads a primary entry and the secondaries in use that follow it, up to `most` entries. */
+fatsh_status set_read(struct fs *fs, const struct inode *dir, uint32_t slot, uint32_t most,
+                      struct entry_set *set);
+/* Updates the count and the checksum, and writes. */
+fatsh_status set_write(struct fs *fs, const struct inode *dir, uint32_t slot,
+                       struct entry_set *set);
+bool set_is_whole(const struct entry_set *set);
+uint32_t set_name_slots(const struct entry_set *set); /* the name entries that are there */
+size_t set_name(const struct entry_set *set,
+                uint16_t *units); /* all their units up to a NUL, at most 255 */
+uint16_t exfat_name_hash(const struct fs *fs, const uint16_t *units, size_t count);
+fatsh_status exfat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
+                                uint32_t count);
+
+/* entries.c */
+uint32_t exfat_slots_for(const char *name);
+fatsh_status exfat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
+fatsh_status exfat_link(struct fs *fs, struct inode *dir, struct entry *entry,
+                        const struct inode *moved);
+fatsh_status exfat_unlink(struct fs *fs, const struct inode *inode);
+fatsh_status exfat_store(struct fs *fs, const struct inode *inode);
+
+/* root.c */
+/* Finds the first entry of a type from `*slot` on; `bytes` are zeros if there is none. */
+fatsh_status exfat_find_special(struct fs *fs, struct inode *root, uint8_t type, uint32_t *slot,
+                                uint8_t bytes[SLOT_SIZE]);
+fatsh_status exfat_get_label(struct fs *fs, struct inode *root, char label[LABEL_SIZE]);
+fatsh_status exfat_set_label(struct fs *fs, struct inode *root, const char *label);
+
+/* format.c */
+fatsh_status exfat_plan(struct env *env, struct blueprint *blueprint);
+fatsh_status exfat_format(struct disk *disk, const struct blueprint *blueprint);
+
+/* check.c */
+fatsh_status exfat_check_volume(struct fs *fs, struct checker *checker);
+fatsh_status exfat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);

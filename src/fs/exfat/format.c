@@ -1,0 +1,204 @@
+/* Planning and writing an empty exFAT volume. */
+#include "fs/common/blueprint.h"
+#include "fs/exfat/exfat.h"
+
+#include <inttypes.h>
+
+#define SMALLEST_VOLUME MIB
+#define LARGEST_CLUSTER (32 * MIB)
+
+enum {
+    ROOT_SLOTS = 3,
+    PARTITION_TYPE = 0x07,
+    HALT = 0xF4,
+    EXTENDED_BOOT_SECTORS = 8,
+    SMALLEST_ALIGNMENT = 4096
+};
+
+struct layout {
+    uint64_t table, table_size, heap; /* in bytes */
+    uint64_t clusters;
+    uint32_t bitmap_clusters, upcase_clusters;
+};
+
+static struct layout layout_for_clusters(uint64_t clusters, uint32_t cluster_size,
+                                         uint32_t sector_size)
+{
+    const uint64_t alignment = MAX(cluster_size, SMALLEST_ALIGNMENT);
+    struct layout layout = {
+        .table = round_up(2ULL * REGION_SECTORS * sector_size, MIN(alignment, MIB)),
+        .table_size = round_up((clusters + 2) * 4, sector_size),
+        .clusters = clusters,
+        .bitmap_clusters = (uint32_t)divide_up(clusters, 8ULL * cluster_size),
+        .upcase_clusters = (uint32_t)divide_up(STANDARD_UPCASE_SIZE, cluster_size)};
+    layout.heap = round_up(layout.table + layout.table_size, alignment);
+    return layout;
+}
+
+static struct layout layout_for_size(uint64_t size, uint32_t cluster_size, uint32_t sector_size)
+{
+    const struct layout roomy = layout_for_clusters(size / cluster_size, cluster_size, sector_size);
+    struct layout layout = layout_for_clusters(
+        size > roomy.heap ? (size - roomy.heap) / cluster_size : 0, cluster_size, sector_size);
+    /* The specification derives the cluster count from where the heap starts. */
+    layout.heap = roomy.heap;
+    return layout;
+}
+
+static bool holds(const struct blueprint *blueprint, const struct demand *demand, uint64_t size,
+                  uint32_t cluster_size, uint64_t *missing)
+{
+    const struct layout layout = layout_for_size(size, cluster_size, blueprint->sector_size);
+    const uint64_t needed = layout.bitmap_clusters + layout.upcase_clusters +
+                            divide_up(demand->root_bytes, cluster_size) +
+                            demand_blocks(demand, cluster_size);
+    *missing = needed > layout.clusters ? needed - layout.clusters : 0;
+    return *missing == 0 && size >= SMALLEST_VOLUME && layout.clusters <= MOST_CLUSTERS;
+}
+
+static uint64_t smallest_size(const struct blueprint *blueprint, const struct demand *demand,
+                              uint32_t cluster_size)
+{
+    uint64_t size = SMALLEST_VOLUME, missing;
+    while (!holds(blueprint, demand, size, cluster_size, &missing)) {
+        if (missing == 0)
+            return UINT64_MAX;
+        size += round_up(missing * cluster_size, SMALLEST_ALIGNMENT);
+    }
+    return size;
+}
+
+static fatsh_status choose(struct env *env, struct blueprint *blueprint,
+                           const struct demand *demand)
+{
+    const uint64_t size = blueprint->size;
+    uint32_t usual = size <= 256 * MIB ? 4096 : size <= 32 * GIB ? 32768 : 131072;
+    const uint32_t lowest = blueprint->block_size ? blueprint->block_size : blueprint->sector_size;
+    const uint32_t highest = blueprint->block_size ? blueprint->block_size : size ? usual : 131072;
+    uint64_t smallest = UINT64_MAX, missing;
+    for (uint32_t cluster_size = highest; cluster_size >= lowest; cluster_size /= 2) {
+        if (size && holds(blueprint, demand, size, cluster_size, &missing)) {
+            blueprint->block_size = cluster_size;
+            return FATSH_OK;
+        }
+        const uint64_t needed = smallest_size(blueprint, demand, cluster_size);
+        if (needed < smallest) {
+            smallest = needed;
+            usual = cluster_size;
+        }
+    }
+    if (smallest == UINT64_MAX || smallest < size)
+        return fail(env, FATSH_E_LIMIT,
+                    "exfat has at most %" PRIu32 " clusters; give a larger cluster size",
+                    MOST_CLUSTERS);
+    if (size)
+        return blueprint_too_small(env, blueprint, smallest);
+    blueprint->size = smallest;
+    blueprint->block_size = usual;
+    return FATSH_OK;
+}
+
+fatsh_status exfat_plan(struct env *env, struct blueprint *blueprint)
+{
+    blueprint->sector_size = blueprint->sector_size ? blueprint->sector_size : 512;
+    blueprint->partition_type = PARTITION_TYPE;
+    if (!is_power_of_two_in(blueprint->sector_size, 512, 4096))
+        return fail(env, FATSH_E_INVALID, "an exFAT sector is 512, 1024, 2048 or 4096 bytes");
+    if (blueprint->block_size &&
+        !is_power_of_two_in(blueprint->block_size, blueprint->sector_size, LARGEST_CLUSTER))
+        return fail(env, FATSH_E_INVALID,
+                    "an exFAT cluster is a power of two from %" PRIu32 " bytes to 32M",
+                    blueprint->sector_size);
+    if (!blueprint->size && !blueprint->contents)
+        return fail(env, FATSH_E_INVALID,
+                    "give the volume a size, such as -s 64M, or --from a folder");
+    const struct tree_rules rules = {SLOT_SIZE, 0, ROOT_SLOTS, exfat_slots_for};
+    struct demand demand;
+    fatsh_status status =
+        demand_measure(env, &demand, blueprint->contents, blueprint->slack, &rules);
+    if (status == FATSH_OK)
+        status = choose(env, blueprint, &demand);
+    demand_free(&demand);
+    return status;
+}
+
+static uint32_t root_cluster(const struct layout *layout)
+{
+    return 2 + layout->bitmap_clusters + layout->upcase_clusters;
+}
+
+static fatsh_status write_regions(struct disk *disk, const struct blueprint *blueprint,
+                                  const struct layout *layout)
+{
+    const size_t sector = blueprint->sector_size;
+    uint8_t region[REGION_SECTORS * 4096] = {0xEB, BootCode - 2, 0x90};
+    set_text(region + FileSystemName, EXFAT_NAME);
+    set_le64(region + PartitionOffset, blueprint->start / sector);
+    set_le64(region + VolumeLength, blueprint->size / sector);
+    set_le32(region + FatOffset, layout->table / sector);
+    set_le32(region + FatLength, layout->table_size / sector);
+    set_le32(region + ClusterHeapOffset, layout->heap / sector);
+    set_le32(region + ClusterCount, layout->clusters);
+    set_le32(region + FirstClusterOfRootDirectory, root_cluster(layout));
+    set_le32(region + VolumeSerialNumber, blueprint->serial);
+    set_le16(region + FileSystemRevision, 0x0100);
+    region[BytesPerSectorShift] = (uint8_t)__builtin_ctz(blueprint->sector_size);
+    region[SectorsPerClusterShift] =
+        (uint8_t)__builtin_ctz(blueprint->block_size / blueprint->sector_size);
+    region[NumberOfFats] = 1;
+    region[DriveSelect] = 0x80;
+    region[PercentInUse] = (uint8_t)((root_cluster(layout) - 1) * 100ULL / layout->clusters);
+    memset(region + BootCode, HALT, BootSignature - BootCode);
+    if (blueprint->boot_code)
+        memcpy(region + BootCode, blueprint->boot_code + BootCode, BootSignature - BootCode);
+    set_le16(region + BootSignature, 0xAA55);
+    for (size_t i = 1; i <= EXTENDED_BOOT_SECTORS; i++)
+        set_le16(region + (i + 1) * sector - 2, 0xAA55);
+    const uint32_t sum = exfat_region_checksum(region, sector);
+    for (size_t i = 0; i < sector; i += 4)
+        set_le32(region + CHECKSUM_SECTOR * sector + i, sum);
+    TRY(disk_put(disk, REGION_SECTORS * sector, region, REGION_SECTORS * sector, RANK_ENTRY));
+    return disk_put(disk, 0, region, REGION_SECTORS * sector, RANK_ENTRY);
+}
+
+static fatsh_status write_allocation(struct disk *disk, const struct layout *layout)
+{
+    struct fs fs = {.disk = disk};
+    const struct chains table = exfat_table(&fs, layout->table);
+    struct run files[] = {{0, 2, layout->bitmap_clusters},
+                          {0, 2 + layout->bitmap_clusters, layout->upcase_clusters},
+                          {0, root_cluster(layout), 1}};
+    TRY(chain_set(&table, 0, MEDIA_ENTRY, RANK_ALLOCATE));
+    TRY(chain_set(&table, 1, table.end_mark, RANK_ALLOCATE));
+    for (size_t i = 0; i < COUNT_OF(files); i++)
+        TRY(chain_link(&table, &(struct runs){.items = &files[i], .count = 1}, 0, RANK_ALLOCATE));
+    const uint32_t taken = root_cluster(layout) - 1;
+    for (uint32_t bit = 0; bit < taken; bit += 8) {
+        const uint8_t bits = (uint8_t)((1U << MIN(taken - bit, 8)) - 1);
+        TRY(disk_put(disk, layout->heap + bit / 8, &bits, 1, RANK_ALLOCATE));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status exfat_format(struct disk *disk, const struct blueprint *blueprint)
+{
+    const struct layout layout =
+        layout_for_size(blueprint->size, blueprint->block_size, blueprint->sector_size);
+    const uint64_t upcase = layout.heap + (uint64_t)layout.bitmap_clusters * blueprint->block_size;
+    const uint64_t root = upcase + (uint64_t)layout.upcase_clusters * blueprint->block_size;
+    uint8_t table[STANDARD_UPCASE_SIZE];
+    uint8_t slots[ROOT_SLOTS][SLOT_SIZE] = {{TYPE_LABEL}, {TYPE_BITMAP}, {TYPE_UPCASE}};
+    exfat_standard_upcase(table);
+    set_le32(slots[1] + FirstCluster, 2);
+    set_le64(slots[1] + DataLength, divide_up(layout.clusters, 8));
+    set_le32(slots[2] + TableChecksum, checksum32(0, table, sizeof table));
+    set_le32(slots[2] + FirstCluster, 2 + layout.bitmap_clusters);
+    set_le64(slots[2] + DataLength, sizeof table);
+
+    disk->bulk = true;
+    TRY(disk_write(disk, 0, NULL, root + blueprint->block_size, false));
+    TRY(write_allocation(disk, &layout));
+    TRY(disk_put(disk, upcase, table, sizeof table, RANK_DATA));
+    TRY(disk_put(disk, root, slots, sizeof slots, RANK_DATA));
+    return write_regions(disk, blueprint, &layout);
+}

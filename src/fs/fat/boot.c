@@ -1,0 +1,213 @@
+/* The boot sector: recognising a FAT volume and working out where its parts are. */
+#include "fs/fat/fat.h"
+
+#include <inttypes.h>
+
+enum { FAT12_CLUSTERS_MAX = 4084, FAT16_CLUSTERS_MAX = 65524, FAT32_CLUSTERS_MAX = 0x0FFFFFF5 };
+enum { DOS1_KIB_MAX = 360 };
+
+static const struct floppy floppies[] = {
+    {160, 0xFE, 1, 1, 8, 1, 64},    {180, 0xFC, 1, 2, 9, 1, 64},    {320, 0xFF, 2, 1, 8, 2, 112},
+    {360, 0xFD, 2, 2, 9, 2, 112},   {720, 0xF9, 2, 3, 9, 2, 112},   {1200, 0xF9, 1, 7, 15, 2, 224},
+    {1440, 0xF0, 1, 9, 18, 2, 224}, {2880, 0xF0, 2, 9, 36, 2, 240},
+};
+
+const struct floppy *floppy_of_size(uint64_t bytes)
+{
+    for (size_t i = 0; i < COUNT_OF(floppies); i++)
+        if (floppies[i].kib * KIB == bytes)
+            return &floppies[i];
+    return NULL;
+}
+
+struct fat_layout floppy_layout(const struct floppy *floppy)
+{
+    return (struct fat_layout){.bits = 12,
+                               .sector_size = 512,
+                               .cluster_sectors = floppy->cluster_sectors,
+                               .reserved = 1,
+                               .fats = 2,
+                               .fat_sectors = floppy->fat_sectors,
+                               .root_slots = floppy->root_slots,
+                               .sectors = floppy->kib * 2U,
+                               .media = floppy->media};
+}
+
+uint64_t fat_data_start(const struct fat_layout *layout)
+{
+    return layout->reserved + (uint64_t)layout->fats * layout->fat_sectors +
+           divide_up((uint64_t)layout->root_slots * SLOT_SIZE, layout->sector_size);
+}
+
+uint32_t fat_clusters(const struct fat_layout *layout)
+{
+    const uint64_t start = fat_data_start(layout);
+    return start < layout->sectors ? (uint32_t)(layout->sectors - start) / layout->cluster_sectors
+                                   : 0;
+}
+
+const char *fat_type_name(unsigned bits)
+{
+    return bits == 12 ? "fat12" : bits == 16 ? "fat16" : "fat32";
+}
+
+/* Returns what is wrong with the parameters, or NULL. */
+static const char *parse(const uint8_t boot[BOOT_SIZE], struct fat_layout *layout)
+{
+    const bool fat32 = le16(boot + BPB_FATSz16) == 0;
+    *layout = (struct fat_layout){.sector_size = le16(boot + BPB_BytsPerSec),
+                                  .cluster_sectors = boot[BPB_SecPerClus],
+                                  .reserved = le16(boot + BPB_RsvdSecCnt),
+                                  .fats = boot[BPB_NumFATs],
+                                  .fat_sectors =
+                                      fat32 ? le32(boot + BPB_FATSz32) : le16(boot + BPB_FATSz16),
+                                  .root_slots = le16(boot + BPB_RootEntCnt),
+                                  .sectors = le16(boot + BPB_TotSec16) ? le16(boot + BPB_TotSec16)
+                                                                       : le32(boot + BPB_TotSec32),
+                                  .media = boot[BPB_Media]};
+    if (!is_power_of_two_in(layout->sector_size, 128, 4096))
+        return "an impossible sector size";
+    if (!is_power_of_two_in(layout->cluster_sectors, 1, 128))
+        return "an impossible cluster size";
+    if (layout->reserved == 0)
+        return "no reserved sectors";
+    if (layout->fats == 0 || layout->fats > 4 || layout->fat_sectors == 0)
+        return "an impossible number or size of FATs";
+    if (!fat32 && layout->root_slots == 0)
+        return "no root directory";
+    const uint32_t clusters = fat_clusters(layout);
+    if (clusters == 0 || clusters > (fat32 ? FAT32_CLUSTERS_MAX : FAT16_CLUSTERS_MAX + 1))
+        return "an impossible number of clusters";
+    layout->bits = fat32 ? 32 : clusters > FAT12_CLUSTERS_MAX ? 16 : 12;
+    return NULL;
+}
+
+/* Sets `*fault` as parse() does, having tried the layouts of DOS 1 too. */
+static fatsh_status read_layout(struct disk *disk, uint8_t boot[BOOT_SIZE],
+                                struct fat_layout *layout, const char **fault)
+{
+    TRY(disk_get(disk, 0, boot, BOOT_SIZE));
+    *fault = parse(boot, layout);
+    const struct floppy *floppy = floppy_of_size(disk->size);
+    if (!*fault || !floppy || floppy->kib > DOS1_KIB_MAX)
+        return FATSH_OK;
+    uint8_t start[3];
+    TRY(disk_get(disk, BOOT_SIZE, start, sizeof start));
+    /* A single-sided disk may have been imaged as double-sided, but not the reverse. */
+    for (const struct floppy *kind = floppies; kind <= floppy; kind++) {
+        if (start[0] == kind->media && le16(start + 1) == 0xFFFF) {
+            *layout = floppy_layout(kind);
+            *fault = NULL;
+            memset(boot, 0, BOOT_SIZE);
+        }
+    }
+    return FATSH_OK;
+}
+
+fatsh_status fat_probe(struct disk *disk, enum bid *bid)
+{
+    uint8_t boot[BOOT_SIZE];
+    struct fat_layout layout;
+    const char *fault;
+    TRY(read_layout(disk, boot, &layout, &fault));
+    const bool says_so = memcmp(boot + EXTENDED_16 + BS_FilSysType, "FAT1", 4) == 0 ||
+                         memcmp(boot + EXTENDED_32 + BS_FilSysType, "FAT32", 5) == 0;
+    if (fault) {
+        *bid = says_so ? BID_LIKELY : BID_NONE; /* so that mounting names the fault */
+        return FATSH_OK;
+    }
+    const bool jumps = boot[BS_jmpBoot] == 0xEB || boot[BS_jmpBoot] == 0xE9;
+    *bid = layout.media >= 0xF0 || jumps || says_so ? BID_SIGNED : BID_NONE;
+    /* Partitioning a disk leaves the parameters of the volume that once filled it. */
+    const uint64_t table = (uint64_t)layout.reserved * layout.sector_size;
+    uint8_t media = 0;
+    if (*bid == BID_SIGNED && table + BOOT_SIZE <= disk->size)
+        TRY(disk_get(disk, table, &media, 1));
+    if (*bid == BID_SIGNED && media < 0xF0)
+        *bid = BID_LIKELY;
+    return FATSH_OK;
+}
+
+static void open_table(struct fs *fs, const uint8_t boot[BOOT_SIZE])
+{
+    struct fat *fat = fat_of(fs);
+    const struct fat_layout *layout = &fat->layout;
+    const uint32_t mask = layout->bits == 32 ? 0x0FFFFFFF : (1U << layout->bits) - 1;
+    const unsigned active = boot[BPB_ExtFlags] & 15U;
+    const bool alone =
+        layout->bits == 32 && (boot[BPB_ExtFlags] & MIRRORING_OFF) && active < layout->fats;
+    const uint64_t copy_size = (uint64_t)layout->fat_sectors * layout->sector_size;
+    fat->chains = (struct chains){.offset = (uint64_t)layout->reserved * layout->sector_size +
+                                            (alone ? active * copy_size : 0),
+                                  .copy_size = copy_size,
+                                  .copies = alone ? 1 : layout->fats,
+                                  .bits = layout->bits,
+                                  .mask = mask,
+                                  .end_mark = mask,
+                                  .end_min = mask - 7,
+                                  .unusable = mask - 8};
+    chains_open(&fat->chains, fs);
+    /* Clusters that the table has no entries for cannot be used. */
+    fs->block_end = (uint32_t)MIN(fat_clusters(layout) + 2, copy_size * 8 / layout->bits);
+}
+
+static uint32_t reserved_sector(const struct fat_layout *layout, uint32_t number)
+{
+    return layout->bits == 32 && layout->sector_size >= BOOT_SIZE && number < layout->reserved
+               ? number
+               : 0;
+}
+
+fatsh_status fat_mount(struct fs *fs)
+{
+    struct fat *fat = fat_of(fs);
+    const struct fat_layout *layout = &fat->layout;
+    uint8_t boot[BOOT_SIZE];
+    const char *fault;
+    TRY(read_layout(fs->disk, boot, &fat->layout, &fault));
+    if (fault)
+        return fail(fs->env, FATSH_E_DAMAGED, "not a usable FAT volume: its boot sector gives %s",
+                    fault);
+    disk_set_sector_size(fs->disk, layout->sector_size);
+    fs->disk->bulk = true;
+
+    const unsigned extended = layout->bits == 32 ? EXTENDED_32 : EXTENDED_16;
+    /* On an old floppy that byte is boot code, and could be anything. */
+    const bool typed = memcmp(boot + extended + BS_FilSysType, "FAT", 3) == 0;
+    const bool spared =
+        boot[BS_jmpBoot] != 0xEB || boot[BS_jmpBoot + 1] + 2U >= extended + EXTENDED_SIZE;
+    if (boot[extended + BS_BootSig] == EXTENDED_SIGNATURE && (typed || spared)) {
+        fat->extended = extended;
+        fat->serial = le32(boot + extended + BS_VolID);
+    }
+    fat->info_sector = reserved_sector(layout, le16(boot + BPB_FSInfo));
+    fat->backup_sector = reserved_sector(layout, le16(boot + BPB_BkBootSec));
+
+    fs->type = fat_type_name(layout->bits);
+    fs->traits = FATSH_TRAIT_IGNORES_CASE | FATSH_TRAIT_DIRECTORIES | FATSH_TRAIT_TIMES |
+                 FATSH_TRAIT_ATTRIBUTES;
+    fs->block_size = layout->cluster_sectors * layout->sector_size;
+    fs->first_block = 2;
+    fs->heap = fat_data_start(layout) * layout->sector_size;
+    fs->slot_size = SLOT_SIZE;
+    fs->max_file_size = UINT32_MAX;
+    fs->root.first = layout->bits == 32 ? le32(boot + BPB_RootClus) : 0;
+    open_table(fs, boot);
+    fs->size = block_offset(fs, fs->block_end);
+    if (layout->bits == 32 && !block_exists(fs, fs->root.first))
+        return fail(fs->env, FATSH_E_DAMAGED,
+                    "not a usable FAT volume: its root is at cluster %" PRIu32
+                    ", which does not exist",
+                    fs->root.first);
+    return FATSH_OK;
+}
+
+fatsh_status fat_put_boot(struct fs *fs, unsigned offset, const void *data, size_t size)
+{
+    const struct fat *fat = fat_of(fs);
+    TRY(disk_put(fs->disk, offset, data, size, RANK_ENTRY));
+    if (fat->backup_sector == 0 || fat->backup_sector == fat->info_sector)
+        return FATSH_OK;
+    return disk_put(fs->disk, (uint64_t)fat->backup_sector * fat->layout.sector_size + offset, data,
+                    size, RANK_ENTRY);
+}

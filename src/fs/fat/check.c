@@ -1,0 +1,263 @@
+/* FAT's own rules: the tables, the flags, dot entries and stray long names. */
+#include "fs/common/checker.h"
+#include "fs/common/directory.h"
+#include "fs/fat/fat.h"
+
+#include <inttypes.h>
+#include <limits.h>
+
+enum { COMPARED_AT_ONCE = 32768 };
+
+/* Counts the sectors in which two copies differ; with `mend`, makes `other` like `source`. */
+static fatsh_status compare_copies(struct fs *fs, uint64_t source, uint64_t other, bool mend,
+                                   uint64_t *differing)
+{
+    const struct fat *fat = fat_of(fs);
+    const size_t sector = fat->layout.sector_size;
+    const uint64_t size = divide_up((uint64_t)fs->block_end * fat->layout.bits, 8);
+    for (uint64_t at = 0; at < size; at += COMPARED_AT_ONCE) {
+        uint8_t ours[COMPARED_AT_ONCE], theirs[COMPARED_AT_ONCE];
+        const size_t piece = (size_t)MIN(COMPARED_AT_ONCE, size - at);
+        TRY(disk_read(fs->disk, source + at, ours, piece));
+        TRY(disk_read(fs->disk, other + at, theirs, piece));
+        TRY(env_progress(fs->env, 0));
+        for (size_t i = 0; i < piece; i += sector) {
+            if (memcmp(ours + i, theirs + i, MIN(sector, piece - i)) == 0)
+                continue;
+            ++*differing;
+            if (mend)
+                TRY(disk_put(fs->disk, other + at + i, ours + i, MIN(sector, piece - i),
+                             RANK_ALLOCATE));
+        }
+    }
+    return FATSH_OK;
+}
+
+/* The copy that leaves the fewest files flawed; the earliest of equals. */
+static fatsh_status best_copy(struct fs *fs, struct checker *checker, unsigned *best)
+{
+    struct chains *chains = &fat_of(fs)->chains;
+    const uint64_t first = chains->offset;
+    unsigned long fewest = ULONG_MAX;
+    fatsh_status status = FATSH_OK;
+    for (unsigned copy = 0; copy < chains->copies && status == FATSH_OK; copy++) {
+        unsigned long flawed = 0;
+        chains->offset = first + copy * chains->copy_size;
+        status = checker->count_flawed(checker, &flawed);
+        if (flawed < fewest) {
+            fewest = flawed;
+            *best = copy;
+        }
+    }
+    chains->offset = first;
+    return status;
+}
+
+static fatsh_status check_copies(struct fs *fs, struct checker *checker)
+{
+    const struct chains *chains = &fat_of(fs)->chains;
+    uint64_t differing = 0;
+    for (unsigned copy = 1; copy < chains->copies; copy++)
+        TRY(compare_copies(fs, chains->offset, chains->offset + copy * chains->copy_size, false,
+                           &differing));
+    if (differing == 0)
+        return FATSH_OK;
+    unsigned best = 0;
+    TRY(best_copy(fs, checker, &best));
+    if (!found_damage(checker, "fat-copies", NULL,
+                      "the copies of the FAT differ in %" PRIu64
+                      " sector%s; copy %u fits the files best",
+                      differing, differing == 1 ? "" : "s", best + 1))
+        return FATSH_OK;
+    for (unsigned copy = 0; copy < chains->copies; copy++)
+        if (copy != best)
+            TRY(compare_copies(fs, chains->offset + best * chains->copy_size,
+                               chains->offset + copy * chains->copy_size, true, &differing));
+    return FATSH_OK;
+}
+
+static fatsh_status check_reserved_entries(struct fs *fs, struct checker *checker)
+{
+    const struct fat *fat = fat_of(fs);
+    const struct chains *chains = &fat->chains;
+    const uint32_t clean = chains->bits == 12 ? 0 : (chains->mask + 1) / 2;
+    const uint32_t no_errors = clean / 2;
+    const uint32_t expected =
+        (chains->mask & ~0xFFU) | (fat->layout.media >= 0xF0 ? fat->layout.media : 0xF8U);
+    uint32_t first, second;
+    uint8_t flags = 0;
+    TRY(chain_get(chains, 0, &first));
+    TRY(chain_get(chains, 1, &second));
+    if (fat->extended)
+        TRY(disk_get(fs->disk, fat->extended + BS_Flags, &flags, 1));
+
+    if ((first | 0x0F) != chains->mask) {
+        if (found_damage(checker, "reserved-entry", NULL,
+                         "FAT entry 0 is 0x%" PRIX32 ", not 0x%" PRIX32, first, expected))
+            TRY(chain_set(chains, 0, expected, RANK_ALLOCATE));
+    } else if (first != expected) {
+        found_note(checker, "media-byte", NULL,
+                   "the FAT and the boot sector give different media bytes");
+    }
+    bool mend = false;
+    if ((second | clean | no_errors) < chains->end_min)
+        mend = found_damage(checker, "reserved-entry", NULL,
+                            "FAT entry 1 is 0x%" PRIX32 ", not an end mark", second);
+    else if ((second & clean) != clean || (flags & FLAG_DIRTY))
+        mend = found_damage(checker, "dirty", NULL,
+                            "the dirty flag is set: the volume was not cleanly unmounted");
+    if (!mend)
+        return FATSH_OK;
+    flags &= (uint8_t)~FLAG_DIRTY;
+    if (fat->extended)
+        TRY(fat_put_boot(fs, fat->extended + BS_Flags, &flags, 1));
+    return chain_set(chains, 1, chains->end_mark, RANK_FREE);
+}
+
+static fatsh_status check_info(struct fs *fs, struct checker *checker)
+{
+    uint32_t recorded, next_free, actual;
+    bool present;
+    TRY(fat_read_info(fs, &recorded, &next_free, &present));
+    if (!present || recorded == FREE_COUNT_UNKNOWN)
+        return FATSH_OK;
+    TRY(space_count_free(&fat_of(fs)->chains.space, &actual));
+    if (recorded == actual)
+        return FATSH_OK;
+    found_note(checker, "free-count", NULL,
+               "FSInfo counts %" PRIu32 " free clusters, and there are %" PRIu32, recorded, actual);
+    fs->changes += checker->repair;
+    fat_of(fs)->chains.space.gained = 0;
+    return checker->repair ? fat_write_info(fs, actual) : FATSH_OK;
+}
+
+static fatsh_status check_label(struct fs *fs, struct checker *checker, struct inode *root)
+{
+    char label[LABEL_SIZE], copy[LABEL_SIZE];
+    TRY(fat_get_label(fs, root, label));
+    TRY(fat_boot_label(fs, copy));
+    if (fat_of(fs)->extended && strcmp(label, copy) != 0 && strcmp(label, "NO NAME") != 0)
+        found_note(checker, "label", NULL, "the label is '%s', but the boot sector says '%s'",
+                   label, copy);
+    return FATSH_OK;
+}
+
+fatsh_status fat_check_volume(struct fs *fs, struct checker *checker)
+{
+    const struct fat_layout *layout = &fat_of(fs)->layout;
+    if (checker->stages & STAGE_BLOCKS) {
+        TRY(check_copies(fs, checker));
+        TRY(check_reserved_entries(fs, checker));
+    }
+    if (fs->block_end - fs->first_block < fat_clusters(layout))
+        found_note(checker, "small-fat", NULL,
+                   "the FAT covers only %" PRIu32 " of the %" PRIu32 " clusters",
+                   fs->block_end - fs->first_block, fat_clusters(layout));
+    return checker->stages & STAGE_NAMES ? check_info(fs, checker) : FATSH_OK;
+}
+
+/* Makes room for a dot entry by moving whatever starts in its slot. */
+static fatsh_status vacate(struct fs *fs, struct inode *dir, uint32_t slot)
+{
+    struct entry entry;
+    TRY(directory_next(fs, dir, slot, &entry));
+    if (entry.kind != ENTRY_NAMED || entry.node.slot != slot)
+        return FATSH_OK;
+    uint8_t bytes[(MOST_LONG_SLOTS + 1) * SLOT_SIZE];
+    const size_t size = entry.node.slots * SLOT_SIZE;
+    uint32_t target;
+    directory_forget(dir);
+    TRY(inode_get(fs, dir, (uint64_t)slot * SLOT_SIZE, bytes, size));
+    do
+        TRY(directory_claim(fs, dir, entry.node.slots, &target));
+    while (target < 2);
+    TRY(inode_put(fs, dir, (uint64_t)target * SLOT_SIZE, bytes, size, RANK_ENTRY));
+    return fat_delete_slots(fs, dir, slot, entry.node.slots);
+}
+
+static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct inode *dir)
+{
+    for (uint32_t slot = 0; slot < 2; slot++) {
+        const char *name = slot == 0 ? "." : "..";
+        uint8_t bytes[2][SLOT_SIZE];
+        TRY(inode_get(fs, dir, 0, bytes, sizeof bytes));
+        const uint32_t cluster = fat_slot_cluster(fs, bytes[slot]);
+        bool mend = false;
+        if (memcmp(bytes[slot], slot == 0 ? DOT_NAME : DOT_DOT_NAME, SHORT_NAME_SIZE) != 0 ||
+            (bytes[slot][DIR_Attr] & (ATTR_DIRECTORY | ATTR_VOLUME_ID)) != ATTR_DIRECTORY)
+            mend = found_damage(checker, "dot-entry", NULL,
+                                "slot %" PRIu32 " is not the '%s' entry", slot, name);
+        else if (cluster != fat_dot_cluster(dir, slot))
+            mend = found_damage(checker, "dot-entry", NULL,
+                                "'%s' points to cluster %" PRIu32 ", not %" PRIu32, name, cluster,
+                                fat_dot_cluster(dir, slot));
+        if (!mend)
+            continue;
+        TRY(vacate(fs, dir, slot));
+        TRY(fat_write_dot(fs, dir, slot));
+        directory_forget(dir);
+    }
+    return FATSH_OK;
+}
+
+/* Mends the fields of a sound entry that must be zero. */
+static fatsh_status check_named(struct fs *fs, struct checker *checker, const struct inode *dir,
+                                const struct entry *entry)
+{
+    for (uint32_t i = 0; i < entry->node.slots; i++) {
+        const uint64_t position = (uint64_t)(entry->node.slot + i) * SLOT_SIZE;
+        const uint8_t *slot;
+        TRY(inode_view(fs, dir, position, &slot));
+        if (i + 1 < entry->node.slots && (slot[LDIR_Type] || le16(slot + DIR_FstClusLO))) {
+            if (!found_damage(checker, "bad-entry", entry->name,
+                              "a reserved field of its long name is not zero"))
+                break;
+            TRY(inode_put(fs, dir, position + LDIR_Type, NULL, 1, RANK_ENTRY));
+            TRY(inode_put(fs, dir, position + DIR_FstClusLO, NULL, 2, RANK_ENTRY));
+        } else if (i + 1 == entry->node.slots && entry->node.is_dir && le32(slot + DIR_FileSize) &&
+                   found_damage(checker, "bad-entry", entry->name,
+                                "a directory's size must be 0")) {
+            TRY(inode_put(fs, dir, position + DIR_FileSize, NULL, 4, RANK_ENTRY));
+        }
+    }
+    return FATSH_OK;
+}
+
+/* `strays` counts the pieces of a long name that came just before this slot. */
+static fatsh_status check_other(struct fs *fs, struct checker *checker, struct inode *dir,
+                                uint32_t slot, uint32_t *strays)
+{
+    const uint8_t *bytes;
+    TRY(inode_view(fs, dir, (uint64_t)slot * SLOT_SIZE, &bytes));
+    bool remove = false;
+    if (slot_is_long(bytes))
+        remove = (*strays)++ > 0 ? checker->repair
+                                 : found_damage(checker, "orphaned-name", NULL,
+                                                "the long name at slot %" PRIu32
+                                                " belongs to no file, or has a stale checksum",
+                                                slot);
+    else if (slot_is_dot(bytes) && (slot >= 2 || !dir->parent))
+        remove = found_damage(checker, "dot-entry", NULL,
+                              "slot %" PRIu32 " holds a stray dot entry", slot);
+    if (!remove)
+        return FATSH_OK;
+    directory_forget(dir);
+    return fat_delete_slots(fs, dir, slot, 1);
+}
+
+fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
+{
+    if (!(checker->stages & STAGE_NAMES))
+        return FATSH_OK;
+    TRY(dir->parent ? check_dots(fs, checker, dir) : check_label(fs, checker, dir));
+    struct entry entry;
+    for (uint32_t slot = 0, strays = 0;; slot = entry.node.slot + entry.node.slots) {
+        TRY(directory_next(fs, dir, slot, &entry));
+        if (entry.kind == ENTRY_END)
+            return FATSH_OK;
+        if (entry.kind == ENTRY_NAMED || entry.node.slot != slot)
+            strays = 0;
+        TRY(entry.kind == ENTRY_NAMED ? check_named(fs, checker, dir, &entry)
+                                      : check_other(fs, checker, dir, entry.node.slot, &strays));
+    }
+}

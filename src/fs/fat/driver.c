@@ -1,0 +1,102 @@
+/* FAT's row in the driver table. */
+#include "base/facts.h"
+#include "base/unicode.h"
+#include "fs/common/blueprint.h"
+#include "fs/common/names.h"
+#include "fs/fat/fat.h"
+
+#include <stdio.h>
+
+static void forget(struct fs *fs)
+{
+    fat_of(fs)->hint_read = false;
+}
+
+static fatsh_status describe(struct fs *fs, fatsh_facts *facts)
+{
+    const struct fat *fat = fat_of(fs);
+    char serial[16];
+    snprintf(serial, sizeof serial, "%04X-%04X", (unsigned)fat->serial >> 16,
+             (unsigned)fat->serial & 0xFFFF);
+    facts_text(facts, "serial", fat->extended ? serial : "");
+    facts_number(facts, "sectors", fat->layout.sectors);
+    facts_number(facts, "clusters", fs->block_end - fs->first_block);
+    facts_number(facts, "reserved_sectors", fat->layout.reserved);
+    facts_number(facts, "fats", fat->layout.fats);
+    facts_number(facts, "fat_sectors", fat->layout.fat_sectors);
+    if (fat->layout.bits == 32)
+        facts_number(facts, "root_cluster", fs->root.first);
+    else
+        facts_number(facts, "root_entries", fat->layout.root_slots);
+    return FATSH_OK;
+}
+
+static uint32_t upper(const struct fs *fs, uint32_t character)
+{
+    (void)fs;
+    return unicode_upper(character);
+}
+
+static fatsh_status map(struct fs *fs, struct inode *inode)
+{
+    const struct fat *fat = fat_of(fs);
+    const struct fat_layout *layout = &fat->layout;
+    if (!inode->parent && layout->bits != 32) {
+        inode->fixed = true;
+        inode->fixed_offset =
+            (layout->reserved + (uint64_t)layout->fats * layout->fat_sectors) * layout->sector_size;
+        inode->slot_limit = layout->root_slots;
+        return FATSH_OK;
+    }
+    if (!inode->node.is_dir) {
+        const uint64_t blocks = divide_up(inode->node.size, fs->block_size);
+        return chain_map(&fat->chains, inode, blocks, blocks);
+    }
+    /* Some writers overstep the limit, and what they wrote can be read. */
+    TRY(chain_map(&fat->chains, inode, 1, divide_up(16 * MOST_SLOTS * SLOT_SIZE, fs->block_size)));
+    inode->slot_limit = (uint32_t)MAX(MOST_SLOTS, inode_extent(fs, inode) / SLOT_SIZE);
+    return FATSH_OK;
+}
+
+static fatsh_status resize(struct fs *fs, struct inode *inode, uint64_t size)
+{
+    TRY(fat_use_hint(fs));
+    return chained_resize(fs, inode, size);
+}
+
+static struct space *space(struct fs *fs)
+{
+    return &fat_of(fs)->chains.space;
+}
+
+const struct driver fat_driver = {
+    .types = (const char *const[]){"fat", "fat12", "fat16", "fat32", NULL},
+    .state_size = sizeof(struct fat),
+    .format_options = BLUEPRINT_BLOCK_SIZE | BLUEPRINT_SECTOR_SIZE | BLUEPRINT_SERIAL |
+                      BLUEPRINT_BOOT_CODE | BLUEPRINT_PARTITIONED | BLUEPRINT_ESP,
+    .probe = fat_probe,
+    .mount = fat_mount,
+    .flush = fat_flush,
+    .forget = forget,
+    .describe = describe,
+    .get_label = fat_get_label,
+    .set_label = fat_set_label,
+    .plan = fat_plan,
+    .format = fat_format,
+    .next = fat_next,
+    .check_name = long_name_check,
+    .upper = upper,
+    .link = fat_link,
+    .unlink = fat_unlink,
+    .store = fat_store,
+    .start_directory = fat_start_directory,
+    .reparent = fat_reparent,
+    .map = map,
+    .resize = resize,
+    .release = chained_release,
+    .bookkeeping = chained_bookkeeping,
+    .space = space,
+    .check_volume = fat_check_volume,
+    .check_directory = fat_check_directory,
+    .adopt = chained_adopt,
+};

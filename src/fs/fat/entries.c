@@ -1,0 +1,230 @@
+/* Directory entries, long and short. */
+#include "base/unicode.h"
+#include "fs/common/directory.h"
+#include "fs/common/dostime.h"
+#include "fs/common/names.h"
+#include "fs/fat/fat.h"
+
+/* Where a long entry keeps its 13 UTF-16 units. */
+static const uint8_t unit_offsets[UNITS_PER_SLOT] = {1, 3, 5, 7, 9, 14, 16, 18, 20, 22, 24, 28, 30};
+
+static uint64_t position_of(uint32_t slot)
+{
+    return (uint64_t)slot * SLOT_SIZE;
+}
+
+static uint64_t short_position(const struct node *node)
+{
+    return position_of(node->slot + node->slots - 1);
+}
+
+uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot)
+{
+    /* Below FAT32, other systems keep their own things in the high word. */
+    const uint32_t high = fat_of(fs)->layout.bits == 32 ? le16(slot + DIR_FstClusHI) : 0;
+    return high << 16 | le16(slot + DIR_FstClusLO);
+}
+
+static void set_cluster(const struct fs *fs, uint8_t *slot, uint32_t cluster)
+{
+    set_le16(slot + DIR_FstClusLO, cluster);
+    if (fat_of(fs)->layout.bits == 32)
+        set_le16(slot + DIR_FstClusHI, cluster >> 16);
+}
+
+static void decode_node(const struct fs *fs, const uint8_t *slot, struct node *node)
+{
+    node->is_dir = slot[DIR_Attr] & ATTR_DIRECTORY;
+    node->attributes = slot[DIR_Attr] & ATTR_USER;
+    node->first = fat_slot_cluster(fs, slot);
+    node->size = node->is_dir ? 0 : le32(slot + DIR_FileSize);
+    node->modified = dostime_decode(le32(slot + DIR_WrtTime), 0);
+    node->created = dostime_decode(le32(slot + DIR_CrtTime), slot[DIR_CrtTimeTenth]);
+    node->accessed = dostime_decode((uint32_t)le16(slot + DIR_LstAccDate) << 16, 0);
+}
+
+void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE])
+{
+    uint8_t unused;
+    slot[DIR_Attr] = (uint8_t)(node->attributes | (node->is_dir ? ATTR_DIRECTORY : 0));
+    set_cluster(fs, slot, node->first);
+    set_le32(slot + DIR_FileSize, node->is_dir ? 0 : node->size);
+    if (node->modified.known)
+        set_le32(slot + DIR_WrtTime, dostime_encode(node->modified, &unused));
+    if (node->created.known)
+        set_le32(slot + DIR_CrtTime, dostime_encode(node->created, &slot[DIR_CrtTimeTenth]));
+    if (node->accessed.known)
+        set_le16(slot + DIR_LstAccDate, dostime_encode(node->accessed, &unused) >> 16);
+}
+
+static void decode_short(const struct fs *fs, const uint8_t *slot, struct entry *entry)
+{
+    entry->kind = ENTRY_NAMED;
+    entry->illegal = !short_name_is_legal(slot);
+    decode_node(fs, slot, &entry->node);
+    short_name_decode(fs, slot, 0, entry->alias);
+    if (entry->node.slots == 1)
+        short_name_decode(fs, slot, slot[DIR_NTRes], entry->name);
+}
+
+/* Reads a long name and the short entry after it. If anything is amiss, the entry stays as it
+ * is: one slot of no kind in particular. */
+static fatsh_status decode_long(struct fs *fs, const struct inode *dir, const uint8_t *first,
+                                struct entry *entry)
+{
+    const uint32_t count = first[LDIR_Ord] ^ LAST_LONG_ENTRY;
+    if (count == 0 || count > MOST_LONG_SLOTS ||
+        entry->node.slot + count >= directory_capacity(fs, dir))
+        return FATSH_OK;
+    uint8_t slots[MOST_LONG_SLOTS + 1][SLOT_SIZE];
+    uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT];
+    TRY(inode_get(fs, dir, position_of(entry->node.slot), slots, (count + 1) * SLOT_SIZE));
+    const uint8_t *owner = slots[count];
+    if (owner[0] == 0 || owner[0] == SLOT_DELETED || slot_is_long(owner) || slot_is_label(owner) ||
+        slot_is_dot(owner))
+        return FATSH_OK;
+    const uint8_t checksum = short_name_checksum(owner);
+    for (uint32_t i = 0; i < count; i++) {
+        const uint8_t *slot = slots[count - 1 - i];
+        if (!slot_is_long(slot) || slot[LDIR_Chksum] != checksum ||
+            (i + 1 < count && slot[LDIR_Ord] != i + 1))
+            return FATSH_OK;
+        for (size_t unit = 0; unit < UNITS_PER_SLOT; unit++)
+            units[i * UNITS_PER_SLOT + unit] = le16(slot + unit_offsets[unit]);
+    }
+    size_t length = 0;
+    while (length < count * UNITS_PER_SLOT && units[length] != 0)
+        length++;
+    if (length == 0)
+        return FATSH_OK;
+    entry->node.slots = count + 1;
+    entry->garbled = !utf16_to_utf8(units, length, entry->name);
+    decode_short(fs, owner, entry);
+    return FATSH_OK;
+}
+
+fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+{
+    for (const uint32_t capacity = directory_capacity(fs, dir); slot < capacity; slot++) {
+        const uint8_t *bytes;
+        TRY(inode_view(fs, dir, position_of(slot), &bytes));
+        if (bytes[0] == 0)
+            break;
+        if (bytes[0] == SLOT_DELETED)
+            continue;
+        entry->kind = ENTRY_OTHER;
+        entry->node.slot = slot;
+        entry->node.slots = 1;
+        if (slot_is_long(bytes))
+            return decode_long(fs, dir, bytes, entry);
+        if (!slot_is_label(bytes) && !slot_is_dot(bytes))
+            decode_short(fs, bytes, entry);
+        return FATSH_OK;
+    }
+    entry->node.slot = slot;
+    return FATSH_OK;
+}
+
+uint32_t fat_slots_for(const char *name)
+{
+    uint8_t field[SHORT_NAME_SIZE], case_flags;
+    if (short_name_fits(name, field, &case_flags))
+        return 1;
+    return 1 + (uint32_t)divide_up(utf8_to_utf16(name, NULL, 0), UNITS_PER_SLOT);
+}
+
+static void encode_long(const char *name, uint8_t (*slots)[SLOT_SIZE], uint32_t count)
+{
+    uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT];
+    const size_t length = utf8_to_utf16(name, units, COUNT_OF(units));
+    const uint8_t checksum = short_name_checksum(slots[count]);
+    for (uint32_t i = 0; i < count; i++) {
+        uint8_t *slot = slots[count - 1 - i];
+        memset(slot, 0, SLOT_SIZE);
+        slot[LDIR_Ord] = (uint8_t)((i + 1) | (i + 1 == count ? LAST_LONG_ENTRY : 0));
+        slot[DIR_Attr] = ATTR_LONG_NAME;
+        slot[LDIR_Chksum] = checksum;
+        for (size_t unit = 0; unit < UNITS_PER_SLOT; unit++) {
+            const size_t at = i * UNITS_PER_SLOT + unit;
+            set_le16(slot + unit_offsets[unit], at < length    ? units[at]
+                                                : at == length ? 0
+                                                               : 0xFFFF);
+        }
+    }
+}
+
+fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
+                      const struct inode *moved)
+{
+    uint8_t slots[MOST_LONG_SLOTS + 1][SLOT_SIZE];
+    const uint32_t count = fat_slots_for(entry->name);
+    uint8_t *owner = slots[count - 1];
+    memset(owner, 0, SLOT_SIZE);
+    if (moved)
+        TRY(inode_get(fs, moved->parent, short_position(&moved->node), owner, SLOT_SIZE));
+    if (!short_name_fits(entry->name, owner, &owner[DIR_NTRes])) {
+        owner[DIR_NTRes] = 0;
+        TRY(short_name_invent(fs, dir, entry->name, owner));
+        encode_long(entry->name, slots, count - 1);
+    }
+    fat_encode_node(fs, &entry->node, owner);
+    short_name_decode(fs, owner, 0, entry->alias);
+    entry->node.slots = count;
+    TRY(directory_claim(fs, dir, count, &entry->node.slot));
+    return inode_put(fs, dir, position_of(entry->node.slot), slots, count * SLOT_SIZE, RANK_ENTRY);
+}
+
+fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot, uint32_t count)
+{
+    const uint8_t deleted = SLOT_DELETED;
+    for (uint32_t i = 0; i < count; i++)
+        TRY(inode_put(fs, dir, position_of(slot + i), &deleted, 1, RANK_UNLINK));
+    return FATSH_OK;
+}
+
+fatsh_status fat_unlink(struct fs *fs, const struct inode *inode)
+{
+    return fat_delete_slots(fs, inode->parent, inode->node.slot, inode->node.slots);
+}
+
+fatsh_status fat_store(struct fs *fs, const struct inode *inode)
+{
+    uint8_t slot[SLOT_SIZE];
+    TRY(inode_get(fs, inode->parent, short_position(&inode->node), slot, SLOT_SIZE));
+    fat_encode_node(fs, &inode->node, slot);
+    return inode_put(fs, inode->parent, short_position(&inode->node), slot, SLOT_SIZE, RANK_ENTRY);
+}
+
+uint32_t fat_dot_cluster(const struct inode *dir, uint32_t slot)
+{
+    /* The root counts as cluster 0, even on FAT32. */
+    return slot == 0 ? dir->node.first : dir->parent->parent ? dir->parent->node.first : 0;
+}
+
+fatsh_status fat_write_dot(struct fs *fs, const struct inode *dir, uint32_t slot)
+{
+    uint8_t bytes[SLOT_SIZE] = {0};
+    struct node node = dir->node;
+    node.first = fat_dot_cluster(dir, slot);
+    node.attributes = 0;
+    set_text(bytes, slot == 0 ? DOT_NAME : DOT_DOT_NAME);
+    fat_encode_node(fs, &node, bytes);
+    return inode_put(fs, dir, position_of(slot), bytes, SLOT_SIZE, RANK_UNLINK);
+}
+
+fatsh_status fat_start_directory(struct fs *fs, struct inode *dir)
+{
+    TRY(directory_grow(fs, dir, 2 * SLOT_SIZE));
+    TRY(fat_write_dot(fs, dir, 0));
+    return fat_write_dot(fs, dir, 1);
+}
+
+fatsh_status fat_reparent(struct fs *fs, struct inode *dir)
+{
+    uint8_t slot[SLOT_SIZE];
+    TRY(inode_get(fs, dir, position_of(1), slot, SLOT_SIZE));
+    if (memcmp(slot, DOT_DOT_NAME, SHORT_NAME_SIZE) != 0)
+        return fail(fs->env, FATSH_E_DAMAGED, "damaged directory: it has no '..' entry; see check");
+    set_cluster(fs, slot, fat_dot_cluster(dir, 1));
+    return inode_put(fs, dir, position_of(1), slot, SLOT_SIZE, RANK_ENTRY);
+}

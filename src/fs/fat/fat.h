@@ -1,0 +1,200 @@
+/* FAT12, FAT16 and FAT32: the layout, by the names of Microsoft's specification, and what the
+ * driver's files share. */
+#pragma once
+
+#include "base/bytes.h"
+#include "fs/common/chain.h"
+
+enum { /* offsets in the boot sector */
+       BS_jmpBoot = 0,
+       BS_OEMName = 3,
+       BPB_BytsPerSec = 11,
+       BPB_SecPerClus = 13,
+       BPB_RsvdSecCnt = 14,
+       BPB_NumFATs = 16,
+       BPB_RootEntCnt = 17,
+       BPB_TotSec16 = 19,
+       BPB_Media = 21,
+       BPB_FATSz16 = 22,
+       BPB_SecPerTrk = 24,
+       BPB_NumHeads = 26,
+       BPB_HiddSec = 28,
+       BPB_TotSec32 = 32,
+       BPB_FATSz32 = 36,
+       BPB_ExtFlags = 40,
+       BPB_RootClus = 44,
+       BPB_FSInfo = 48,
+       BPB_BkBootSec = 50,
+       EXTENDED_16 = 36, /* where the extended fields start */
+       EXTENDED_32 = 64,
+       Signature_word = 510,
+       BOOT_SIZE = 512
+};
+
+enum { /* offsets within the extended fields */
+       BS_DrvNum = 0,
+       BS_Flags = 1,
+       BS_BootSig = 2,
+       BS_VolID = 3,
+       BS_VolLab = 7,
+       BS_FilSysType = 18,
+       EXTENDED_SIZE = 26
+};
+
+enum {
+    FSI_LeadSig = 0,
+    FSI_StrucSig = 484,
+    FSI_Free_Count = 488,
+    FSI_Nxt_Free = 492,
+    FSI_TrailSig = 508
+};
+
+enum { /* offsets in a directory entry */
+       DIR_Name = 0,
+       DIR_Attr = 11,
+       DIR_NTRes = 12,
+       DIR_CrtTimeTenth = 13,
+       DIR_CrtTime = 14,
+       DIR_LstAccDate = 18,
+       DIR_FstClusHI = 20,
+       DIR_WrtTime = 22,
+       DIR_FstClusLO = 26,
+       DIR_FileSize = 28,
+       LDIR_Ord = 0,
+       LDIR_Type = 12,
+       LDIR_Chksum = 13,
+       SLOT_SIZE = 32
+};
+
+enum {
+    ATTR_VOLUME_ID = 0x08,
+    ATTR_DIRECTORY = 0x10,
+    ATTR_LONG_NAME = 0x0F,
+    ATTR_LONG_NAME_MASK = 0x3F,
+    ATTR_USER = 0x27, /* the FATSH_ATTRIBUTE_ bits */
+    LOWER_CASE_BASE = 0x08,
+    LOWER_CASE_EXTENSION = 0x10, /* in DIR_NTRes */
+    LAST_LONG_ENTRY = 0x40,
+    SLOT_DELETED = 0xE5,
+    STANDS_FOR_E5 = 0x05,
+    SHORT_NAME_SIZE = 11,
+    BASE_SIZE = 8,
+    UNITS_PER_SLOT = 13,
+    MOST_LONG_SLOTS = 20,
+    MOST_SLOTS = 65536,
+    EXTENDED_SIGNATURE = 0x29,
+    BOOT_SIGNATURE = 0xAA55,
+    FLAG_DIRTY = 0x01,
+    MIRRORING_OFF = 0x80,
+    LEAD_SIGNATURE = 0x41615252,
+    STRUCT_SIGNATURE = 0x61417272
+};
+
+#define FREE_COUNT_UNKNOWN UINT32_MAX
+#define DOT_NAME ".          "
+#define DOT_DOT_NAME "..         "
+#define NO_LABEL "NO NAME    "
+
+struct fat_layout {
+    unsigned bits;
+    uint32_t sector_size, cluster_sectors, reserved, fats, fat_sectors, root_slots, sectors;
+    uint8_t media;
+};
+
+/* The standard floppies. The first four may lack parameters, as DOS 1 left them. */
+struct floppy {
+    uint16_t kib;
+    uint8_t media, cluster_sectors, fat_sectors, track_sectors, heads;
+    uint16_t root_slots;
+};
+
+struct fat {
+    struct chains chains;
+    struct fat_layout layout;
+    unsigned extended; /* where the boot sector's extended fields are; 0 if it has none */
+    uint32_t serial;
+    uint32_t info_sector, backup_sector; /* 0 for none */
+    bool hint_read;
+};
+
+static inline struct fat *fat_of(const struct fs *fs)
+{
+    return fs->state;
+}
+
+static inline bool slot_is_long(const uint8_t *slot)
+{
+    return (slot[DIR_Attr] & ATTR_LONG_NAME_MASK) == ATTR_LONG_NAME;
+}
+
+static inline bool slot_is_label(const uint8_t *slot)
+{
+    return !slot_is_long(slot) &&
+           (slot[DIR_Attr] & (ATTR_VOLUME_ID | ATTR_DIRECTORY)) == ATTR_VOLUME_ID;
+}
+
+static inline bool slot_is_dot(const uint8_t *slot)
+{
+    return slot[0] == '.' && (memcmp(slot, DOT_NAME, SHORT_NAME_SIZE) == 0 ||
+                              memcmp(slot, DOT_DOT_NAME, SHORT_NAME_SIZE) == 0);
+}
+
+/* boot.c */
+const struct floppy *floppy_of_size(uint64_t bytes);
+struct fat_layout floppy_layout(const struct floppy *floppy);
+uint64_t fat_data_start(const struct fat_layout *layout); /* in sectors */
+uint32_t fat_clusters(const struct fat_layout *layout);
+const char *fat_type_name(unsigned bits);
+fatsh_status fat_probe(struct disk *disk, enum bid *bid);
+fatsh_status fat_mount(struct fs *fs);
+/* Changes the boot sector and its backup. */
+fatsh_status fat_put_boot(struct fs *fs, unsigned offset, const void *data, size_t size);
+
+/* info.c: the FSInfo sector */
+fatsh_status fat_read_info(struct fs *fs, uint32_t *free_count, uint32_t *next_free, bool *present);
+fatsh_status fat_write_info(struct fs *fs, uint32_t free_count);
+fatsh_status fat_use_hint(struct fs *fs);
+fatsh_status fat_flush(struct fs *fs);
+
+/* shortname.c */
+uint8_t short_name_checksum(const uint8_t name[SHORT_NAME_SIZE]);
+void short_name_decode(const struct fs *fs, const uint8_t name[SHORT_NAME_SIZE], uint8_t case_flags,
+                       char text[ALIAS_SIZE]);
+bool short_name_is_legal(const uint8_t name[SHORT_NAME_SIZE]);
+/* Whether a short entry alone can hold the name; if so, fills in that entry's name and flags. */
+bool short_name_fits(const char *name, uint8_t field[SHORT_NAME_SIZE], uint8_t *case_flags);
+fatsh_status short_name_invent(struct fs *fs, const struct inode *dir, const char *name,
+                               uint8_t field[SHORT_NAME_SIZE]);
+
+/* entries.c */
+uint32_t fat_slots_for(const char *name);
+uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot);
+void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE]);
+fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
+                              uint32_t count);
+/* Writes `.` (slot 0) or `..` (slot 1). */
+fatsh_status fat_write_dot(struct fs *fs, const struct inode *dir, uint32_t slot);
+uint32_t fat_dot_cluster(const struct inode *dir, uint32_t slot);
+fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
+fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
+                      const struct inode *moved);
+fatsh_status fat_unlink(struct fs *fs, const struct inode *inode);
+fatsh_status fat_store(struct fs *fs, const struct inode *inode);
+fatsh_status fat_start_directory(struct fs *fs, struct inode *dir);
+fatsh_status fat_reparent(struct fs *fs, struct inode *dir);
+
+/* label.c */
+fatsh_status fat_get_label(struct fs *fs, struct inode *root, char label[LABEL_SIZE]);
+fatsh_status fat_set_label(struct fs *fs, struct inode *root, const char *label);
+/* Empty if the boot sector has none. */
+fatsh_status fat_boot_label(struct fs *fs, char label[LABEL_SIZE]);
+
+/* plan.c and format.c */
+fatsh_status fat_plan(struct env *env, struct blueprint *blueprint);
+struct fat_layout fat_planned_layout(const struct blueprint *blueprint);
+const struct floppy *fat_planned_floppy(const struct blueprint *blueprint);
+fatsh_status fat_format(struct disk *disk, const struct blueprint *blueprint);
+
+/* check.c */
+fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
+fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);

@@ -1,0 +1,132 @@
+/* Writing an empty FAT volume. */
+#include "fs/common/blueprint.h"
+#include "fs/fat/fat.h"
+
+enum {
+    ROOT_CLUSTER = 2,
+    INFO_SECTOR = 1,
+    BACKUP_SECTOR = 6,
+    SHORT_JUMP = 0xEB,
+    NEAR_JUMP = 0xE9,
+    NOP = 0x90
+};
+
+static fatsh_status install_code(struct env *env, const struct blueprint *blueprint,
+                                 unsigned code_start, uint8_t boot[BOOT_SIZE])
+{
+    /* int 18h, which asks the BIOS for the next device; then halt for ever. */
+    static const uint8_t give_up[] = {0xCD, 0x18, 0xF4, 0xEB, 0xFD};
+    const uint8_t jump[] = {SHORT_JUMP, (uint8_t)(code_start - 2), NOP};
+    const uint8_t *code = blueprint->boot_code;
+    memcpy(boot + BS_jmpBoot, jump, sizeof jump);
+    if (!code) {
+        memcpy(boot + code_start, give_up, sizeof give_up);
+        return FATSH_OK;
+    }
+    const unsigned entry = code[0] == SHORT_JUMP  ? code[1] + 2U
+                           : code[0] == NEAR_JUMP ? le16(code + 1) + 3U
+                                                  : 0;
+    if (entry == 0)
+        env_notice(env, FATSH_NOTICE_WARNING,
+                   "the boot sector does not begin with a jump, so its code starts at byte %u",
+                   code_start);
+    else if (entry < code_start)
+        return fail(env, FATSH_E_INVALID,
+                    "the boot code starts at byte %u, inside the %u bytes of %s's parameters%s",
+                    entry, code_start, blueprint->type,
+                    entry >= EXTENDED_16 + EXTENDED_SIZE ? "; it suits fat12 or fat16" : "");
+    else
+        memcpy(boot + BS_jmpBoot, code, sizeof jump);
+    memcpy(boot + code_start, code + code_start, BOOT_SIZE - code_start);
+    return FATSH_OK;
+}
+
+static void write_geometry(const struct blueprint *blueprint, const struct fat_layout *layout,
+                           uint8_t *boot)
+{
+    /* mtools refuses a volume that is not a whole number of tracks. */
+    const struct floppy *floppy = fat_planned_floppy(blueprint);
+    uint32_t track = layout->sectors % 63 == 0 ? 63 : 32;
+    while (layout->sectors % track != 0)
+        track /= 2;
+    set_le16(boot + BPB_SecPerTrk, floppy ? floppy->track_sectors : track);
+    set_le16(boot + BPB_NumHeads, floppy ? floppy->heads : track == 63 ? 255 : 64);
+    set_le32(boot + BPB_HiddSec, MIN(blueprint->start / layout->sector_size, UINT32_MAX));
+}
+
+static void write_parameters(const struct blueprint *blueprint, const struct fat_layout *layout,
+                             uint8_t *boot)
+{
+    const bool fat32 = layout->bits == 32;
+    /* The name that the specification recommends, since some drivers look for it. */
+    set_text(boot + BS_OEMName, "MSWIN4.1");
+    set_le16(boot + BPB_BytsPerSec, layout->sector_size);
+    boot[BPB_SecPerClus] = (uint8_t)layout->cluster_sectors;
+    set_le16(boot + BPB_RsvdSecCnt, layout->reserved);
+    boot[BPB_NumFATs] = (uint8_t)layout->fats;
+    set_le16(boot + BPB_RootEntCnt, layout->root_slots);
+    if (fat32 || layout->sectors > UINT16_MAX)
+        set_le32(boot + BPB_TotSec32, layout->sectors);
+    else
+        set_le16(boot + BPB_TotSec16, layout->sectors);
+    boot[BPB_Media] = layout->media;
+    write_geometry(blueprint, layout, boot);
+    if (fat32) {
+        set_le32(boot + BPB_FATSz32, layout->fat_sectors);
+        set_le32(boot + BPB_RootClus, ROOT_CLUSTER);
+        set_le16(boot + BPB_FSInfo, INFO_SECTOR);
+        set_le16(boot + BPB_BkBootSec, BACKUP_SECTOR);
+    } else {
+        set_le16(boot + BPB_FATSz16, layout->fat_sectors);
+    }
+    uint8_t *extended = boot + (fat32 ? EXTENDED_32 : EXTENDED_16);
+    extended[BS_DrvNum] = fat_planned_floppy(blueprint) ? 0x00 : 0x80;
+    extended[BS_BootSig] = EXTENDED_SIGNATURE;
+    set_le32(extended + BS_VolID, blueprint->serial);
+    set_text(extended + BS_VolLab, NO_LABEL);
+    set_text(extended + BS_FilSysType, fat32                ? "FAT32   "
+                                       : layout->bits == 16 ? "FAT16   "
+                                                            : "FAT12   ");
+    set_le16(boot + Signature_word, BOOT_SIGNATURE);
+}
+
+static fatsh_status write_fat32_sectors(struct disk *disk, const struct fat_layout *layout,
+                                        const uint8_t *boot)
+{
+    const uint64_t sector = layout->sector_size;
+    uint8_t info[BOOT_SIZE] = {0};
+    set_le32(info + FSI_LeadSig, LEAD_SIGNATURE);
+    set_le32(info + FSI_StrucSig, STRUCT_SIGNATURE);
+    set_le32(info + FSI_Free_Count, fat_clusters(layout) - 1);
+    set_le32(info + FSI_Nxt_Free, ROOT_CLUSTER);
+    set_le16(info + FSI_TrailSig + 2, BOOT_SIGNATURE);
+    TRY(disk_put(disk, INFO_SECTOR * sector, info, sizeof info, RANK_DATA));
+    TRY(disk_put(disk, (BACKUP_SECTOR + INFO_SECTOR) * sector, info, sizeof info, RANK_DATA));
+    return disk_put(disk, BACKUP_SECTOR * sector, boot, BOOT_SIZE, RANK_ENTRY);
+}
+
+fatsh_status fat_format(struct disk *disk, const struct blueprint *blueprint)
+{
+    const struct fat_layout layout = fat_planned_layout(blueprint);
+    const bool fat32 = layout.bits == 32;
+    const uint64_t sector = layout.sector_size;
+    uint8_t boot[BOOT_SIZE] = {0};
+    TRY(install_code(disk->env, blueprint, (fat32 ? EXTENDED_32 : EXTENDED_16) + EXTENDED_SIZE,
+                     boot));
+    write_parameters(blueprint, &layout, boot);
+
+    disk->bulk = true;
+    TRY(disk_write(disk, 0, NULL,
+                   (fat_data_start(&layout) + (fat32 ? layout.cluster_sectors : 0)) * sector,
+                   false));
+    /* The media byte, an end mark with the clean flags, and on FAT32 the end of the root. */
+    uint8_t start[12] = {0, 0xFF, 0xFF, 0x0F, 0xFF, 0xFF, 0xFF, 0x0F, 0xFF, 0xFF, 0xFF, 0x0F};
+    start[0] = layout.media;
+    start[3] = fat32 ? 0x0F : 0xFF;
+    for (uint64_t copy = 0; copy < layout.fats; copy++)
+        TRY(disk_put(disk, (layout.reserved + copy * layout.fat_sectors) * sector, start,
+                     (fat32 ? 3 : 2) * layout.bits / 8, RANK_DATA));
+    if (fat32)
+        TRY(write_fat32_sectors(disk, &layout, boot));
+    return disk_put(disk, 0, boot, sizeof boot, RANK_ENTRY);
+}

@@ -1,0 +1,71 @@
+/* FAT32's FSInfo sector: a hint that is kept right and never relied on. */
+#include "fs/fat/fat.h"
+
+/* A table up to this size is counted when first changed, which mends a stale count. A larger
+ * one would take longer to read than most changes take, so its count is only adjusted. */
+#define COUNTED_TABLE_MAX MIB
+
+static uint64_t info_offset(const struct fat *fat)
+{
+    return (uint64_t)fat->info_sector * fat->layout.sector_size;
+}
+
+fatsh_status fat_read_info(struct fs *fs, uint32_t *free_count, uint32_t *next_free, bool *present)
+{
+    const struct fat *fat = fat_of(fs);
+    uint8_t info[BOOT_SIZE] = {0};
+    if (fat->info_sector)
+        TRY(disk_get(fs->disk, info_offset(fat), info, sizeof info));
+    *present =
+        le32(info + FSI_LeadSig) == LEAD_SIGNATURE && le32(info + FSI_StrucSig) == STRUCT_SIGNATURE;
+    *free_count = le32(info + FSI_Free_Count);
+    *next_free = le32(info + FSI_Nxt_Free);
+    return FATSH_OK;
+}
+
+fatsh_status fat_write_info(struct fs *fs, uint32_t free_count)
+{
+    const struct fat *fat = fat_of(fs);
+    const uint32_t rover = fat->chains.space.rover;
+    uint8_t fields[8];
+    set_le32(fields, free_count);
+    /* By custom, the cluster that was allocated last. */
+    set_le32(fields + 4, rover > fs->first_block ? rover - 1 : fs->first_block);
+    return disk_put(fs->disk, info_offset(fat) + FSI_Free_Count, fields, rover ? 8 : 4, RANK_FREE);
+}
+
+fatsh_status fat_use_hint(struct fs *fs)
+{
+    struct fat *fat = fat_of(fs);
+    if (fat->hint_read)
+        return FATSH_OK;
+    uint32_t free_count, next_free;
+    bool present;
+    TRY(fat_read_info(fs, &free_count, &next_free, &present));
+    if (present && block_exists(fs, next_free))
+        fat->chains.space.rover = next_free;
+    fat->hint_read = true;
+    return FATSH_OK;
+}
+
+fatsh_status fat_flush(struct fs *fs)
+{
+    struct fat *fat = fat_of(fs);
+    struct space *space = &fat->chains.space;
+    if (space->gained == 0)
+        return FATSH_OK;
+    uint32_t free_count, next_free;
+    bool present;
+    TRY(fat_read_info(fs, &free_count, &next_free, &present));
+    if (present) {
+        const int64_t adjusted = free_count + space->gained;
+        if (space->counted || fat->chains.copy_size <= COUNTED_TABLE_MAX || adjusted < 0 ||
+            free_count == FREE_COUNT_UNKNOWN || adjusted > fs->block_end - fs->first_block)
+            TRY(space_count_free(space, &free_count));
+        else
+            free_count = (uint32_t)adjusted;
+        TRY(fat_write_info(fs, free_count));
+    }
+    space->gained = 0;
+    return FATSH_OK;
+}

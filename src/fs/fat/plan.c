@@ -1,0 +1,280 @@
+/* Choosing the type, cluster size and size of a new FAT volume. */
+#include "fs/common/blueprint.h"
+#include "fs/fat/fat.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    USUAL_ROOT_SLOTS = 512,
+    MOST_ROOT_SLOTS = 16384,
+    CLUSTER_MAX = 65536,
+    AUTOMATIC_CLUSTER_MAX = 32768, /* DOS and some firmware cannot read larger ones */
+    SIZE_STEP_SECTORS = 32         /* a fitted volume is whole tracks */
+};
+
+/* Readers disagree by a few clusters on where one type ends and the next begins, so new volumes
+ * keep clear of each boundary. */
+static const struct kind {
+    unsigned bits;
+    uint32_t fewest, most;
+    uint8_t partition_type;
+} kinds[] = {{12, 1, 4078, 0x01}, {16, 4096, 65518, 0x0E}, {32, 65536, 0x0FFFFFEE, 0x0C}};
+
+struct planner {
+    struct blueprint *blueprint;
+    struct demand demand;
+    const struct kind *only; /* the type asked for, or NULL */
+    uint32_t smallest_cluster, largest_cluster;
+};
+
+static const struct kind *kind_named(const char *type)
+{
+    for (size_t i = 0; type && i < COUNT_OF(kinds); i++)
+        if (strcasecmp(type, fat_type_name(kinds[i].bits)) == 0)
+            return &kinds[i];
+    return NULL;
+}
+
+/* All but the sizes of the volume and its tables. */
+static struct fat_layout outline(const struct blueprint *blueprint, unsigned bits, uint32_t cluster)
+{
+    return (struct fat_layout){.bits = bits,
+                               .sector_size = blueprint->sector_size,
+                               .cluster_sectors = cluster / blueprint->sector_size,
+                               .reserved = bits == 32 ? 32 : 1,
+                               .fats = 2,
+                               .root_slots = bits == 32 ? 0 : blueprint->root_slots,
+                               .media = 0xF8};
+}
+
+static void size_tables(struct fat_layout *layout, uint64_t clusters)
+{
+    layout->fat_sectors =
+        (uint32_t)divide_up((clusters + 2) * layout->bits, 8ULL * layout->sector_size);
+    /* Clusters that start on their own size suit flash memory and the host's page cache. Older
+     * boot code expects a single reserved sector, so only FAT32 is padded. */
+    if (layout->bits == 32) {
+        const uint32_t unit = MAX(layout->cluster_sectors, 4096 / layout->sector_size);
+        layout->reserved =
+            (uint32_t)round_up(32 + 2ULL * layout->fat_sectors, unit) - 2 * layout->fat_sectors;
+    }
+}
+
+static struct fat_layout layout_of(const struct blueprint *blueprint, unsigned bits,
+                                   uint32_t cluster, uint64_t size)
+{
+    struct fat_layout layout = outline(blueprint, bits, cluster);
+    layout.sectors = (uint32_t)MIN(size / layout.sector_size, UINT32_MAX);
+    /* The most clusters that fit beside their own tables. */
+    uint32_t low = 0, high = layout.sectors / layout.cluster_sectors;
+    while (low < high) {
+        const uint32_t middle = high - (high - low) / 2;
+        size_tables(&layout, middle);
+        if (fat_clusters(&layout) >= middle)
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    /* Readers count every cluster that fits, so the tables must cover any that are left over. */
+    size_tables(&layout, low);
+    while (((uint64_t)fat_clusters(&layout) + 2) * bits >
+           8ULL * layout.fat_sectors * layout.sector_size)
+        size_tables(&layout, ++low);
+    return layout;
+}
+
+const struct floppy *fat_planned_floppy(const struct blueprint *blueprint)
+{
+    const struct floppy *floppy = floppy_of_size(blueprint->size);
+    const bool standard = floppy && blueprint->start == 0 && blueprint->sector_size == 512 &&
+                          blueprint->root_slots == floppy->root_slots;
+    return standard ? floppy : NULL;
+}
+
+struct fat_layout fat_planned_layout(const struct blueprint *blueprint)
+{
+    const struct floppy *floppy = fat_planned_floppy(blueprint);
+    return floppy ? floppy_layout(floppy)
+                  : layout_of(blueprint, kind_named(blueprint->type)->bits, blueprint->block_size,
+                              blueprint->size);
+}
+
+static uint64_t clusters_needed(const struct planner *planner, const struct kind *kind,
+                                uint32_t cluster)
+{
+    const uint64_t root =
+        kind->bits == 32 ? divide_up(MAX(planner->demand.root_bytes, 1), cluster) : 0;
+    const uint64_t needed = demand_blocks(&planner->demand, cluster) + root;
+    return MAX(needed, kind->fewest);
+}
+
+static bool works(const struct planner *planner, const struct kind *kind, uint32_t cluster,
+                  uint64_t size)
+{
+    const struct fat_layout layout = layout_of(planner->blueprint, kind->bits, cluster, size);
+    return (!planner->only || kind == planner->only) && cluster >= planner->smallest_cluster &&
+           cluster <= planner->largest_cluster && fat_clusters(&layout) <= kind->most &&
+           (kind->bits == 32 || layout.root_slots <= MOST_ROOT_SLOTS) &&
+           fat_clusters(&layout) >= clusters_needed(planner, kind, cluster);
+}
+
+struct choice {
+    const struct kind *kind; /* NULL if nothing works */
+    uint32_t cluster;
+    uint64_t size;
+};
+
+static struct choice smallest_volume(const struct planner *planner)
+{
+    struct choice best = {.size = UINT64_MAX};
+    const uint64_t step = (uint64_t)SIZE_STEP_SECTORS * planner->blueprint->sector_size;
+    for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
+        for (uint32_t cluster = planner->smallest_cluster; cluster <= planner->largest_cluster;
+             cluster *= 2) {
+            const uint64_t clusters = clusters_needed(planner, kind, cluster);
+            if (clusters > kind->most)
+                continue;
+            struct fat_layout layout = outline(planner->blueprint, kind->bits, cluster);
+            size_tables(&layout, clusters);
+            uint64_t size =
+                round_up(fat_data_start(&layout) * layout.sector_size + clusters * cluster, step);
+            /* The spare clusters of the rounding can tip the tables into another sector. */
+            if (!works(planner, kind, cluster, size))
+                size += MAX(step, 2ULL * cluster);
+            if (size < best.size && works(planner, kind, cluster, size))
+                best = (struct choice){kind, cluster, size};
+        }
+    }
+    return best;
+}
+
+/* The defaults of Microsoft's specification, which a volume keeps unless they do not work. */
+static uint32_t usual_cluster(unsigned bits, uint64_t size)
+{
+    if (bits == 12)
+        return 512;
+    if (bits == 16)
+        return size <= 16 * MIB ? 1024 : 2048;
+    return size <= 260 * MIB  ? 512
+           : size <= 8 * GIB  ? 4096
+           : size <= 16 * GIB ? 8192
+           : size <= 32 * GIB ? 16384
+                              : 32768;
+}
+
+static struct choice volume_of_size(const struct planner *planner, uint64_t size)
+{
+    const size_t usual_kind = size < 8 * MIB ? 0 : size < 512 * MIB ? 1 : 2;
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        const struct kind *kind = &kinds[(usual_kind + i) % COUNT_OF(kinds)];
+        const uint32_t usual = usual_cluster(kind->bits, size);
+        for (uint32_t factor = 1; factor <= CLUSTER_MAX / 512; factor *= 2) {
+            if (usual * factor >= planner->smallest_cluster &&
+                works(planner, kind, usual * factor, size))
+                return (struct choice){kind, usual * factor, size};
+            if (usual / factor >= planner->smallest_cluster &&
+                works(planner, kind, usual / factor, size))
+                return (struct choice){kind, usual / factor, size};
+        }
+    }
+    return (struct choice){0};
+}
+
+static fatsh_status explain(struct env *env, const struct planner *planner)
+{
+    const struct blueprint *blueprint = planner->blueprint;
+    const struct choice smallest = smallest_volume(planner);
+    if (smallest.kind && smallest.size > blueprint->size)
+        return blueprint_too_small(env, blueprint, smallest.size);
+    struct planner free_hand = *planner;
+    free_hand.smallest_cluster = blueprint->sector_size;
+    free_hand.largest_cluster = AUTOMATIC_CLUSTER_MAX;
+    for (int round = 0; round < 2; round++, free_hand.only = NULL) {
+        const struct choice other = blueprint->size ? volume_of_size(&free_hand, blueprint->size)
+                                                    : smallest_volume(&free_hand);
+        if (other.kind)
+            return fail(env, FATSH_E_LIMIT, "%s%s cannot %s; %s with clusters of %s can",
+                        blueprint->type, blueprint->block_size ? " with that cluster size" : "",
+                        blueprint->contents ? "hold these contents" : "have that size",
+                        fat_type_name(other.kind->bits), size_argument(other.cluster).text);
+    }
+    return fail(env, FATSH_E_LIMIT, "no FAT volume can hold these contents; exfat can");
+}
+
+static bool plan_floppy(struct planner *planner)
+{
+    struct blueprint *blueprint = planner->blueprint;
+    const struct floppy *floppy = floppy_of_size(blueprint->size);
+    if (!floppy || blueprint->start != 0 || blueprint->sector_size != 512 ||
+        (planner->only && planner->only->bits != 12) ||
+        (blueprint->block_size && blueprint->block_size != floppy->cluster_sectors * 512U))
+        return false;
+    blueprint->type = fat_type_name(12);
+    blueprint->block_size = floppy->cluster_sectors * 512U;
+    blueprint->root_slots = floppy->root_slots;
+    return true;
+}
+
+static fatsh_status choose(struct env *env, struct planner *planner)
+{
+    struct blueprint *blueprint = planner->blueprint;
+    const uint64_t root_bytes = round_up(planner->demand.root_bytes, blueprint->sector_size);
+    blueprint->root_slots =
+        (uint32_t)MAX(USUAL_ROOT_SLOTS, MIN(root_bytes / SLOT_SIZE, MOST_SLOTS));
+    if (plan_floppy(planner))
+        return FATSH_OK;
+    const struct choice choice =
+        blueprint->size ? volume_of_size(planner, blueprint->size) : smallest_volume(planner);
+    if (!choice.kind)
+        return explain(env, planner);
+    blueprint->type = fat_type_name(choice.kind->bits);
+    blueprint->block_size = choice.cluster;
+    blueprint->size = choice.size;
+    blueprint->partition_type = choice.kind->partition_type;
+    return FATSH_OK;
+}
+
+static fatsh_status check_request(struct env *env, const struct blueprint *blueprint)
+{
+    if (!is_power_of_two_in(blueprint->sector_size, 512, 4096))
+        return fail(env, FATSH_E_INVALID, "a FAT sector is 512, 1024, 2048 or 4096 bytes");
+    const uint32_t largest = MIN(CLUSTER_MAX * (blueprint->sector_size / 512), 512 * 1024);
+    if (blueprint->block_size &&
+        !is_power_of_two_in(blueprint->block_size, blueprint->sector_size, largest))
+        return fail(env, FATSH_E_INVALID,
+                    "a FAT cluster is a power of two from %" PRIu32 " to %" PRIu32 " bytes",
+                    blueprint->sector_size, largest);
+    /* One sector over is let through, so that a round 2T works. */
+    if (blueprint->size / blueprint->sector_size > (uint64_t)UINT32_MAX + 1)
+        return fail(env, FATSH_E_LIMIT, "FAT with %" PRIu32 "-byte sectors ends at %s; use exfat%s",
+                    blueprint->sector_size,
+                    size_text((UINT32_MAX + 1ULL) * blueprint->sector_size).text,
+                    blueprint->sector_size < 4096 ? ", or sectors of 4096 bytes" : "");
+    if (!blueprint->size && !blueprint->contents)
+        return fail(env, FATSH_E_INVALID,
+                    "give the volume a size, such as -s 64M, or --from a folder");
+    return FATSH_OK;
+}
+
+fatsh_status fat_plan(struct env *env, struct blueprint *blueprint)
+{
+    blueprint->sector_size = blueprint->sector_size ? blueprint->sector_size : 512;
+    TRY(check_request(env, blueprint));
+    const uint32_t cluster = blueprint->block_size;
+    struct planner planner = {.blueprint = blueprint,
+                              .only = kind_named(blueprint->type),
+                              .smallest_cluster = cluster ? cluster : blueprint->sector_size,
+                              .largest_cluster = cluster ? cluster : AUTOMATIC_CLUSTER_MAX};
+    /* A type that was asked for by name is worth the largest clusters. */
+    if (!cluster && blueprint->size && (planner.only || blueprint->size > 4096 * GIB))
+        planner.largest_cluster = CLUSTER_MAX;
+    blueprint->type = planner.only ? fat_type_name(planner.only->bits) : "fat";
+    const struct tree_rules rules = {SLOT_SIZE, 2, blueprint->labelled, fat_slots_for};
+    fatsh_status status =
+        demand_measure(env, &planner.demand, blueprint->contents, blueprint->slack, &rules);
+    if (status == FATSH_OK)
+        status = choose(env, &planner);
+    demand_free(&planner.demand);
+    return status;
+}

@@ -1,0 +1,42 @@
+/* What indexed and contiguous share: 1,024 blocks, with the one directory in block 0 and the
+ * bitmap in block 1. */
+#pragma once
+
+#include "base/bytes.h"
+#include "fs/common/bitmap.h"
+
+enum {
+    BLOCK = 256,
+    BLOCKS = 1024,
+    FIRST_DATA_BLOCK = 2,
+    DISK_SIZE = BLOCK * BLOCKS,
+    BITMAP_SIZE = BLOCKS / 8,
+    OWN_BLOCKS_BITS = 0xC0, /* the bitmap's first byte, with blocks 0 and 1 taken */
+    ENTRIES = 16,
+    ENTRY_SIZE = 16,
+    DE_WORD = 0,
+    DE_BLOCK = 2,
+    DE_NAME = 4,
+    NAME_LENGTH = 12
+};
+
+/* How block 1 of a contiguous disk ends: a mark, then the layout's version. */
+#define CONTIGUOUS_MARK "CONTIG"
+enum { MARK_OFFSET = 2 * BLOCK - 8, VERSION_OFFSET = 2 * BLOCK - 2, CONTIGUOUS_VERSION = 1 };
+
+/* The state is a `struct bitmap`. */
+fatsh_status flat_mount(struct fs *fs, const char *type);
+struct space *flat_space(struct fs *fs);
+void flat_map_root(struct inode *root);
+
+/* An entry's spare word is the size, unless the volume is indexed. */
+fatsh_status flat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
+fatsh_status flat_check_name(const struct fs *fs, const char *name);
+fatsh_status flat_link(struct fs *fs, struct inode *dir, struct entry *entry,
+                       const struct inode *moved);
+fatsh_status flat_unlink(struct fs *fs, const struct inode *inode);
+fatsh_status flat_store(struct fs *fs, const struct inode *inode);
+
+fatsh_status flat_plan(struct env *env, struct blueprint *blueprint);
+fatsh_status flat_format(struct disk *disk, const struct blueprint *blueprint);
+fatsh_status flat_check_volume(struct fs *fs, struct checker *checker);
