@@ -145,7 +145,7 @@ fatsh_status fatsh_mount(fatsh_context *context, const char *image, const fatsh_
 fatsh_status fatsh_format(fatsh_context *context, const char *image, const fatsh_options *options,
                           fatsh_volume **volume);
 
-/* Refused while the volume has open files, or its image has uncommitted changes. */
+/* Refused while the volume has open files or uncommitted changes. */
 fatsh_status fatsh_unmount(fatsh_volume *volume);
 
 /* Whether writing to this host file would overwrite a mounted image. */

@@ -1,0 +1,162 @@
+/* Running a check, and a repair as rounds of checks within one transaction. */
+#include "volume/check.h"
+
+#include "volume/file.h"
+#include "volume/survey.h"
+
+#include <string.h>
+
+/* Mending one thing can uncover another, such as the entries behind a restored link. */
+enum { MOST_ROUNDS = 6 };
+
+fatsh_status check_at(struct check *check, const char *path)
+{
+    text_cut(&check->checker.path, 0);
+    return text_append(check->volume->fs.env, &check->checker.path, path, strlen(path));
+}
+
+static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
+{
+    struct check *check = traversal->user;
+    struct fs *fs = &check->volume->fs;
+    fatsh_status status = FATSH_OK;
+    if (check->checker.stages & STAGE_BLOCKS)
+        status = check_claim(check, vnode, traversal->path.items, enter);
+    if (status == FATSH_OK && *enter && fs->driver->check_directory) {
+        TRY(check_at(check, traversal->path.items));
+        TRY(inode_map(fs, &vnode->inode));
+        status = fs->driver->check_directory(fs, &check->checker, &vnode->inode);
+    }
+    if (status != FATSH_E_DAMAGED)
+        return status;
+    TRY(check_at(check, traversal->path.items));
+    found_lasting(&check->checker, "unreadable", NULL, "%s", fs->env->message);
+    return FATSH_OK;
+}
+
+static fatsh_status listed(struct traversal *traversal, struct vnode *dir,
+                           struct children *children)
+{
+    struct check *check = traversal->user;
+    if (!(check->checker.stages & STAGE_NAMES))
+        return FATSH_OK;
+    TRY(check_at(check, traversal->path.items));
+    return check_names(check, dir, children);
+}
+
+static fatsh_status count_flawed(struct checker *checker, unsigned long *count)
+{
+    fatsh_volume *volume = ((struct check *)checker)->volume;
+    files_detach(volume);
+    return survey_count_flawed(volume, count);
+}
+
+static bool is_truncated(const fatsh_volume *volume)
+{
+    return volume->fs.size > volume->disk.size;
+}
+
+static fatsh_status sweep_volume(struct check *check, struct bitset *lost)
+{
+    struct fs *fs = &check->volume->fs;
+    TRY(bitset_reserve(fs->env, &check->checker.claimed, fs->block_end));
+    TRY(check_at(check, "/"));
+    if (is_truncated(check->volume))
+        found_lasting(&check->checker, "truncated", NULL,
+                      "the image ends %s before the volume does",
+                      size_text(fs->size - check->volume->disk.size).text);
+    TRY(fs->driver->check_volume(fs, &check->checker));
+    if (!fs->driver->adopt)
+        return FATSH_OK;
+    TRY(traverse_volume(
+        &(struct traversal){.visit = visit, .listed = listed, .user = check, .ignore_damage = true},
+        check->volume));
+    if (!(check->checker.stages & STAGE_BLOCKS))
+        return FATSH_OK;
+    TRY(check_suspects(check));
+    /* What looks lost may belong to a directory in the missing part. */
+    if (is_truncated(check->volume))
+        return FATSH_OK;
+    TRY(check_at(check, "/"));
+    TRY(check_unowned(check, lost));
+    TRY(check_separate(check));
+    return check_lost(check, lost);
+}
+
+/* Takes the checker's `repair`, `stages` and reporting; gives back its count of damage. */
+static fatsh_status sweep(fatsh_volume *volume, struct checker *request)
+{
+    struct check check = {.checker = *request, .volume = volume};
+    struct bitset lost = {0};
+    check.checker.fs = &volume->fs;
+    check.checker.count_flawed = count_flawed;
+    const fatsh_status status = sweep_volume(&check, &lost);
+    for (size_t i = 0; i < check.suspects.count; i++) {
+        struct suspect *suspect = &check.suspects.items[i];
+        vnode_release(suspect->vnode);
+        free(suspect->path);
+        free(suspect->rival);
+        array_free(&suspect->own);
+    }
+    array_free(&check.suspects);
+    array_free(&check.checker.path);
+    bitset_free(&check.checker.claimed);
+    bitset_free(&lost);
+    request->damage = check.checker.damage;
+    return status;
+}
+
+static fatsh_status repair_rounds(fatsh_volume *volume, struct checker request)
+{
+    request.repair = volume->repaired = true;
+    volume->fs.changes++;
+    TRY(volume_reload(volume));
+    for (unsigned round = 0; round < MOST_ROUNDS; round++) {
+        request.damage = 0;
+        for (request.stages = STAGE_BLOCKS; request.stages <= STAGE_NAMES; request.stages++) {
+            const unsigned long changes = volume->fs.changes;
+            TRY(sweep(volume, &request));
+            if (volume->fs.changes != changes)
+                TRY(volume_reload(volume));
+        }
+        if (request.damage == 0)
+            break;
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status repair(fatsh_volume *volume, const struct checker *request)
+{
+    TRY(volume_require_writable(volume));
+    if (is_truncated(volume))
+        return fail(volume->fs.env, FATSH_E_DAMAGED,
+                    "the image is truncated, and no repair can bring the rest back; to go on "
+                    "without it, first extend the file to %s",
+                    size_argument(volume->disk.start + volume->fs.size).text);
+    TRY(fatsh_begin(volume->context));
+    return change_end(volume, volume->image->name, repair_rounds(volume, *request));
+}
+
+fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,
+                         void *user)
+{
+    struct env *env = volume->fs.env;
+    const char *name = volume->image->name;
+    struct checker request = {
+        .stages = STAGE_BLOCKS | STAGE_NAMES, .report = callback, .report_user = user};
+    if (volume->context->walking)
+        return fail_at(env, FATSH_E_BUSY, name, "the image is being walked");
+    if (flags & FATSH_REPAIR)
+        TRY(blame(env, name, repair(volume, &request)));
+    TRY(volume_enter(volume));
+    volume->context->walking++;
+    const fatsh_status status = sweep(volume, &request);
+    volume->context->walking--;
+    if (status != FATSH_OK || request.damage == 0)
+        return blame(env, name, status);
+    return fail_at(env, FATSH_E_DAMAGED, name, "the volume is damaged: %lu problem%s%s",
+                   request.damage, request.damage == 1 ? "" : "s",
+                   flags & FATSH_REPAIR   ? " could not be repaired"
+                   : is_truncated(volume) ? ""
+                                          : "; check --repair mends what it can");
+}

@@ -1,0 +1,108 @@
+/* Contexts, and the images that their volumes share. */
+#include "base/version.h"
+#include "volume/volume.h"
+
+const char *fatsh_version(void)
+{
+    return VERSION;
+}
+
+fatsh_context *fatsh_context_new(void)
+{
+    fatsh_context *context = calloc(1, sizeof *context);
+    if (context)
+        context->env.clock = clock_from_environment();
+    return context;
+}
+
+void fatsh_context_free(fatsh_context *context)
+{
+    if (!context)
+        return;
+    /* Changes that were never committed go with the memory that holds them. */
+    while (context->volumes) {
+        struct image *image = context->volumes->image;
+        volume_free(context->volumes);
+        context_release_image(context, image);
+    }
+    free(context);
+}
+
+const char *fatsh_message(const fatsh_context *context)
+{
+    return context->env.message;
+}
+
+void fatsh_on_notice(fatsh_context *context, fatsh_notice_fn *callback, void *user)
+{
+    context->env.on_notice = callback;
+    context->env.notice_user = user;
+}
+
+void fatsh_on_progress(fatsh_context *context, fatsh_progress_fn *callback, void *user)
+{
+    context->env.on_progress = callback;
+    context->env.progress_user = user;
+}
+
+struct image *context_find_image(const fatsh_context *context, const struct stat *file)
+{
+    for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
+        if (image_is_file(volume->image, file))
+            return volume->image;
+    return NULL;
+}
+
+bool fatsh_is_mounted(const fatsh_context *context, const char *host_path)
+{
+    struct stat file;
+    return stat(host_path, &file) == 0 && context_find_image(context, &file);
+}
+
+static fatsh_status upgrade(fatsh_context *context, struct image *image, uint64_t wait_ms)
+{
+    if (context->walking)
+        return fail_at(&context->env, FATSH_E_BUSY, image->name, "the image is being walked");
+    const fatsh_status status = image_upgrade(image, wait_ms);
+    for (fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
+        if (volume->image == image) {
+            volume_forget(volume);
+            volume->needs_reload = true;
+        }
+    }
+    return status;
+}
+
+fatsh_status context_open_image(fatsh_context *context, const char *name, enum access access,
+                                uint64_t wait_ms, struct image **image)
+{
+    struct stat file;
+    *image = stat(name, &file) == 0 ? context_find_image(context, &file) : NULL;
+    if (!*image)
+        return image_open(&context->env, name, access, wait_ms, image);
+    return access == ACCESS_WRITE && !(*image)->writable ? upgrade(context, *image, wait_ms)
+                                                         : FATSH_OK;
+}
+
+void context_release_image(fatsh_context *context, struct image *image)
+{
+    for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
+        if (volume->image == image)
+            return;
+    image_close(image);
+}
+
+fatsh_status context_check_window(fatsh_context *context, const struct image *image, uint64_t start,
+                                  uint64_t size, bool write)
+{
+    for (const fatsh_volume *other = context->volumes; other; other = other->next) {
+        const uint64_t end =
+            other->disk.start +
+            (other->fs.size < other->disk.size ? other->fs.size : other->disk.size);
+        if (other->image == image && (write || other->writable) && start < end &&
+            other->disk.start < start + size)
+            return fail_at(&context->env, FATSH_E_BUSY, image->name, "%s is already mounted",
+                           other->partition ? "that partition" : "the image");
+    }
+    return FATSH_OK;
+}

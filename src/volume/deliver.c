@@ -1,0 +1,253 @@
+/* Copying in from the host: moving the bytes. Small files are gathered into large writes on a
+ * few threads; large ones go run by run through the kernel. */
+#include "base/workers.h"
+#include "disk/host.h"
+#include "volume/data.h"
+#include "volume/import.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#define BATCH_SIZE (512 * KIB)
+
+#define WORTHWHILE_GAP (8 * KIB) /* writing this many zeros is cheaper than another system call */
+
+enum { BATCH_FILES = 128 };
+
+/* A small file in one run that may be written straight to the image. */
+struct parcel {
+    uint32_t item;
+    uint32_t length; /* with padding */
+    uint64_t offset; /* in the image */
+};
+
+struct courier {
+    const struct import *import;
+    ARRAY(struct parcel) parcels;
+    ARRAY(size_t) batches; /* the end of each in the parcels; a batch is from one folder */
+    size_t batch_bytes;
+    uint8_t *buffer; /* for the other files */
+};
+
+static const struct tree_item *item_at(const struct import *import, uint32_t index)
+{
+    return &import->tree->items.items[index];
+}
+
+static fatsh_status fail_source(struct env *env, const struct import *import, uint32_t item,
+                                int fault)
+{
+    text_buffer path = {0};
+    fatsh_status status = tree_path(env, import->tree, item, &path);
+    if (status == FATSH_OK)
+        status = fault == HOST_ENDED
+                     ? fail_at(env, FATSH_E_IO, path.items, "changed size while being copied")
+                     : fail_host(env, fault, path.items);
+    array_free(&path);
+    return status;
+}
+
+static int open_source(int folder, const char *name)
+{
+    return openat(folder, name, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+}
+
+static fatsh_status open_item(struct env *env, const struct import *import, uint32_t item, int *fd)
+{
+    text_buffer path = {0};
+    fatsh_status status = tree_path(env, import->tree, item, &path);
+    if (status == FATSH_OK && (*fd = open_source(AT_FDCWD, path.items)) < 0)
+        status = fail_host(env, errno, path.items);
+    array_free(&path);
+    return status;
+}
+
+/* Asking for one byte more shows in the same call whether the file has grown. */
+static int read_whole(int folder, const struct tree_item *item, uint8_t *buffer)
+{
+    const int fd = open_source(folder, item->name);
+    if (fd < 0)
+        return errno;
+    const size_t size = (size_t)item->size;
+    const ssize_t got = pread(fd, buffer, size + 1, 0);
+    const size_t have = (size_t)MAX(got, 0);
+    const int fault = got < 0 && errno != EINTR ? errno
+                      : have > size             ? HOST_ENDED
+                                                : host_read(fd, buffer + have, size - have, have);
+    close(fd);
+    return fault;
+}
+
+static fatsh_status send_parcels(const struct import *import, const struct parcel *parcel,
+                                 const struct parcel *end, int folder, struct worker *worker)
+{
+    const struct image *image = import->volume->image;
+    for (size_t gathered = 0; parcel < end; parcel++) {
+        const struct tree_item *item = item_at(import, parcel->item);
+        const int fault = read_whole(folder, item, worker->buffer + gathered);
+        if (fault)
+            return fail_source(worker->env, import, parcel->item, fault);
+        memset(worker->buffer + gathered + item->size, 0, parcel->length - (size_t)item->size);
+        gathered += parcel->length;
+        worker->bytes += item->size;
+        const uint64_t reached = parcel->offset + parcel->length;
+        if (parcel + 1 < end && parcel[1].offset == reached)
+            continue;
+        TRY(image_fault(image, worker->env,
+                        host_write(image->fd, worker->buffer, gathered, reached - gathered)));
+        gathered = 0;
+    }
+    return FATSH_OK;
+}
+
+static uint32_t folder_of(const struct import *import, uint32_t item)
+{
+    return item_at(import, item)->parent == item ? UINT32_MAX : item_at(import, item)->parent;
+}
+
+static fatsh_status send_batch(void *shared, size_t index, struct worker *worker)
+{
+    const struct courier *courier = shared;
+    const struct parcel *first =
+        courier->parcels.items + (index ? courier->batches.items[index - 1] : 0);
+    const uint32_t folder_item = folder_of(courier->import, first->item);
+    int folder = AT_FDCWD;
+    if (folder_item != UINT32_MAX)
+        TRY(open_item(worker->env, courier->import, folder_item, &folder));
+    const fatsh_status status =
+        send_parcels(courier->import, first, courier->parcels.items + courier->batches.items[index],
+                     folder, worker);
+    if (folder != AT_FDCWD)
+        close(folder);
+    return status;
+}
+
+static fatsh_status add_parcel(struct courier *courier, struct parcel parcel)
+{
+    struct env *env = courier->import->volume->fs.env;
+    const size_t count = courier->parcels.count, batches = courier->batches.count;
+    const bool joins =
+        count > 0 && courier->batch_bytes + parcel.length <= BATCH_SIZE &&
+        count - (batches > 1 ? courier->batches.items[batches - 2] : 0) < BATCH_FILES &&
+        folder_of(courier->import, parcel.item) ==
+            folder_of(courier->import, courier->parcels.items[count - 1].item);
+    if (!joins) {
+        TRY(array_push(env, &courier->batches, count));
+        courier->batch_bytes = 0;
+    }
+    TRY(array_push(env, &courier->parcels, parcel));
+    courier->batches.items[courier->batches.count - 1]++;
+    courier->batch_bytes += parcel.length;
+    return FATSH_OK;
+}
+
+static fatsh_status try_parcel(struct courier *courier, size_t index, bool *taken)
+{
+    const struct import *import = courier->import;
+    const struct fs *fs = &import->volume->fs;
+    const struct delivery *delivery = &import->deliveries.items[index];
+    const uint64_t size = item_at(import, delivery->item)->size;
+    *taken = false;
+    if (size > SMALL_FILE || delivery->run_count != 1)
+        return FATSH_OK;
+    const struct run *run = &import->runs.items[delivery->first_run];
+    const uint64_t extent = (uint64_t)run->count * fs->block_size;
+    const bool next_adjoins =
+        index + 1 < import->deliveries.count && run[1].block == run->block + run->count;
+    const uint64_t length = next_adjoins && extent - size <= WORTHWHILE_GAP
+                                ? extent
+                                : round_up(size, fs->disk->meter.sector_size);
+    const uint64_t offset = block_offset(fs, run->block);
+    TRY(disk_lend(fs->disk, offset, length, true, taken));
+    return *taken ? add_parcel(courier, (struct parcel){delivery->item, (uint32_t)length,
+                                                        fs->disk->start + offset})
+                  : FATSH_OK;
+}
+
+/* Moves a part of one run, at most KERNEL_CHUNK long. */
+static fatsh_status send_piece(const struct courier *courier, uint32_t item, int fd,
+                               uint64_t position, uint64_t offset, uint64_t length)
+{
+    const struct fs *fs = &courier->import->volume->fs;
+    struct disk *disk = fs->disk;
+    uint64_t done = 0;
+    bool direct = false;
+    if (length >= SMALL_FILE)
+        TRY(disk_lend(disk, offset, length, true, &direct));
+    if (direct) {
+        host_preallocate(disk->image->fd, disk->start + offset, length);
+        done = host_copy(fd, position, disk->image->fd, disk->start + offset, length);
+    }
+    for (size_t size; done < length; done += size) {
+        size = (size_t)MIN(length - done, DATA_CHUNK);
+        const int fault = host_read(fd, courier->buffer, size, position + done);
+        if (fault)
+            return fail_source(fs->env, courier->import, item, fault);
+        TRY(direct
+                ? image_write_file(disk->image, disk->start + offset + done, courier->buffer, size)
+                : disk_write(disk, offset + done, courier->buffer, size, true));
+    }
+    return env_progress(fs->env, length);
+}
+
+static fatsh_status send_runs(const struct courier *courier, const struct delivery *delivery,
+                              int fd)
+{
+    const struct import *import = courier->import;
+    const struct fs *fs = &import->volume->fs;
+    const uint64_t size = item_at(import, delivery->item)->size;
+    const struct inode file = {
+        .runs = {.items = import->runs.items + delivery->first_run, .count = delivery->run_count}};
+    for (uint64_t position = 0, offset, length; position < size; position += length) {
+        inode_locate(fs, &file, position, &offset, &length);
+        length = MIN(length, MIN(size - position, KERNEL_CHUNK));
+        TRY(send_piece(courier, delivery->item, fd, position, offset, length));
+    }
+    const int fault = host_read(fd, courier->buffer, 1, size);
+    return fault == HOST_ENDED
+               ? FATSH_OK
+               : fail_source(fs->env, import, delivery->item, fault ? fault : HOST_ENDED);
+}
+
+static fatsh_status send_file(struct courier *courier, const struct delivery *delivery)
+{
+    struct env *env = courier->import->volume->fs.env;
+    int fd = -1;
+    if (!courier->buffer && !(courier->buffer = malloc(DATA_CHUNK)))
+        return fail_memory(env);
+    TRY(open_item(env, courier->import, delivery->item, &fd));
+    const fatsh_status status = send_runs(courier, delivery, fd);
+    close(fd);
+    return status;
+}
+
+static fatsh_status send_all(struct courier *courier)
+{
+    const struct import *import = courier->import;
+    struct env *env = import->volume->fs.env;
+    uint64_t total = 0;
+    for (size_t i = 0; i < import->deliveries.count; i++)
+        total += import->deliveries.items[i].run_count
+                     ? item_at(import, import->deliveries.items[i].item)->size
+                     : 0;
+    env_expect(env, total);
+    for (size_t i = 0; i < import->deliveries.count; i++) {
+        bool taken;
+        TRY(try_parcel(courier, i, &taken));
+        if (!taken && import->deliveries.items[i].run_count > 0)
+            TRY(send_file(courier, &import->deliveries.items[i]));
+    }
+    const size_t buffer_size = courier->batches.count > 1 ? BATCH_SIZE : courier->batch_bytes;
+    return workers_run(env, courier->batches.count, buffer_size + 1, send_batch, courier);
+}
+
+fatsh_status import_deliver(struct import *import)
+{
+    struct courier courier = {.import = import};
+    const fatsh_status status = send_all(&courier);
+    array_free(&courier.parcels);
+    array_free(&courier.batches);
+    free(courier.buffer);
+    return status;
+}

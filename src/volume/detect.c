@@ -1,0 +1,105 @@
+/* Letting the drivers bid for a window. */
+#include "volume/detect.h"
+
+#include "volume/options.h"
+#include "volume/vnode.h"
+
+#include <string.h>
+
+enum { PROBED_SIZE = 512 }; /* every probe may read this much */
+
+fatsh_status detect_driver(struct image *image, struct window window, const struct driver *only,
+                           const struct driver **driver, enum bid *bid)
+{
+    *driver = NULL;
+    *bid = BID_NONE;
+    if (window.size < PROBED_SIZE)
+        return FATSH_OK;
+    struct disk disk;
+    fatsh_status status = FATSH_OK;
+    disk_open(&disk, image, window.start, window.size);
+    for (const struct driver *const *bidder = drivers;
+         *bidder && *bid != BID_SIGNED && status == FATSH_OK; bidder++) {
+        enum bid offer = BID_NONE;
+        if (!only || *bidder == only)
+            status = (*bidder)->probe(&disk, &offer);
+        if (offer > *bid) {
+            *bid = offer;
+            *driver = *bidder;
+        }
+    }
+    disk_close(&disk);
+    return status;
+}
+
+/* With not even a root there is nothing to read. */
+static fatsh_status require_root(fatsh_volume *volume)
+{
+    struct fs *fs = &volume->fs;
+    struct vnode *root;
+    uint64_t offset = 0, length;
+    if (fs->size <= volume->disk.size)
+        return FATSH_OK;
+    TRY(vnode_root(volume, &root));
+    fatsh_status status = inode_map(fs, &root->inode);
+    if (status == FATSH_OK)
+        inode_locate(fs, &root->inode, 0, &offset, &length);
+    vnode_release(root);
+    if (status == FATSH_OK)
+        status = disk_check_range(&volume->disk, offset, 1);
+    if (status != FATSH_E_DAMAGED)
+        return status;
+    return fail(
+        fs->env, FATSH_E_DAMAGED,
+        "the image is truncated: it has %s of a %s volume of %s, and not the root directory",
+        size_text(volume->disk.size).text, fs->type, size_text(fs->size).text);
+}
+
+fatsh_status detect_mount(fatsh_context *context, struct image *image, struct window window,
+                          const struct driver *driver, uint64_t codepage, fatsh_volume **volume)
+{
+    TRY(volume_new(context, image, window.start, window.size, codepage, volume));
+    (*volume)->partition = window.partition;
+    fatsh_status status = volume_start(*volume, driver);
+    if (status == FATSH_OK)
+        status = require_root(*volume);
+    if (status != FATSH_OK) {
+        volume_free(*volume);
+        *volume = NULL;
+    }
+    return status;
+}
+
+fatsh_status detect_named_driver(struct env *env, const fatsh_options *options,
+                                 const struct driver **driver)
+{
+    const char *type = option_text(options, FATSH_OPTION_TYPE);
+    *driver = type ? driver_for(type) : NULL;
+    if (!type || *driver)
+        return FATSH_OK;
+    env_describe(env, "unknown type; the types are");
+    for (size_t i = 0; fatsh_type_name(i); i++)
+        env_describe(env, "%s %s", env->message, fatsh_type_name(i));
+    return blame(env, type, FATSH_E_INVALID);
+}
+
+bool detect_type_fits(const fatsh_volume *volume, const char *type)
+{
+    const char *family = volume->fs.driver->types[0];
+    return !type || strcasecmp(type, volume->fs.type) == 0 || strcasecmp(type, family) == 0 ||
+           strcmp(volume->fs.type, family) == 0;
+}
+
+fatsh_status window_at_offset(const struct image *image, const fatsh_options *options,
+                              struct window *window)
+{
+    const uint64_t offset = option_number(options, FATSH_OPTION_OFFSET);
+    if (offset > 0 && option_given(options, FATSH_OPTION_PARTITION))
+        return fail(image->env, FATSH_E_INVALID, "give a partition or an offset, not both");
+    if (offset > 0 && offset >= image->size)
+        return fail(image->env, FATSH_E_INVALID,
+                    "the offset %s is past the end of the image, which has %s",
+                    size_text(offset).text, size_text(image->size).text);
+    *window = (struct window){.start = offset, .size = image->size - offset};
+    return FATSH_OK;
+}

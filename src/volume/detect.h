@@ -1,0 +1,29 @@
+/* Finding what volume a part of an image holds. */
+#pragma once
+
+#include "volume/volume.h"
+
+struct window {
+    uint64_t start, size;
+    unsigned partition;   /* 0 for none */
+    uint32_t sector_size; /* of the partition table; 0 for none */
+};
+
+/* The highest bidder among all drivers, or the bid of `only`; NULL if there is no bid. */
+fatsh_status detect_driver(struct image *image, struct window window, const struct driver *only,
+                           const struct driver **driver, enum bid *bid);
+
+/* Mounts a window, without telling the context. */
+fatsh_status detect_mount(fatsh_context *context, struct image *image, struct window window,
+                          const struct driver *driver, uint64_t codepage, fatsh_volume **volume);
+
+/* The driver for FATSH_OPTION_TYPE; NULL if the option is absent. */
+fatsh_status detect_named_driver(struct env *env, const fatsh_options *options,
+                                 const struct driver **driver);
+
+/* Whether a mounted volume is of a type that its driver answers to. */
+bool detect_type_fits(const fatsh_volume *volume, const char *type);
+
+/* From FATSH_OPTION_OFFSET to the end of the image. */
+fatsh_status window_at_offset(const struct image *image, const fatsh_options *options,
+                              struct window *window);

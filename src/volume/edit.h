@@ -1,0 +1,37 @@
+/* The steps that changes are made of. Each is called within a change. */
+#pragma once
+
+#include "volume/path.h"
+
+/* A node stamped with one time throughout, so that a copy depends on nothing but its source. */
+struct node node_new(bool is_dir, uint64_t size, struct stamp time);
+
+/* Makes a directory, or a file with fresh blocks for node->size bytes. */
+fatsh_status edit_create(struct vnode *dir, const char *name, const struct node *node,
+                         struct vnode **made);
+
+/* The same with the time of now, for an empty file or a directory. */
+fatsh_status edit_create_file(const struct place *place, struct vnode **made);
+fatsh_status edit_create_directory(struct vnode *dir, const char *name, struct vnode **made);
+
+/* Adds an entry for an inode that has its blocks already. */
+fatsh_status edit_link(struct vnode *dir, const char *name, const struct node *node,
+                       struct vnode **made);
+
+/* Fails unless the vnode is a file whose bytes may be changed. */
+fatsh_status edit_require_writable(struct vnode *file, bool overwrites);
+fatsh_status edit_require_closed(const struct vnode *vnode);
+
+/* Stores a file whose bytes have changed. */
+fatsh_status edit_stamp(struct vnode *file, struct stamp time);
+
+/* A directory must be empty. */
+fatsh_status edit_remove(struct vnode *vnode, bool force);
+fatsh_status edit_remove_tree(struct vnode *top, bool force);
+
+/* The name must be free, or be the vnode's own. */
+fatsh_status edit_rename(struct vnode *vnode, struct vnode *dir, const char *name);
+
+/* Looks for a name that came with a source rather than from the user. If it is only some other
+ * file's 8.3 alias, that file gets another, so that it is not overwritten by accident. */
+fatsh_status edit_find_own_name(struct vnode *dir, const char *name, struct vnode **found);

@@ -1,0 +1,26 @@
+/* Copying files out to the host: moving the bytes. Small files wait in a queue for a few
+ * threads; the rest go at once. */
+#pragma once
+
+#include "volume/host_file.h"
+#include "volume/problems.h"
+#include "volume/vnode.h"
+
+struct extraction {
+    fatsh_volume *volume;
+    struct problems problems;
+    ARRAY(struct queued_file) queue;
+    ARRAY(size_t) batches; /* the end of each in the queue */
+    struct pool paths;
+    uint8_t *buffer;
+};
+
+/* Saves a file, now or at the next flush, until when its folder must stay open. `file.name` is
+ * the end of `host_path`. A failure of this file alone becomes a problem. */
+fatsh_status extract_file(struct extraction *extraction, struct inode *inode, const char *path,
+                          struct host_file file, const char *host_path);
+fatsh_status extract_flush(struct extraction *extraction);
+void extract_free(struct extraction *extraction);
+
+/* Turns a fault of host_file.h into a problem, or into a failure if nothing more can succeed. */
+fatsh_status extract_fault(struct extraction *extraction, int fault, const char *host_path);

@@ -1,0 +1,129 @@
+/* What a volume says about itself. */
+#include "base/facts.h"
+#include "fs/common/space.h"
+#include "volume/vnode.h"
+
+#include <inttypes.h>
+
+const char *fatsh_volume_type(const fatsh_volume *volume)
+{
+    return volume->fs.type;
+}
+
+unsigned fatsh_volume_traits(const fatsh_volume *volume)
+{
+    return volume->fs.traits | (volume->writable ? FATSH_TRAIT_WRITABLE : 0) |
+           (volume->gone ? FATSH_TRAIT_GONE : 0);
+}
+
+uint32_t fatsh_volume_sector_size(const fatsh_volume *volume)
+{
+    return volume->disk.meter.sector_size;
+}
+
+uint32_t fatsh_volume_block_size(const fatsh_volume *volume)
+{
+    return volume->fs.block_size;
+}
+
+unsigned fatsh_volume_partition(const fatsh_volume *volume)
+{
+    return volume->partition;
+}
+
+fatsh_status fatsh_get_label(fatsh_volume *volume, const char **label)
+{
+    struct fs *fs = &volume->fs;
+    struct vnode *root;
+    *label = volume->label;
+    volume->label[0] = '\0';
+    TRY(volume_enter(volume));
+    if (!fs->driver->get_label)
+        return FATSH_OK;
+    TRY(vnode_root(volume, &root));
+    const fatsh_status status = fs->driver->get_label(fs, &root->inode, volume->label);
+    vnode_release(root);
+    return blame(fs->env, "/", status);
+}
+
+static fatsh_status set_label(fatsh_volume *volume, const char *label)
+{
+    struct fs *fs = &volume->fs;
+    struct vnode *root;
+    if (!fs->driver->set_label)
+        return fail(fs->env, FATSH_E_UNSUPPORTED, "%s has no label", fs->type);
+    TRY(vnode_root(volume, &root));
+    fs->changes++;
+    const fatsh_status status = fs->driver->set_label(fs, &root->inode, label);
+    vnode_release(root);
+    return status;
+}
+
+fatsh_status fatsh_set_label(fatsh_volume *volume, const char *label)
+{
+    const char *subject = *label ? label : volume->image->name;
+    TRY(change_begin(volume, volume->image->name));
+    return change_end(volume, subject, set_label(volume, label));
+}
+
+static fatsh_status describe(fatsh_volume *volume, fatsh_facts *facts)
+{
+    struct fs *fs = &volume->fs;
+    const char *label;
+    uint32_t free_blocks;
+    TRY(fatsh_get_label(volume, &label));
+    struct space *space = fs->driver->space(fs);
+    TRY(space_count_free(space, &free_blocks));
+    const uint64_t blocks = fs->block_end - space->floor;
+    facts_text(facts, "type", fs->type);
+    facts_text(facts, "label", label);
+    facts_number(facts, "block_size", fs->block_size);
+    facts_number(facts, "sector_size", fatsh_volume_sector_size(volume));
+    facts_number(facts, "total_bytes", blocks * fs->block_size);
+    facts_number(facts, "used_bytes", (blocks - free_blocks) * fs->block_size);
+    facts_number(facts, "free_bytes", (uint64_t)free_blocks * fs->block_size);
+    facts_number(facts, "offset", volume->disk.start);
+    if (fs->driver->describe)
+        TRY(fs->driver->describe(fs, facts));
+    return facts_finish(fs->env, facts);
+}
+
+fatsh_status fatsh_info(fatsh_volume *volume, fatsh_facts **facts)
+{
+    *facts = facts_new();
+    const fatsh_status status = describe(volume, *facts);
+    if (status != FATSH_OK) {
+        fatsh_facts_free(*facts);
+        *facts = NULL;
+    }
+    return blame(volume->fs.env, volume->image->name, status);
+}
+
+void fatsh_counters(const fatsh_volume *volume, uint64_t *reads, uint64_t *writes)
+{
+    *reads = volume->disk.meter.reads;
+    *writes = volume->disk.meter.writes;
+}
+
+fatsh_status fatsh_reset_counters(fatsh_volume *volume)
+{
+    if (volume->context->walking)
+        return fail(volume->fs.env, FATSH_E_BUSY, "the cache cannot be emptied during a walk");
+    TRY(volume_settle(volume));
+    volume_forget(volume);
+    disk_drop(&volume->disk);
+    volume->disk.meter.reads = volume->disk.meter.writes = 0;
+    return FATSH_OK;
+}
+
+fatsh_status fatsh_read_sector(fatsh_volume *volume, uint64_t sector, void *buffer)
+{
+    const struct fs *fs = &volume->fs;
+    const uint32_t size = fatsh_volume_sector_size(volume);
+    const uint64_t count = (volume->disk.size - fs->origin) / size;
+    TRY(volume_enter(volume));
+    if (sector >= count)
+        return fail(fs->env, FATSH_E_INVALID, "there is no block %" PRIu64 ": the last is %" PRIu64,
+                    sector, count - 1);
+    return disk_read(&volume->disk, fs->origin + sector * size, buffer, size);
+}

@@ -1,0 +1,208 @@
+/* Looking at names: entries, listings and walks. */
+#include "fs/common/names.h"
+#include "volume/path.h"
+#include "volume/traverse.h"
+
+#include <string.h>
+
+struct fatsh_entry {
+    struct node node;
+    const char *path, *alias;
+    struct clock clock;
+};
+
+struct fatsh_listing {
+    ARRAY(fatsh_entry) entries;
+    struct pool texts;
+};
+
+const char *fatsh_entry_name(const fatsh_entry *entry)
+{
+    return entry->path[1] ? strrchr(entry->path, '/') + 1 : entry->path;
+}
+
+const char *fatsh_entry_path(const fatsh_entry *entry)
+{
+    return entry->path;
+}
+
+const char *fatsh_entry_alias(const fatsh_entry *entry)
+{
+    return entry->alias;
+}
+
+bool fatsh_entry_is_directory(const fatsh_entry *entry)
+{
+    return entry->node.is_dir;
+}
+
+uint64_t fatsh_entry_size(const fatsh_entry *entry)
+{
+    return entry->node.is_dir ? 0 : entry->node.size;
+}
+
+unsigned fatsh_entry_attributes(const fatsh_entry *entry)
+{
+    return entry->node.attributes;
+}
+
+uint64_t fatsh_entry_first_block(const fatsh_entry *entry)
+{
+    return entry->node.first;
+}
+
+bool fatsh_entry_time(const fatsh_entry *entry, fatsh_time which, int64_t *seconds,
+                      uint32_t *nanoseconds)
+{
+    const struct node *node = &entry->node;
+    const struct stamp stamp = which == FATSH_TIME_CREATED    ? node->created
+                               : which == FATSH_TIME_ACCESSED ? node->accessed
+                                                              : node->modified;
+    if (!stamp.known)
+        return false;
+    *seconds = clock_instant(&entry->clock, stamp).tv_sec;
+    if (nanoseconds)
+        *nanoseconds = stamp.nanoseconds;
+    return true;
+}
+
+static fatsh_status copy_entry(const struct vnode *vnode, text_buffer *path, fatsh_entry **entry)
+{
+    struct env *env = vnode->volume->fs.env;
+    TRY(vnode_path(vnode, path));
+    fatsh_entry *made = malloc(sizeof *made + path->count + strlen(vnode_alias(vnode)) + 2);
+    if (!made)
+        return fail_memory(env);
+    char *texts = (char *)(made + 1);
+    *made = (fatsh_entry){vnode->inode.node, texts,
+                          strcpy(stpcpy(texts, path->items) + 1, vnode_alias(vnode)), env->clock};
+    *entry = made;
+    return FATSH_OK;
+}
+
+fatsh_status fatsh_stat(fatsh_volume *volume, const char *path, fatsh_entry **entry)
+{
+    struct vnode *vnode;
+    text_buffer stored = {0};
+    *entry = NULL;
+    TRY(volume_enter(volume));
+    TRY(path_open(volume, path, &vnode));
+    const fatsh_status status = copy_entry(vnode, &stored, entry);
+    array_free(&stored);
+    vnode_release(vnode);
+    return status;
+}
+
+void fatsh_entry_free(fatsh_entry *entry)
+{
+    free(entry);
+}
+
+struct lister {
+    struct fs *fs;
+    fatsh_listing *listing;
+    text_buffer path;
+};
+
+static fatsh_status list_entry(void *user, struct entry *entry)
+{
+    struct lister *lister = user;
+    struct fs *fs = lister->fs;
+    fatsh_listing *listing = lister->listing;
+    const size_t length = lister->path.count;
+    if (fs->driver->load)
+        TRY(fs->driver->load(fs, &entry->node));
+    TRY(text_join(fs->env, &lister->path, entry->name));
+    const fatsh_entry listed = {entry->node, pool_add(&listing->texts, lister->path.items),
+                                pool_add(&listing->texts, entry->alias), fs->env->clock};
+    text_cut(&lister->path, length);
+    return listed.path && listed.alias ? array_push(fs->env, &listing->entries, listed)
+                                       : fail_memory(fs->env);
+}
+
+static fatsh_status list_directory(struct vnode *dir, struct lister *lister)
+{
+    if (!vnode_is_dir(dir))
+        return fail(lister->fs->env, FATSH_E_NOT_DIRECTORY, "not a directory");
+    if (!(lister->listing = calloc(1, sizeof *lister->listing)))
+        return fail_memory(lister->fs->env);
+    TRY(vnode_path(dir, &lister->path));
+    return directory_each(lister->fs, &dir->inode, list_entry, lister);
+}
+
+fatsh_status fatsh_list(fatsh_volume *volume, const char *path, fatsh_listing **listing)
+{
+    struct vnode *dir;
+    struct lister lister = {.fs = &volume->fs};
+    *listing = NULL;
+    TRY(volume_enter(volume));
+    TRY(path_open(volume, path, &dir));
+    const fatsh_status status = list_directory(dir, &lister);
+    if (status == FATSH_OK || status == FATSH_E_DAMAGED)
+        *listing = lister.listing;
+    else
+        fatsh_listing_free(lister.listing);
+    array_free(&lister.path);
+    vnode_release(dir);
+    return blame(volume->fs.env, path, status);
+}
+
+size_t fatsh_listing_count(const fatsh_listing *listing)
+{
+    return listing ? listing->entries.count : 0;
+}
+
+const fatsh_entry *fatsh_listing_entry(const fatsh_listing *listing, size_t index)
+{
+    return index < fatsh_listing_count(listing) ? &listing->entries.items[index] : NULL;
+}
+
+void fatsh_listing_free(fatsh_listing *listing)
+{
+    if (!listing)
+        return;
+    array_free(&listing->entries);
+    pool_free(&listing->texts);
+    free(listing);
+}
+
+struct walker {
+    fatsh_walk_fn *callback;
+    void *user;
+};
+
+static fatsh_status walk_one(struct traversal *traversal, struct vnode *vnode, bool *enter)
+{
+    const struct walker *walker = traversal->user;
+    const fatsh_entry entry = {vnode->inode.node, traversal->path.items, vnode_alias(vnode),
+                               vnode->volume->fs.env->clock};
+    const fatsh_step step = walker->callback(walker->user, &entry, traversal->depth);
+    *enter = step == FATSH_STEP_ON;
+    traversal->stop = step == FATSH_STEP_STOP;
+    return FATSH_OK;
+}
+
+fatsh_status fatsh_walk(fatsh_volume *volume, const char *path, fatsh_walk_fn *callback, void *user)
+{
+    struct vnode *top;
+    struct problems problems = {0};
+    struct traversal traversal = {.visit = walk_one,
+                                  .user = &(struct walker){callback, user},
+                                  .sorted = true,
+                                  .problems = &problems};
+    TRY(volume_enter(volume));
+    TRY(path_open(volume, path, &top));
+    volume->context->walking++;
+    const fatsh_status status = traverse(&traversal, top);
+    volume->context->walking--;
+    vnode_release(top);
+    return problems_finish(&problems, volume->fs.env, status, "read");
+}
+
+char *fatsh_fold(const fatsh_volume *volume, const char *name)
+{
+    char key[KEY_SIZE];
+    if (!volume->fs.state)
+        return strdup(name);
+    return name_key(&volume->fs, name, key) == FATSH_OK ? strdup(key) : NULL;
+}

@@ -1,0 +1,88 @@
+/* Mounting: from an image's name and some options to a volume. */
+#include "volume/identify.h"
+#include "volume/options.h"
+#include "volume/partitions.h"
+#include "volume/vnode.h"
+
+/* A volume at sector 0 comes before a partition table, since boot code often parses as one. */
+static fatsh_status locate(fatsh_context *context, struct image *image,
+                           const fatsh_options *options, struct window *window,
+                           const struct driver **driver)
+{
+    const struct driver *named;
+    const char *selector = option_text(options, FATSH_OPTION_PARTITION);
+    const uint64_t offset = option_number(options, FATSH_OPTION_OFFSET);
+    enum bid bid;
+    TRY(detect_named_driver(&context->env, options, &named));
+    TRY(window_at_offset(image, options, window));
+    TRY(detect_driver(image, *window, named, driver, &bid));
+    if (selector || (bid != BID_SIGNED && offset == 0)) {
+        const fatsh_status status =
+            partitions_choose(context, image, selector, option_text(options, FATSH_OPTION_TYPE),
+                              option_number(options, FATSH_OPTION_CODEPAGE), window);
+        if (status != FATSH_OK && (selector || status != FATSH_E_UNKNOWN_FORMAT ||
+                                   (bid != BID_LIKELY && !(named && bid != BID_NONE))))
+            return status;
+        if (window->partition)
+            TRY(detect_driver(image, *window, named, driver, &bid));
+    }
+    if (named && !*driver) {
+        /* The user may know better than a probe, but not better than another format's signature. */
+        const struct driver *other;
+        TRY(detect_driver(image, *window, NULL, &other, &bid));
+        if (bid == BID_SIGNED)
+            return fail(&context->env, FATSH_E_UNKNOWN_FORMAT, "the volume is %s, not %s",
+                        other->types[0], option_text(options, FATSH_OPTION_TYPE));
+        *driver = window->size > 0 ? named : NULL;
+    }
+    return *driver ? FATSH_OK : fail_unknown(image, window->start, window->size);
+}
+
+static fatsh_status accept(fatsh_volume *volume, const fatsh_options *options, bool write)
+{
+    struct fs *fs = &volume->fs;
+    struct image *image = volume->image;
+    const char *type = option_text(options, FATSH_OPTION_TYPE);
+    if (!detect_type_fits(volume, type))
+        return fail(fs->env, FATSH_E_UNKNOWN_FORMAT, "the volume is %s, not %s", fs->type, type);
+    volume->writable = write && image->writable;
+    TRY(context_check_window(volume->context, image, volume->disk.start, fs->size,
+                             volume->writable));
+    /* Detection and mounting are not counted, and leave nothing in the cache. */
+    vnodes_drop(volume);
+    disk_drop(&volume->disk);
+    volume->disk.meter.reads = 0;
+    if (fs->size > volume->disk.size)
+        env_notice(fs->env, FATSH_NOTICE_WARNING,
+                   "%s: the image is truncated: the last %s of the %s volume are missing",
+                   image->name, size_text(fs->size - volume->disk.size).text,
+                   size_text(fs->size).text);
+    image->sync |= option_number(options, FATSH_OPTION_SYNC) != 0;
+    volume_register(volume);
+    return FATSH_OK;
+}
+
+fatsh_status fatsh_mount(fatsh_context *context, const char *image, const fatsh_options *options,
+                         fatsh_volume **volume)
+{
+    const enum access access = option_number(options, FATSH_OPTION_READ_ONLY) ? ACCESS_READ_ONLY
+                               : option_number(options, FATSH_OPTION_READER)  ? ACCESS_READER
+                                                                              : ACCESS_WRITE;
+    struct image *opened;
+    struct window window;
+    const struct driver *driver;
+    *volume = NULL;
+    TRY(context_open_image(context, image, access, option_number(options, FATSH_OPTION_LOCK_WAIT),
+                           &opened));
+    fatsh_status status = locate(context, opened, options, &window, &driver);
+    if (status == FATSH_OK)
+        status = detect_mount(context, opened, window, driver,
+                              option_number(options, FATSH_OPTION_CODEPAGE), volume);
+    if (status == FATSH_OK &&
+        (status = accept(*volume, options, access == ACCESS_WRITE)) != FATSH_OK) {
+        volume_free(*volume);
+        *volume = NULL;
+    }
+    context_release_image(context, opened);
+    return blame(&context->env, image, status);
+}

@@ -1,0 +1,249 @@
+/* The partitions of an image, with what each one holds. */
+#include "volume/partitions.h"
+
+#include "base/facts.h"
+#include "volume/identify.h"
+#include "volume/options.h"
+#include "volume/partition_table.h"
+
+#include <stdio.h>
+
+struct content {
+    struct identity identity;
+    bool usable;
+};
+
+struct inventory {
+    fatsh_context *context;
+    struct image *image;
+    const char *type;
+    uint64_t codepage;
+    struct partition_table table;
+    struct content *contents; /* one for each partition */
+};
+
+static struct window window_of(const struct inventory *inventory, size_t index)
+{
+    const struct partition *partition = &inventory->table.partitions.items[index];
+    const uint64_t start = MIN(partition->start, inventory->image->size);
+    return (struct window){start, MIN(partition->size, inventory->image->size - start),
+                           partition->number, inventory->table.sector_size};
+}
+
+static bool is_about_contents(fatsh_status status)
+{
+    return status != FATSH_E_IO && status != FATSH_E_NO_MEMORY && status != FATSH_E_CANCELLED &&
+           status != FATSH_E_INVALID;
+}
+
+static fatsh_status try_mount(const struct inventory *inventory, struct window window,
+                              const struct driver *driver, struct content *content)
+{
+    fatsh_volume *volume;
+    const char *label = "";
+    TRY(detect_mount(inventory->context, inventory->image, window, driver, inventory->codepage,
+                     &volume));
+    const fatsh_status status = fatsh_get_label(volume, &label);
+    content->usable = detect_type_fits(volume, inventory->type) &&
+                      (!inventory->type || driver == driver_for(inventory->type));
+    snprintf(content->identity.format, sizeof content->identity.format, "%s", volume->fs.type);
+    snprintf(content->identity.label, sizeof content->identity.label, "%s", label);
+    volume_free(volume);
+    return status;
+}
+
+static fatsh_status examine(const struct inventory *inventory, size_t index)
+{
+    struct env *env = inventory->image->env;
+    struct content *content = &inventory->contents[index];
+    const struct window window = window_of(inventory, index);
+    const struct driver *driver;
+    enum bid bid;
+    if (inventory->table.partitions.items[index].container)
+        return FATSH_OK;
+    TRY(detect_driver(inventory->image, window, NULL, &driver, &bid));
+    if (!driver)
+        return identify(inventory->image, window.start, window.size, &content->identity);
+    /* Warnings are for the mount that the user gets. */
+    fatsh_notice_fn *on_notice = env->on_notice;
+    env->on_notice = NULL;
+    const fatsh_status status = try_mount(inventory, window, driver, content);
+    env->on_notice = on_notice;
+    return is_about_contents(status) ? FATSH_OK : status;
+}
+
+static void forget(struct inventory *inventory)
+{
+    array_free(&inventory->table.partitions);
+    free(inventory->contents);
+    inventory->contents = NULL;
+}
+
+static fatsh_status read_at(struct inventory *inventory, uint32_t sector_size, bool *recognised)
+{
+    forget(inventory);
+    TRY(partition_table_read(inventory->image, sector_size, &inventory->table));
+    if (!(inventory->contents =
+              calloc(inventory->table.partitions.count + 1, sizeof *inventory->contents)))
+        return fail_memory(inventory->image->env);
+    *recognised = false;
+    for (size_t i = 0; i < inventory->table.partitions.count; i++) {
+        TRY(examine(inventory, i));
+        *recognised |= inventory->contents[i].identity.format[0] != '\0';
+    }
+    return FATSH_OK;
+}
+
+/* An MBR does not record its sector size, so the contents decide. */
+static fatsh_status read_all(struct inventory *inventory)
+{
+    bool recognised;
+    TRY(read_at(inventory, 0, &recognised));
+    if (!recognised && inventory->table.partitions.count > 0 &&
+        strcmp(inventory->table.kind, "mbr") == 0) {
+        TRY(read_at(inventory, 4096, &recognised));
+        if (!recognised)
+            TRY(read_at(inventory, 0, &recognised));
+    }
+    if (inventory->table.warning[0] && inventory->table.partitions.count > 0)
+        env_notice(inventory->image->env, FATSH_NOTICE_WARNING, "%s: %s", inventory->image->name,
+                   inventory->table.warning);
+    return FATSH_OK;
+}
+
+static bool is_selected(const struct inventory *inventory, size_t index, const char *selector,
+                        bool by_number)
+{
+    const struct partition *partition = &inventory->table.partitions.items[index];
+    if (!selector)
+        return inventory->contents[index].usable;
+    if (by_number)
+        return selector[strspn(selector, "0123456789")] == '\0' &&
+               strtoull(selector, NULL, 10) == partition->number;
+    return *selector && (strcasecmp(selector, partition->name) == 0 ||
+                         strcasecmp(selector, inventory->contents[index].identity.label) == 0);
+}
+
+/* Ends the message with the partitions. */
+static fatsh_status fail_listing(const struct inventory *inventory, fatsh_status status,
+                                 const char *ending)
+{
+    struct env *env = inventory->image->env;
+    for (size_t i = 0;
+         i < inventory->table.partitions.count && strlen(env->message) < MESSAGE_SIZE / 2; i++) {
+        const struct partition *partition = &inventory->table.partitions.items[i];
+        const struct identity *identity = &inventory->contents[i].identity;
+        const char *name = identity->label[0] ? identity->label : partition->name;
+        env_describe(env, "%s%s %u (%s, %s%s%s)", env->message, i ? "," : "", partition->number,
+                     identity->format[0]    ? identity->format
+                     : partition->container ? "extended"
+                                            : "unknown",
+                     size_text(partition->size).text, *name ? ", " : "", name);
+    }
+    return fail(env, status, "%s%s", env->message, ending);
+}
+
+static fatsh_status choose(const struct inventory *inventory, const char *selector,
+                           struct window *window)
+{
+    struct env *env = inventory->image->env;
+    if (inventory->table.partitions.count == 0)
+        return selector ? fail(env, FATSH_E_NOT_FOUND,
+                               "there is no partition '%s': the image has no partitions", selector)
+                        : FATSH_OK;
+    size_t matches = 0, chosen = 0;
+    for (int by_number = 1; by_number >= 0 && matches == 0; by_number--) {
+        for (size_t i = 0; i < inventory->table.partitions.count; i++) {
+            if (is_selected(inventory, i, selector, by_number)) {
+                matches++;
+                chosen = i;
+            }
+        }
+    }
+    if (matches > 1)
+        return fail_listing(inventory,
+                            fail(env, FATSH_E_AMBIGUOUS, "several partitions %s:",
+                                 selector ? "have that name" : "can be opened"),
+                            "; choose one with -p");
+    if (matches == 0 && selector)
+        return fail_listing(
+            inventory,
+            fail(env, FATSH_E_NOT_FOUND, "there is no partition '%s'; the image has", selector),
+            "");
+    if (matches == 0)
+        return fail_listing(
+            inventory,
+            fail(env, FATSH_E_UNKNOWN_FORMAT, "no partition holds %s:",
+                 inventory->type ? inventory->type : "a volume that fatsh can open"),
+            "; -p N says more about one, or lets mkfs format it");
+    if (inventory->table.partitions.items[chosen].container)
+        return fail_listing(
+            inventory,
+            fail(env, FATSH_E_INVALID,
+                 "partition %s is an extended one, which only holds others:", selector),
+            "");
+    *window = window_of(inventory, chosen);
+    if (window->size == 0)
+        return fail(env, FATSH_E_DAMAGED,
+                    "the image is truncated: it ends before partition %u starts",
+                    window->partition);
+    return FATSH_OK;
+}
+
+fatsh_status partitions_choose(fatsh_context *context, struct image *image, const char *selector,
+                               const char *type, uint64_t codepage, struct window *window)
+{
+    struct inventory inventory = {
+        .context = context, .image = image, .type = type, .codepage = codepage};
+    fatsh_status status = read_all(&inventory);
+    if (status == FATSH_OK)
+        status = choose(&inventory, selector, window);
+    forget(&inventory);
+    return status;
+}
+
+static fatsh_status report(const struct inventory *inventory, size_t index,
+                           fatsh_partition_fn *callback, void *user)
+{
+    const struct partition *partition = &inventory->table.partitions.items[index];
+    const struct content *content = &inventory->contents[index];
+    fatsh_facts *facts = facts_new();
+    facts_number(facts, "number", partition->number);
+    facts_number(facts, "start", partition->start);
+    facts_number(facts, "size", partition->size);
+    facts_text(facts, "table", inventory->table.kind);
+    facts_text(facts, "type", partition->type);
+    facts_text(facts, "name", partition->name);
+    facts_text(facts, "uuid", partition->uuid);
+    facts_text(facts, "format", content->identity.format);
+    facts_text(facts, "label", content->identity.label);
+    facts_number(facts, "bootable", partition->bootable);
+    facts_number(facts, "usable", content->usable);
+    const fatsh_status status = facts_finish(inventory->image->env, facts);
+    if (status == FATSH_OK)
+        callback(user, facts);
+    fatsh_facts_free(facts);
+    return status;
+}
+
+fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
+                              fatsh_partition_fn *callback, void *user)
+{
+    struct inventory inventory = {.context = context,
+                                  .codepage = option_number(NULL, FATSH_OPTION_CODEPAGE)};
+    const struct driver *driver;
+    enum bid bid;
+    TRY(context_open_image(context, image, ACCESS_READ_ONLY,
+                           option_number(NULL, FATSH_OPTION_LOCK_WAIT), &inventory.image));
+    fatsh_status status = detect_driver(
+        inventory.image, (struct window){.size = inventory.image->size}, NULL, &driver, &bid);
+    if (status == FATSH_OK && bid != BID_SIGNED)
+        status = read_all(&inventory);
+    context->walking++;
+    for (size_t i = 0; status == FATSH_OK && i < inventory.table.partitions.count; i++)
+        status = report(&inventory, i, callback, user);
+    context->walking--;
+    forget(&inventory);
+    context_release_image(context, inventory.image);
+    return blame(&context->env, image, status);
+}

@@ -1,0 +1,121 @@
+/* Resolving paths. */
+#include "volume/path.h"
+
+#include <string.h>
+
+struct component {
+    const char *start;
+    size_t length;
+};
+
+static bool is_dots(const char *start, size_t length)
+{
+    return length <= 2 && strspn(start, ".") >= length;
+}
+
+bool path_means_contents(const char *path, const char *separators)
+{
+    size_t end = strlen(path);
+    while (end > 0 && strchr(separators, path[end - 1]))
+        end--;
+    size_t start = end;
+    while (start > 0 && !strchr(separators, path[start - 1]))
+        start--;
+    return is_dots(path + start, end - start);
+}
+
+static fatsh_status split(struct env *env, const char *path, struct component *components,
+                          size_t *count, bool *wants_dir)
+{
+    *count = 0;
+    if (!*path)
+        return fail_at(env, FATSH_E_NOT_FOUND, "''", "the path is empty");
+    for (size_t length;; path += length + 1) {
+        length = strcspn(path, IMAGE_SEPARATORS);
+        *wants_dir = is_dots(path, length);
+        if (*wants_dir)
+            *count -= length == 2 && *count > 0;
+        else if (length >= NAME_SIZE)
+            return fail(env, FATSH_E_BAD_NAME,
+                        "a name is too long: %zu bytes, and no format holds over 255 characters",
+                        length);
+        else if (*count == MOST_PATH_LEVELS)
+            return fail(env, FATSH_E_LIMIT, "a path has at most %d levels", MOST_PATH_LEVELS);
+        else
+            components[(*count)++] = (struct component){path, length};
+        if (!path[length])
+            return FATSH_OK;
+    }
+}
+
+fatsh_status fail_missing(const struct fs *fs)
+{
+    return fail(fs->env, FATSH_E_NOT_FOUND, "%s",
+                fs->traits & FATSH_TRAIT_NUMBERED
+                    ? "no such file: a file here goes by the sector where it starts"
+                    : "no such file or directory");
+}
+
+fatsh_status child_open(struct vnode *dir, const char *name, struct vnode **child,
+                        enum match *match)
+{
+    struct fs *fs = &dir->volume->fs;
+    struct entry entry;
+    enum match quality;
+    *child = NULL;
+    if (!vnode_is_dir(dir))
+        return fail(fs->env, FATSH_E_NOT_DIRECTORY, "not a directory");
+    TRY(directory_find(fs, &dir->inode, name, &entry, &quality));
+    if (match)
+        *match = quality;
+    if (quality == MATCH_NONE)
+        return FATSH_OK;
+    for (const struct vnode *above = dir; entry.node.is_dir && entry.node.first && above;
+         above = vnode_parent(above))
+        if (above->inode.node.first == entry.node.first)
+            return fail(fs->env, FATSH_E_DAMAGED,
+                        "damaged directory: it contains itself; see check");
+    TRY(vnode_open(dir, &entry.node, entry.name, entry.alias, child));
+    (*child)->garbled = entry.garbled;
+    return FATSH_OK;
+}
+
+fatsh_status place_open(fatsh_volume *volume, const char *path, missing_fn *missing,
+                        struct place *place)
+{
+    struct fs *fs = &volume->fs;
+    struct component components[MOST_PATH_LEVELS];
+    size_t count;
+    place->dir = place->vnode = NULL;
+    place->name[0] = '\0';
+    TRY(split(fs->env, path, components, &count, &place->wants_dir));
+    TRY(vnode_root(volume, &place->vnode));
+    for (size_t i = 0; i < count; i++) {
+        if (!place->vnode)
+            TRY(missing ? missing(place->dir, place->name, &place->vnode) : fail_missing(fs));
+        vnode_release(place->dir);
+        place->dir = place->vnode;
+        *(char *)mempcpy(place->name, components[i].start, components[i].length) = '\0';
+        TRY(child_open(place->dir, place->name, &place->vnode, NULL));
+    }
+    if (place->vnode && place->wants_dir && !vnode_is_dir(place->vnode))
+        return fail(fs->env, FATSH_E_NOT_DIRECTORY, "not a directory");
+    return FATSH_OK;
+}
+
+void place_close(struct place *place)
+{
+    vnode_release(place->vnode);
+    vnode_release(place->dir);
+}
+
+fatsh_status path_open(fatsh_volume *volume, const char *path, struct vnode **vnode)
+{
+    struct place place;
+    fatsh_status status = place_open(volume, path, NULL, &place);
+    if (status == FATSH_OK && !place.vnode)
+        status = fail_missing(&volume->fs);
+    *vnode = status == FATSH_OK ? vnode_hold(place.vnode) : NULL;
+    place_close(&place);
+    return blame(volume->fs.env, path, status);
+}

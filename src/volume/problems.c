@@ -1,0 +1,31 @@
+/* Collecting and reporting problems. */
+#include "volume/problems.h"
+
+#include <string.h>
+
+void problems_add(struct problems *problems, struct env *env, fatsh_status status)
+{
+    if (++problems->count == 1) {
+        problems->status = status;
+        strcpy(problems->first, env->message);
+        return;
+    }
+    if (problems->count == 2)
+        env_notice(env, FATSH_NOTICE_PROBLEM, "%s", problems->first);
+    env_notice(env, FATSH_NOTICE_PROBLEM, "%s", env->message);
+}
+
+fatsh_status problems_finish(struct problems *problems, struct env *env, fatsh_status status,
+                             const char *verb)
+{
+    if (status != FATSH_OK && problems->count == 1)
+        env_notice(env, FATSH_NOTICE_PROBLEM, "%s", problems->first);
+    if (status != FATSH_OK || problems->count == 0)
+        return status;
+    if (problems->count == 1)
+        env_describe(env, "%s", problems->first);
+    else
+        env_describe(env, "%lu items could not be %s in full", problems->count, verb);
+    env->placed = true;
+    return problems->status;
+}

@@ -1,0 +1,76 @@
+/* Copying in from a pipe, whose length is not known in advance. */
+#include "volume/data.h"
+#include "volume/target.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <unistd.h>
+
+/* Fills the buffer unless the input ends. Polls, so that a silent pipe can be given up on. */
+static fatsh_status read_chunk(struct env *env, int descriptor, uint8_t *buffer, size_t *size)
+{
+    enum { PATIENCE_MS = 100 };
+    for (*size = 0; *size < DATA_CHUNK;) {
+        ssize_t got = -1;
+        if (poll(&(struct pollfd){.fd = descriptor, .events = POLLIN}, 1, PATIENCE_MS) > 0) {
+            got = read(descriptor, buffer + *size, DATA_CHUNK - *size);
+            if (got < 0 && errno != EINTR && errno != EAGAIN)
+                return fail_host(env, errno, "the input");
+        }
+        TRY(env_progress(env, (uint64_t)MAX(got, 0)));
+        if (got == 0)
+            break;
+        *size += (size_t)MAX(got, 0);
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status store(struct place *place, int descriptor, uint8_t *buffer, unsigned flags)
+{
+    fatsh_volume *volume = (place->vnode ? place->vnode : place->dir)->volume;
+    struct fs *fs = &volume->fs;
+    const bool into_root = !place->dir && (fs->traits & FATSH_TRAIT_NUMBERED);
+    struct target target;
+    if (place->vnode && vnode_is_dir(place->vnode) && !into_root)
+        return fail(fs->env, FATSH_E_IS_DIRECTORY, "is a directory; a stream needs a file name");
+    TRY(target_choose(place, "", false, true, &target));
+    if (into_root) {
+        place->dir = place->vnode;
+        place->vnode = NULL;
+    }
+    if (place->vnode && (flags & FATSH_NO_CLOBBER))
+        return FATSH_OK;
+
+    size_t size;
+    TRY(read_chunk(fs->env, descriptor, buffer, &size));
+    const struct node node = node_new(false, size, clock_now(&fs->env->clock));
+    volume->bytes_wanted = size < DATA_CHUNK ? size : 0;
+    TRY(target_prepare(&target, &node, &place->vnode));
+    struct inode *inode = &place->vnode->inode;
+    TRY(data_put(fs, inode, 0, buffer, size, 0));
+    while (size == DATA_CHUNK) {
+        TRY(read_chunk(fs->env, descriptor, buffer, &size));
+        TRY(data_write(fs, inode, inode->node.size, buffer, size));
+    }
+    return inode_store(fs, inode);
+}
+
+fatsh_status fatsh_copy_stream(fatsh_volume *volume, int descriptor, const char *path,
+                               unsigned flags)
+{
+    struct env *env = volume->fs.env;
+    struct stat input;
+    if (fstat(descriptor, &input) != 0)
+        return fail_host(env, errno, "the input");
+    if (image_is_file(volume->image, &input))
+        return fail_at(env, FATSH_E_INVALID, path, "the input is the image itself");
+    TRY(change_begin(volume, path));
+    struct place place;
+    uint8_t *buffer = malloc(DATA_CHUNK);
+    fatsh_status status = place_open(volume, path, NULL, &place);
+    if (status == FATSH_OK)
+        status = buffer ? store(&place, descriptor, buffer, flags) : fail_memory(env);
+    place_close(&place);
+    free(buffer);
+    return change_end(volume, path, status);
+}

@@ -1,0 +1,26 @@
+/* Keeping a change from spreading damage that the changed file does not itself show. */
+#pragma once
+
+#include "volume/vnode.h"
+
+/* Refuses if the volume is unfit for any change. On a large volume it looks only so far, so
+ * that adding a file stays quick. */
+fatsh_status survey_before_change(fatsh_volume *volume);
+
+/* Refuses a file or directory that is flawed, or shares blocks with another. `thorough` looks at
+ * the whole volume first, once for each mount; it is for freeing and overwriting. */
+fatsh_status survey_require_own(struct vnode *vnode, bool thorough);
+
+/* How many files and directories are flawed or share blocks. */
+fatsh_status survey_count_flawed(fatsh_volume *volume, unsigned long *count);
+void survey_forget(fatsh_volume *volume);
+
+/* Steps through all that a mapped inode owns: its index block, if it has one, then its runs. */
+struct run owned_run(const struct fs *fs, const struct inode *inode, size_t index);
+
+#define FOR_OWNED_RUNS(each, fs, inode)                                                            \
+    for (struct run each = owned_run(fs, inode, 0); (each).count > 0;                              \
+         (each) = owned_run(fs, inode, (each).index + 1))
+
+/* Counts blocks against a bound that only a maze of cross-links can reach. */
+fatsh_status survey_spend(const struct fs *fs, uint64_t *spent, const struct inode *inode);

@@ -1,0 +1,155 @@
+/* Depth-first traversal. */
+#include "volume/traverse.h"
+
+#include "fs/common/directory.h"
+
+#include <string.h>
+
+/* Moves can nest directories deeper than a path can name, and they must stay removable. */
+enum { MOST_LEVELS = 8 * MOST_PATH_LEVELS };
+
+struct reading {
+    struct env *env;
+    struct children *children;
+};
+
+static fatsh_status add_child(void *user, struct entry *entry)
+{
+    const struct reading *reading = user;
+    struct children *children = reading->children;
+    const struct child child = {entry->node, pool_add(&children->names, entry->name),
+                                pool_add(&children->names, entry->alias), entry->garbled,
+                                entry->illegal};
+    return child.name && child.alias ? array_push(reading->env, children, child)
+                                     : fail_memory(reading->env);
+}
+
+fatsh_status children_read(struct vnode *dir, struct children *children)
+{
+    struct fs *fs = &dir->volume->fs;
+    *children = (struct children){0};
+    return directory_each(fs, &dir->inode, add_child, &(struct reading){fs->env, children});
+}
+
+void children_free(struct children *children)
+{
+    array_free(children);
+    pool_free(&children->names);
+}
+
+static int compare_children(const void *left, const void *right)
+{
+    const struct child *a = left;
+    const struct child *b = right;
+    const int order = strcmp(a->name, b->name);
+    return order ? order : (a->node.slot > b->node.slot) - (a->node.slot < b->node.slot);
+}
+
+static fatsh_status tolerate(struct traversal *traversal, struct env *env, fatsh_status status)
+{
+    blame(env, traversal->path.items, status);
+    if (status != FATSH_E_DAMAGED)
+        return status;
+    if (traversal->problems)
+        problems_add(traversal->problems, env, status);
+    return traversal->problems || traversal->ignore_damage ? FATSH_OK : status;
+}
+
+static fatsh_status descend(struct traversal *traversal, struct vnode *vnode);
+
+static fatsh_status visit_children(struct traversal *traversal, struct vnode *dir,
+                                   const struct children *children)
+{
+    struct env *env = dir->volume->fs.env;
+    const size_t length = traversal->path.count;
+    for (size_t i = 0; i < children->count && !traversal->stop; i++) {
+        const struct child *child = &children->items[i];
+        struct vnode *vnode = NULL;
+        TRY(text_join(env, &traversal->path, child->name));
+        TRY(tolerate(traversal, env,
+                     vnode_open(dir, &child->node, child->name, child->alias, &vnode)));
+        if (vnode) {
+            vnode->garbled = child->garbled;
+            traversal->repeated_name =
+                traversal->sorted && i > 0 && strcmp(child->name, child[-1].name) == 0;
+            traversal->depth++;
+            const fatsh_status status = descend(traversal, vnode);
+            traversal->depth--;
+            vnode_release(vnode);
+            TRY(status);
+        }
+        text_cut(&traversal->path, length);
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status list(struct traversal *traversal, struct vnode *dir, struct children *children)
+{
+    struct env *env = dir->volume->fs.env;
+    const uint32_t first = dir->inode.node.first;
+    TRY(env_progress(env, 0));
+    if (traversal->depth >= MOST_LEVELS)
+        return fail(env, FATSH_E_LIMIT, "directories nest more than %d deep", MOST_LEVELS);
+    if (first && map_find(&traversal->entered, first))
+        return fail(env, FATSH_E_DAMAGED,
+                    "damaged directory: its blocks are another directory's; see check");
+    if (first)
+        TRY(map_add(env, &traversal->entered, first, (union map_value){0}));
+    return children_read(dir, children);
+}
+
+static fatsh_status descend(struct traversal *traversal, struct vnode *vnode)
+{
+    struct env *env = vnode->volume->fs.env;
+    bool enter = vnode_is_dir(vnode);
+    const fatsh_status visited = traversal->visit(traversal, vnode, &enter);
+    if (visited != FATSH_OK || !enter || !vnode_is_dir(vnode) || traversal->stop)
+        return tolerate(traversal, env, visited);
+
+    struct children children = {0};
+    fatsh_status status = tolerate(traversal, env, list(traversal, vnode, &children));
+    if (status == FATSH_OK && traversal->listed)
+        status = traversal->listed(traversal, vnode, &children);
+    if (traversal->sorted)
+        array_sort(&children, compare_children);
+    if (status == FATSH_OK)
+        status = visit_children(traversal, vnode, &children);
+    children_free(&children);
+    if (status == FATSH_OK && traversal->leave)
+        status = traversal->leave(traversal, vnode);
+    return blame(env, traversal->path.items, status);
+}
+
+fatsh_status traverse(struct traversal *traversal, struct vnode *top)
+{
+    traversal->repeated_name = false;
+    fatsh_status status = vnode_path(top, &traversal->path);
+    if (status == FATSH_OK)
+        status = descend(traversal, top);
+    array_free(&traversal->path);
+    map_free(&traversal->entered);
+    return status;
+}
+
+fatsh_status traverse_volume(struct traversal *traversal, fatsh_volume *volume)
+{
+    struct vnode *root;
+    TRY(vnode_root(volume, &root));
+    const fatsh_status status = traverse(traversal, root);
+    vnode_release(root);
+    return status;
+}
+
+static fatsh_status add_size(struct traversal *traversal, struct vnode *vnode, bool *enter)
+{
+    *enter = vnode_is_dir(vnode);
+    *(uint64_t *)traversal->user += *enter ? 0 : vnode->inode.node.size;
+    return FATSH_OK;
+}
+
+fatsh_status traverse_bytes(struct vnode *top, uint64_t *bytes)
+{
+    *bytes = 0;
+    return traverse(&(struct traversal){.visit = add_size, .user = bytes, .ignore_damage = true},
+                    top);
+}

@@ -1,0 +1,141 @@
+/* A volume's life, from its window to unmounting. */
+#include "volume/volume.h"
+
+#include "fs/common/space.h"
+#include "volume/file.h"
+#include "volume/survey.h"
+
+fatsh_status volume_new(fatsh_context *context, struct image *image, uint64_t start, uint64_t size,
+                        uint64_t codepage, fatsh_volume **volume)
+{
+    fatsh_volume *made = calloc(1, sizeof *made);
+    if (!made)
+        return fail_memory(&context->env);
+    const fatsh_status status = codepage_open(&context->env, &made->codepage, codepage);
+    if (status != FATSH_OK) {
+        free(made);
+        return status;
+    }
+    made->context = context;
+    made->image = image;
+    made->fs.env = &context->env;
+    disk_open(&made->disk, image, start, size);
+    *volume = made;
+    return FATSH_OK;
+}
+
+static void stop(fatsh_volume *volume)
+{
+    struct fs *fs = &volume->fs;
+    files_detach(volume);
+    vnodes_drop(volume);
+    survey_forget(volume);
+    if (fs->state && fs->driver->unmount)
+        fs->driver->unmount(fs);
+    free(fs->state);
+    fs->state = NULL;
+}
+
+fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver)
+{
+    struct fs *fs = &volume->fs;
+    const struct fs before = *fs;
+    *fs = (struct fs){.env = before.env,
+                      .disk = &volume->disk,
+                      .driver = driver,
+                      .codepage = &volume->codepage,
+                      .state = calloc(1, driver->state_size),
+                      .changes = before.changes,
+                      .root.is_dir = true};
+    const fatsh_status status = fs->state ? driver->mount(fs) : fail_memory(fs->env);
+    if (status != FATSH_OK) {
+        stop(volume);
+        /* What costs no I/O to ask stays answerable. */
+        *fs = before;
+        return status;
+    }
+    if (fs->size > volume->disk.size)
+        fs->damage = "the image is truncated";
+    return FATSH_OK;
+}
+
+void volume_register(fatsh_volume *volume)
+{
+    fatsh_volume **end = &volume->context->volumes;
+    while (*end)
+        end = &(*end)->next;
+    *end = volume;
+}
+
+void volume_free(fatsh_volume *volume)
+{
+    for (fatsh_volume **link = &volume->context->volumes; *link; link = &(*link)->next) {
+        if (*link == volume) {
+            *link = volume->next;
+            break;
+        }
+    }
+    while (volume->files)
+        fatsh_close(volume->files);
+    stop(volume);
+    renames_forget(volume);
+    disk_close(&volume->disk);
+    codepage_close(&volume->codepage);
+    free(volume);
+}
+
+void volume_forget(fatsh_volume *volume)
+{
+    struct fs *fs = &volume->fs;
+    files_detach(volume);
+    vnodes_drop(volume);
+    if (!fs->state)
+        return;
+    space_forget(fs->driver->space(fs));
+    if (fs->driver->forget)
+        fs->driver->forget(fs);
+}
+
+fatsh_status volume_reload(fatsh_volume *volume)
+{
+    TRY(volume_settle(volume));
+    volume->needs_reload = true;
+    stop(volume);
+    disk_drop(&volume->disk);
+    TRY(volume_start(volume, volume->fs.driver));
+    volume->needs_reload = false;
+    return FATSH_OK;
+}
+
+fatsh_status volume_enter(fatsh_volume *volume)
+{
+    struct env *env = volume->fs.env;
+    if (!volume->context->walking)
+        env_expect(env, 0);
+    if (volume->gone)
+        return fail_at(env, FATSH_E_NOT_FOUND, volume->image->name,
+                       "the formatting of this volume was rolled back");
+    if (volume->image->broken)
+        return fail_at(env, FATSH_E_IO, volume->image->name,
+                       "unusable after an earlier failure; unmount it and mount it again");
+    if (volume->needs_reload)
+        TRY(volume_reload(volume));
+    return files_attach(volume);
+}
+
+fatsh_status fatsh_unmount(fatsh_volume *volume)
+{
+    fatsh_context *context = volume->context;
+    struct image *image = volume->image;
+    if (volume->files)
+        return fail_at(&context->env, FATSH_E_BUSY, fatsh_file_path(volume->files),
+                       "the file is open; close it first");
+    if (context->walking)
+        return fail_at(&context->env, FATSH_E_BUSY, image->name, "the image is being walked");
+    if (context->depth > 0 && volume->fs.changes != volume->savepoints[0].changes)
+        return fail_at(&context->env, FATSH_E_BUSY, image->name,
+                       "has uncommitted changes; commit or roll back first");
+    volume_free(volume);
+    context_release_image(context, image);
+    return FATSH_OK;
+}

@@ -1,0 +1,103 @@
+/* The context and its mounted volumes. */
+#pragma once
+
+#include "base/text.h"
+#include "fs/driver.h"
+
+enum { MOST_PATH_LEVELS = 256 };
+
+struct fatsh_context {
+    struct env env;
+    fatsh_volume *volumes;
+    unsigned depth;   /* of open transactions */
+    unsigned walking; /* callbacks in progress, under which nothing may change */
+};
+
+struct rename {
+    char *from, *to;
+};
+
+struct savepoint {
+    unsigned long changes;
+    size_t renames;
+};
+
+struct fatsh_volume {
+    fatsh_context *context;
+    fatsh_volume *next;
+    struct image *image; /* shared by the volumes on it */
+    struct disk disk;
+    struct fs fs;
+    struct codepage codepage;
+    unsigned partition;
+    bool writable;
+    char label[LABEL_SIZE];
+    struct meter table_meter; /* for a partition table made along with the volume */
+
+    /* vnode.c */
+    struct vnode *root, *oldest_idle, *newest_idle;
+    size_t idle_count, idle_weight;
+
+    /* file.c */
+    fatsh_file *files;
+    bool files_detached;
+    ARRAY(struct rename) renames; /* since the outermost begin */
+
+    /* survey.c */
+    enum { SURVEYED_NOT, SURVEYED_PARTLY, SURVEYED_FULLY } surveyed;
+    struct bitset shared; /* blocks with two owners */
+    char *hazard;         /* why any change could do harm, or NULL */
+
+    /* transaction.c */
+    struct savepoint savepoints[MOST_SAVEPOINTS];
+    unsigned long flushed; /* fs.changes when the driver last flushed */
+    unsigned formatted_at; /* the depth of the transaction that made it; 0 once committed */
+    bool gone, repaired, needs_reload;
+    bool gave, took;       /* a file has moved to or from another image in this transaction */
+    uint64_t bytes_wanted; /* by the change in hand, for the message if they are not there */
+};
+
+/* context.c: the image that is this host file, if any volume has it open. */
+struct image *context_find_image(const fatsh_context *context, const struct stat *file);
+
+/* Shares the context's image or opens it. Release it when done; volumes keep it alive. */
+fatsh_status context_open_image(fatsh_context *context, const char *name, enum access access,
+                                uint64_t wait_ms, struct image **image);
+void context_release_image(fatsh_context *context, struct image *image);
+
+/* Fails if the range overlaps a mounted volume, unless both only read. */
+fatsh_status context_check_window(fatsh_context *context, const struct image *image, uint64_t start,
+                                  uint64_t size, bool write);
+
+/* volume.c */
+
+/* A volume with a window but no driver yet, and unknown to the context. */
+fatsh_status volume_new(fatsh_context *context, struct image *image, uint64_t start, uint64_t size,
+                        uint64_t codepage, fatsh_volume **volume);
+fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver);
+void volume_register(fatsh_volume *volume);
+
+/* Unregisters and frees, but leaves the image to context_release_image(). */
+void volume_free(fatsh_volume *volume);
+
+/* Every public call on a volume begins with this. */
+fatsh_status volume_enter(fatsh_volume *volume);
+
+/* Drops what is known of files and free space. No vnode may be held but by open files. */
+void volume_forget(fatsh_volume *volume);
+
+/* Mounts afresh, keeping the uncommitted changes. */
+fatsh_status volume_reload(fatsh_volume *volume);
+
+/* transaction.c */
+
+/* Moves everything that has changed into the image's overlay. */
+fatsh_status volume_settle(fatsh_volume *volume);
+
+/* Both enter the volume. The second also refuses a volume that is too damaged to change. */
+fatsh_status volume_require_writable(fatsh_volume *volume);
+fatsh_status volume_require_changeable(fatsh_volume *volume);
+
+/* A change is one savepoint. change_end() commits or rolls back by `status`, and blames `path`. */
+fatsh_status change_begin(fatsh_volume *volume, const char *path);
+fatsh_status change_end(fatsh_volume *volume, const char *path, fatsh_status status);
