@@ -93,13 +93,36 @@ static size_t unbreakable_length(const char *text)
     return (size_t)(end - text) + strcspn(end, " ");
 }
 
+/* Backquotes are not printed: they switch to bold and back. */
+static void print_marked(struct output *out, const char *text, size_t length, bool *bold)
+{
+    for (size_t i = 0; i < length; i++) {
+        if (text[i] != '`') {
+            fputc(text[i], out->stream);
+        } else if (out->colour) {
+            *bold = !*bold;
+            fputs(colour_sequence(*bold ? COLOUR_BOLD : COLOUR_NONE), out->stream);
+        }
+    }
+}
+
+static size_t marked_width(const char *text, size_t length)
+{
+    size_t width = 0;
+    for (size_t i = 0; i < length; i++)
+        width += text[i] != '`';
+    return width;
+}
+
 void usage_print_wrapped(struct output *out, size_t indent, const char *text)
 {
     size_t room = terminal_width(out->descriptor);
     room = room < WIDEST_TEXT ? room : WIDEST_TEXT;
+    bool bold = false;
     for (size_t column = indent; *text; text += strspn(text, " ")) {
         size_t length = unbreakable_length(text);
-        if (column > indent && column + 1 + length >= room) {
+        size_t width = marked_width(text, length);
+        if (column > indent && column + 1 + width >= room) {
             fputc('\n', out->stream);
             output_spaces(out, indent);
             column = indent;
@@ -107,8 +130,8 @@ void usage_print_wrapped(struct output *out, size_t indent, const char *text)
             fputc(' ', out->stream);
             column++;
         }
-        fwrite(text, 1, length, out->stream);
-        column += length;
+        print_marked(out, text, length, &bold);
+        column += width;
         text += length;
     }
     fputc('\n', out->stream);

@@ -249,7 +249,7 @@ class Insight(ShellCase):
         self.assertEqual([run[1] for run in runs], ["0", "2048"])
         self.assertIn("marker", self.lines(f"dump {runs[1][4].split('-')[0]}")[0])
         picture = self.sh("map").out
-        self.assertRegex(picture, r"^ *0  M+[#+]\.")
+        self.assertRegex(picture, r"^ *0  M+D[#+]\.")
         self.assertIn("Fragmentation: 50.0% (1 of 2 files in pieces)", picture)
         self.assertLess(max(map(len, picture.splitlines())), 80)
 

@@ -87,6 +87,7 @@ struct picture {
     } * cells, total;
     size_t capacity; /* even */
     uint64_t cell_size;
+    uint32_t block_size;
     uint64_t end;
 
     char *file; /* the one whose runs are arriving */
@@ -185,11 +186,12 @@ static void print_legend(struct output *out, const struct picture *picture)
     for (size_t use = 0; use < USES; use++) {
         const struct look *look = &LOOKS_OF_USE[use];
         uint64_t bytes = picture->total.bytes[use];
-        if (use > FATSH_USE_FREE && bytes == 0)
+        if (bytes == 0 && use != FATSH_USE_FILE && use != FATSH_USE_FREE)
             continue;
         grid_add_coloured(&grid, look->colour, (char[]){look->mark, '\0'});
         grid_add_field(&grid, look->name, figure_size(bytes).text);
-        grid_add(&grid, use == FATSH_USE_FILE ? "(+ where most of the mark is free)" : "");
+        bool may_be_partial = use == FATSH_USE_FILE && picture->cell_size > picture->block_size;
+        grid_add(&grid, may_be_partial ? "(+ where most of the mark is free)" : "");
     }
     grid_print_table(&grid, "llrl");
     double share = picture->files ? (double)picture->split_files / (double)picture->files : 0;
@@ -218,7 +220,9 @@ static bool run_map(struct shell *shell, const struct call *call)
         return false;
     size_t columns = picture_columns(shell->out);
     uint32_t sector_size = fatsh_volume_sector_size(mount->volume);
-    struct picture picture = {.capacity = columns * MOST_ROWS, .cell_size = sector_size};
+    struct picture picture = {.capacity = columns * MOST_ROWS,
+                              .cell_size = sector_size,
+                              .block_size = fatsh_volume_block_size(mount->volume)};
     picture.cells = xcalloc(picture.capacity, sizeof *picture.cells);
     fatsh_status status = fatsh_extents(mount->volume, NULL, add_extent, &picture);
     if (status == FATSH_OK || (status == FATSH_E_DAMAGED && picture.end > 0)) {
