@@ -1,0 +1,18 @@
+# The course programs, and jdisk.h's member of the library.
+
+COURSE_PROGRAMS := $(patsubst src/compat/programs/%.c,$(BUILD)/%,$(call sources,src/compat/programs))
+
+all: $(COURSE_PROGRAMS)
+
+# A member of its own, so that a program which uses only jdisk.h needs no other library.
+$(BUILD)/libfatsh.a: $(call objects,src/compat/jdisk.c)
+
+# The programs escape text and read numbers as the shell does. Each takes only what it calls.
+$(BUILD)/obj/compat.a: $(call objects,$(filter-out %/jdisk.c,$(sort $(wildcard src/compat/*.c))) \
+		$(addprefix src/shell/,alloc.c display.c units.c))
+	rm -f $@
+	$(AR) rcsD $@ $^
+
+$(COURSE_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/src/compat/programs/%.o $(BUILD)/obj/compat.a \
+		$(BUILD)/libfatsh.a
+	$(LINK) $^ $(LIBRARY_LIBS)
