@@ -93,6 +93,17 @@ static char *suggest_in(const struct mount *mount, const char *directory, const 
     return suggestion_finish(&suggestion);
 }
 
+/* Whether the name is a whole part of the path that the message is about. */
+static bool mentions(const char *message, const char *name)
+{
+    for (const char *at = message; *name && (at = strstr(at, name)); at++) {
+        char after = at[strlen(name)];
+        if (at > message && at[-1] == '/' && (after == '/' || after == ':'))
+            return true;
+    }
+    return false;
+}
+
 static char *hint_for(const struct value *value, const char *message)
 {
     if (!value->path || mount_has(value->mount, FATSH_TRAIT_NUMBERED))
@@ -103,7 +114,7 @@ static char *hint_for(const struct value *value, const char *message)
         replace_string(&name, xstrdup(path + paths_last_name(path)));
         paths_cut_last(path);
     }
-    char *hint = name && strstr(message, name) ? suggest_in(value->mount, path, name) : NULL;
+    char *hint = name && mentions(message, name) ? suggest_in(value->mount, path, name) : NULL;
     free(name);
     free(path);
     return hint;

@@ -51,13 +51,13 @@ static void add_gauge(struct chars *line, double share, size_t columns)
     chars_add_format(line, " %3d%%", (int)(share * 100));
 }
 
-static void draw(uint64_t done, uint64_t total, double elapsed)
+char *progress_describe(const char *label, uint64_t done, uint64_t total, double elapsed,
+                        size_t columns)
 {
-    size_t columns = terminal_width(STDERR_FILENO);
     double rate = (double)done / elapsed;
     bool measured = done > 0 && done <= total;
     struct chars line = {0};
-    chars_add_text(&line, bar.label);
+    chars_add_text(&line, label);
     if (measured)
         add_gauge(&line, (double)done / (double)total, columns);
     if (done > 0)
@@ -65,8 +65,16 @@ static void draw(uint64_t done, uint64_t total, double elapsed)
                          figure_size((uint64_t)rate).text);
     add_duration(&line, measured ? (double)(total - done) / rate : elapsed);
     chars_add_text(&line, measured ? " left" : " so far");
-    fprintf(stderr, "\r%.*s\033[K", (int)columns - 1, line.data);
-    free(line.data);
+    if (line.length >= columns)
+        line.data[columns - 1] = '\0';
+    return line.data;
+}
+
+static void draw(uint64_t done, uint64_t total, double elapsed)
+{
+    char *line = progress_describe(bar.label, done, total, elapsed, terminal_width(STDERR_FILENO));
+    fprintf(stderr, "\r%s\033[K", line);
+    free(line);
     bar.visible = true;
 }
 

@@ -1,6 +1,7 @@
 /* The progress bar on standard error, for work that outlasts half a second. */
 #pragma once
 
+#include <stddef.h>
 #include <stdint.h>
 
 /* Starts the clock. The label must last until progress_end(). */
@@ -14,3 +15,7 @@ void progress_hide(void);
 
 /* Wipes the bar, and ignores updates until the next start. */
 void progress_end(void);
+
+/* The bar's text, narrower than `columns`. The caller frees it. */
+char *progress_describe(const char *label, uint64_t done, uint64_t total, double elapsed,
+                        size_t columns);

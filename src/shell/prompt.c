@@ -171,6 +171,13 @@ static void tidy_up(struct shell *shell)
     output_flush(out);
 }
 
+/* A paste brings them along, and they would be blank lines in the history. */
+static void drop_final_newlines(char *line)
+{
+    for (size_t length = strlen(line); length > 0 && line[length - 1] == '\n';)
+        line[--length] = '\0';
+}
+
 bool prompt_run(struct shell *shell)
 {
     struct output standard_error;
@@ -190,6 +197,7 @@ bool prompt_run(struct shell *shell)
             break;
         }
         if (!signals_pending()) {
+            drop_final_newlines(line);
             history_record(history, line);
             script_run_text(shell, NULL, line);
         }

@@ -165,6 +165,7 @@ class Mounts(ShellCase):
     def test_partitions(self):
         image = self.partitioned()
         self.refused(image, "ls", saying="-p")
+        self.refused(image, "-c", f"parts > {image}", saying="would destroy it")
         rows = self.json(image, "parts", "--json")
         self.assertEqual([(row["name"], row["usable"]) for row in rows], [("first", True), ("second", True)])
         self.assertRegex(self.script(image, "parts").out, r"\n2 .* 5242880 +4.0 MiB +fat12 +TWO +second")

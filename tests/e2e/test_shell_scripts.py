@@ -103,6 +103,11 @@ class Failures(ShellCase):
         self.refused("disk.img", "cat", "overlays/kernal", saying=r"did you mean kernel\?")
         self.refused("disk.img", "rm", "overlay/kernel", saying=r"did you mean overlays\?")
 
+    def test_a_suggestion_belongs_to_its_own_operand(self):
+        self.sh("touch files")
+        errors = self.sh("cat file other", status=1).err.splitlines()
+        self.assertEqual(["did you mean" in error for error in errors], [True, False])
+
     def test_an_error_stays_on_one_line(self):
         self.refused("disk.img", "cat", "a\nb\x1b[2J", saying=r"a\\nb\\x1b\[2J")
         self.refused("disk.img", "-c", r'touch "a\0b"', saying="NUL")

@@ -1,10 +1,12 @@
 """The interactive shell, in a real terminal."""
 import os
+import signal
 
 from shell_case import ShellCase
 from terminal import Terminal
 
-CTRL_C, CTRL_D, CTRL_R, CTRL_U, UP, LEFT = "\x03", "\x04", "\x12", "\x15", "\x1b[A", "\x1b[D"
+CTRL_C, CTRL_D, CTRL_R, CTRL_U = "\x03", "\x04", "\x12", "\x15"
+END, UP, LEFT = "\x05", "\x1b[A", "\x1b[D"
 
 
 class TerminalCase(ShellCase):
@@ -55,6 +57,12 @@ class Session(TerminalCase):
         terminal.ends_with("is rolled back\nstatus 0")
         self.assertEqual(self.lines("ls"), [])
 
+    def test_a_request_to_terminate_ends_the_prompt(self):
+        terminal = self.open()
+        terminal.run("begin; mkdir d; !echo $PPID > pid", "(transaction) a:/>")
+        os.kill(int(self.read("pid")), signal.SIGTERM)
+        terminal.expect(r"(?s)is rolled back\n.*status 143")
+
     def test_classic_prompt(self):
         self.open("--classic", "disk.img", prompt="\n:/>").run("mkdir DIR; cd DIR", ":/DIR>")
 
@@ -82,7 +90,7 @@ class Completion(TerminalCase):
 
     def check(self, *cases):
         for typed, completed in cases:
-            self.terminal.type(f"\x05{CTRL_U}{typed}|")
+            self.terminal.type(f"{END}{CTRL_U}{typed}|")
             self.terminal.ends_with(f"> {completed}|")
 
     def test_words_of_the_table(self):
@@ -111,7 +119,7 @@ class Completion(TerminalCase):
         )
 
     def test_in_the_middle_of_a_line(self):
-        self.check((f"cp boot. x{LEFT * 2}\t\x05", "cp boot.cfg x"))
+        self.check((f"cp boot. x{LEFT * 2}\t{END}", "cp boot.cfg x"))
 
     def test_choices_are_listed(self):
         self.terminal.type("ls kernel\t")

@@ -1,5 +1,6 @@
-/* The shell's small text helpers: sizes, escaping, widths and suggestions. */
+/* The shell's small text helpers: sizes, escaping, widths, suggestions and the progress bar. */
 #include "shell/display.h"
+#include "shell/progress.h"
 #include "shell/suggest.h"
 #include "shell/units.h"
 
@@ -83,6 +84,21 @@ static void suggestions_are_near_or_absent(void **state)
     expect_hint("initrd", "");
 }
 
+static void expect_bar(uint64_t total, size_t columns, const char *expected)
+{
+    char *bar = progress_describe("cpin", 10 << 20, total, 40, columns);
+    assert_string_equal(bar, expected);
+    free(bar);
+}
+
+static void the_bar_has_the_rate_and_the_time_left_and_fits(void **state)
+{
+    (void)state;
+    expect_bar(40 << 20, 80, "cpin [####------------]  25%  10.0 MiB  256.0 KiB/s  2:00 left");
+    expect_bar(40 << 20, 20, "cpin  25%  10.0 MiB");
+    expect_bar(0, 80, "cpin  10.0 MiB  256.0 KiB/s  0:40 so far");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -92,6 +108,7 @@ int main(void)
         cmocka_unit_test(contents_wait_for_the_rest_of_a_character),
         cmocka_unit_test(width_counts_columns),
         cmocka_unit_test(suggestions_are_near_or_absent),
+        cmocka_unit_test(the_bar_has_the_rate_and_the_time_left_and_fits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
