@@ -147,7 +147,9 @@ static fatsh_status inherit(struct fs *fs, const struct inode *moved, struct ent
                         "this file's extra entries leave no room for so long a name");
         memcpy(set->slots[set->count++], slot, sizeof slot);
     }
-    return FATSH_OK;
+    /* Recovery tools follow deleted entries, and would show the file in its old place. */
+    return inode_put(fs, moved->parent, position + SLOT_SIZE + FirstCluster, NULL,
+                     SLOT_SIZE - FirstCluster, RANK_UNLINK);
 }
 
 fatsh_status exfat_link(struct fs *fs, struct inode *dir, struct entry *entry,

@@ -153,6 +153,15 @@ static void encode_long(const char *name, uint8_t (*slots)[SLOT_SIZE], uint32_t 
     }
 }
 
+static fatsh_status inherit(struct fs *fs, const struct inode *moved, uint8_t slot[SLOT_SIZE])
+{
+    TRY(inode_get(fs, moved->parent, short_position(&moved->node), slot, SLOT_SIZE));
+    /* Recovery tools follow deleted entries, and would show the file in its old place. */
+    set_cluster(fs, slot, 0);
+    set_le32(slot + DIR_FileSize, 0);
+    return inode_put(fs, moved->parent, short_position(&moved->node), slot, SLOT_SIZE, RANK_UNLINK);
+}
+
 fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
                       const struct inode *moved)
 {
@@ -161,7 +170,7 @@ fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
     uint8_t *owner = slots[count - 1];
     memset(owner, 0, SLOT_SIZE);
     if (moved)
-        TRY(inode_get(fs, moved->parent, short_position(&moved->node), owner, SLOT_SIZE));
+        TRY(inherit(fs, moved, owner));
     if (!short_name_fits(entry->name, owner, &owner[DIR_NTRes])) {
         owner[DIR_NTRes] = 0;
         TRY(short_name_invent(fs, dir, entry->name, owner));
