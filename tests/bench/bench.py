@@ -1,0 +1,234 @@
+"""Time fatsh against its peers, and against itself on ten times the work.
+
+Usage: bench.py BUILD_FOLDER [WORD]. Prints Markdown tables; WORD picks rows by name.
+"""
+import filecmp
+import json
+import os
+import random
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import inputs
+from timing import Side, median_ratio, race, run
+
+BUILD = Path(sys.argv[1]).resolve()
+FATSH = BUILD / "fatsh"
+WORK = Path(os.environ.get("BENCH_DIR", BUILD / "bench"))
+MCOPY, MDIR, SEVEN_ZIP, FSCK = map(shutil.which, ("mcopy", "mdir", "7zz", "fsck.fat"))
+IMAGE, OUT = "disk.img", Path("out")
+given = partial(inputs.get, WORK / "inputs")
+
+
+def require(condition, what):
+    if not condition:
+        raise SystemExit(f"wrong result: {what}")
+
+
+def clear(path):
+    run("rm", "-rf", path)
+
+
+def format_volume(kind, image=IMAGE):
+    clear(image)
+    if kind == "fat32":
+        run("mkfs.fat", "-C", "-F", 32, image, 2 << 20)
+    else:
+        run("truncate", "-s", "2G", image)
+        run("mkfs.exfat", image)
+
+
+def filled(kind, source):
+    """A volume that holds an input, written by mtools where mtools can."""
+    image = f"{kind}.img"
+    format_volume(kind, image)
+    run(*([MCOPY, "-sm", "-i", image, source, "::"] if kind == "fat32" else
+          [FATSH, image, "cpin", "-r", source, "/"]))
+    os.sync()
+    return image
+
+
+def fresh_out():
+    clear(OUT)
+    OUT.mkdir()
+
+
+def same(source, copy):
+    if source.is_file():
+        require(filecmp.cmp(source, copy, shallow=False), copy)
+    else:
+        run("diff", "-r", source, copy)
+
+
+def holds(kind, *sources):
+    """Judge IMAGE with other people's tools."""
+    run("fsck.fat" if kind == "fat32" else "fsck.exfat", "-n", IMAGE)
+    fresh_out()
+    if kind == "fat32":
+        run(SEVEN_ZIP, "x", f"-o{OUT}", IMAGE)
+    else:
+        run("tsk_recover", "-a", IMAGE, OUT)
+    for source in sources:
+        same(source, OUT / source.name)
+    clear(OUT)
+
+
+def writing(kind, commands, *sources):
+    return Side(commands, partial(format_volume, kind), partial(holds, kind, *sources))
+
+
+def copy_in(name, kind, peer=False):
+    source = given(name)
+    command = [MCOPY, "-s", "-i", IMAGE, source, "::"] if peer else [
+        FATSH, IMAGE, "cpin", "-r", source, "/"]
+    return writing(kind, [command], source)
+
+
+def copy_out(name, kind, peer=False):
+    source = given(name)
+    image = filled(kind, source)
+    command = [FATSH, image, "cpout", "-r", name, OUT]
+    if peer:
+        command = [SEVEN_ZIP, "x", f"-o{OUT}", image] if source.is_file() else [
+            MCOPY, "-sm", "-i", image, f"::{name}", OUT]
+    return Side([command], fresh_out, partial(same, source, OUT / name))
+
+
+def looking(ours, theirs, least_lines, kind, peer=False):
+    image = filled(kind, given("tree"))
+    command = [word.replace("IMAGE", image) for word in theirs] if peer else [FATSH, image, *ours]
+
+    def verify():
+        require(len(Path("output.txt").read_bytes().splitlines()) >= least_lines, command)
+
+    return Side([command], verify=verify)
+
+
+def many_lines(kind, peer=False):
+    files = sorted(given("tree").glob("*/*/*"))[:1000]
+    Path("script.fatsh").write_text("".join(f"cpin '{file}' /\n" for file in files))
+    commands = [[MCOPY, "-i", IMAGE, file, "::"] for file in files] if peer else [
+        [FATSH, "-f", "script.fatsh", IMAGE]]
+    return writing(kind, commands, *files)
+
+
+# name, peer, goal, rounds, side
+AGAINST_PEERS = [
+    ("one 512 MiB file in", "mcopy", 0.50, 11, partial(copy_in, "big.bin")),
+    ("that file out", "7zz x", 0.85, 11, partial(copy_out, "big.bin")),
+    ("a tree of 10,000 files in", "mcopy -s", 0.35, 11, partial(copy_in, "tree")),
+    ("that tree out, times kept", "mcopy -sm", 0.55, 11, partial(copy_out, "tree")),
+    ("1,000 similar long names in", "mcopy -s", 0.01, 5, partial(copy_in, "similar-1000")),
+    ("find over the tree", "mdir -/ -b", 0.50, 51,
+     partial(looking, ["find"], [MDIR, "-/", "-b", "-i", "IMAGE", "::"], 10267)),
+    ("check", "fsck.fat -n", 0.20, 51, partial(looking, ["check"], [FSCK, "-n", "IMAGE"], 0)),
+    ("a script of 1,000 cpin lines", "1,000 runs of mcopy", 0.05, 5, many_lines),
+    ("one ls of a small directory", "mdir", 1.00, 501,
+     partial(looking, ["ls", "/tree"], [MDIR, "-i", "IMAGE", "::/tree"], 16)),
+]
+
+
+def by_size(small, large):
+    return lambda kind, scale: copy_in(small if scale == 1 else large, kind)
+
+
+def remove_tree(kind, scale):
+    def prepare():
+        format_volume(kind)
+        run(FATSH, IMAGE, "cpin", "-r", given("tree-small" if scale == 1 else "tree"), "/t")
+
+    def verify():
+        require(run(FATSH, IMAGE, "find") == b"/\n", "rm -r")
+        holds(kind)
+
+    return Side([[FATSH, IMAGE, "rm", "-r", "/t"]], prepare, verify)
+
+
+def shatter(kind, scale):
+    """Make IMAGE a full volume, but for 2,000 single free clusters for each step of scale."""
+    clear(IMAGE)
+    source = given("similar-2000")
+    folders = range(2 * scale)
+    lines = [f"mkfs -t {kind} -s 400M --cluster-size 4K", "begin"]
+    lines += [f"cpin -r '{source}' /{folder}" for folder in folders]
+    run(FATSH, IMAGE, input="\n".join([*lines, "commit"]).encode())
+    free = json.loads(run(FATSH, IMAGE, "info", "--json"))["free_bytes"]
+    lines = [f"truncate -s {free} /filler", *(f"rm /{folder}/*[02468].json" for folder in folders)]
+    run(FATSH, IMAGE, input="\n".join(lines).encode())
+
+
+def pieces(scale):
+    path = Path(f"pieces-{scale}.bin")
+    path.write_bytes(random.Random(scale).randbytes(2000 * scale * 4096))
+    return path
+
+
+def fill_holes(kind, scale):
+    source = pieces(scale)
+    return Side([[FATSH, IMAGE, "cpin", source, "/"]], partial(shatter, kind, scale),
+                partial(holds, kind, source))
+
+
+def seek_and_read(kind, scale):
+    source, image, script = pieces(scale), f"seek-{scale}.img", Path(f"seek-{scale}.fatsh")
+    shatter(kind, scale)
+    run(FATSH, IMAGE, "cpin", source, "/file")
+    os.replace(IMAGE, image)
+    data = source.read_bytes()
+    offsets = random.Random(0).choices(range(len(data) - 16), k=5000 * scale)
+    script.write_text("open /file r\n" + "".join(f"seek 3 {at}\nread 3 16\n" for at in offsets))
+    expected = b"3\n" + b"".join(data[at : at + 16] for at in offsets)
+    return Side([[FATSH, "-f", script, image]],
+                verify=lambda: require(Path("output.txt").read_bytes() == expected, "seek"))
+
+
+# name, kinds, side
+AGAINST_ITSELF = [
+    ("2,000 and 20,000 similar names in", ("fat32", "exfat"), by_size("similar-2000", "similar-20000")),
+    ("10,000 and 100,000 similar names in", ("exfat",), by_size("similar-10000", "similar-100000")),
+    ("trees of 1,000 and 10,000 files in", ("fat32", "exfat"), by_size("tree-small", "tree")),
+    ("rm -r of those trees", ("fat32", "exfat"), remove_tree),
+    ("a file into 2,000 and 20,000 holes", ("fat32", "exfat"), fill_holes),
+    ("5,000 and 50,000 seeks and reads in that file", ("fat32", "exfat"), seek_and_read),
+]
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def milliseconds(times):
+    value = median(times) * 1000
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f} ms"
+
+
+def main(word=""):
+    (WORK / "inputs").mkdir(parents=True, exist_ok=True)
+    os.chdir(WORK)
+    row("work", "peer", "its time", "fatsh", "ratio", "goal", "peak memory", "fatsh on exFAT")
+    row(*["---"] * 8)
+    for name, peer, goal, rounds, side in AGAINST_PEERS:
+        if word in name:
+            sides = [side("fat32"), side("fat32", peer=True), side("exfat")]
+            ours, theirs, exfat = race(sides, rounds)
+            ratio = median_ratio(ours, theirs)
+            row(name, f"`{peer}`" if "runs" not in peer else peer, milliseconds(theirs),
+                milliseconds(ours), f"{ratio:.3f}" + (" (missed)" if ratio > goal else ""),
+                f"{goal:.2f}", f"{max(sides[0].peak_mib(), sides[2].peak_mib()):.1f} MiB",
+                milliseconds(exfat))
+    print()
+    row("ten times the work", "format", "small", "large", "ratio (goal: 12)", "peak memory")
+    row(*["---"] * 6)
+    for name, kinds, side in AGAINST_ITSELF:
+        for kind in kinds if word in name else ():
+            sides = [side(kind, 1), side(kind, 10)]
+            small, large = race(sides, 7)
+            row(name, kind, milliseconds(small), milliseconds(large),
+                f"{median_ratio(large, small):.1f}", f"{sides[1].peak_mib():.1f} MiB")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[2:])

@@ -1,0 +1,63 @@
+"""Timing programs against each other."""
+import os
+import statistics
+import subprocess
+import time
+from dataclasses import dataclass
+from typing import Callable
+
+
+def nothing():
+    pass
+
+
+@dataclass
+class Side:
+    """Commands that are timed together, with untimed work before and after."""
+
+    commands: list
+    prepare: Callable = nothing
+    verify: Callable = nothing  # takes no arguments; the last command's output is in `output`
+    output: str = "output.txt"
+
+    def run(self, prefix=()):
+        self.prepare()
+        commands = [[*prefix, *map(str, command)] for command in self.commands]
+        with open(self.output, "wb") as output:
+            actions = [(os.POSIX_SPAWN_DUP2, output.fileno(), 1)]
+            start = time.perf_counter()
+            for command in commands:
+                child = os.posix_spawn(command[0], command, ENVIRONMENT, file_actions=actions)
+                if os.waitpid(child, 0)[1] != 0:
+                    raise SystemExit(f"failed: {command}")
+            return time.perf_counter() - start
+
+    def peak_mib(self):
+        self.run(["/usr/bin/time", "-f", "%M", "-o", "memory.txt"])
+        with open("memory.txt", encoding="ascii") as figure:
+            return int(figure.read()) / 1024
+
+
+ENVIRONMENT = {**os.environ, "LC_ALL": "C.UTF-8"}
+
+
+def run(*command, **options):
+    return subprocess.run(
+        list(map(str, command)), check=True, capture_output=True, env=ENVIRONMENT, **options
+    ).stdout
+
+
+def race(sides, rounds):
+    """Run the sides in turn, after a verified warm-up, and give each one's times."""
+    for side in sides:
+        side.run()
+        side.verify()
+    times = [[] for _ in sides]
+    for _ in range(rounds):
+        for side, own in zip(sides, times):
+            own.append(side.run())
+    return times
+
+
+def median_ratio(ours, theirs):
+    return statistics.median(a / b for a, b in zip(ours, theirs))
