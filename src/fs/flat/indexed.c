@@ -3,6 +3,19 @@
 
 enum { POINTERS = BLOCK / 2 - 1, FILE_SIZE_MAX = POINTERS * BLOCK };
 
+/* A jdisk of this size starts with links whose high bytes are all zero. A directory can look like
+ * that too, but only with one-letter names, and so with nothing in its other even bytes. */
+static bool is_like_links(const uint8_t directory[BLOCK])
+{
+    bool elsewhere = false;
+    for (size_t i = 0; i < BLOCK; i += 2) {
+        if (directory[i + 1] != 0)
+            return false;
+        elsewhere |= directory[i] != 0 && i % ENTRY_SIZE != DE_BLOCK && i % ENTRY_SIZE != DE_NAME;
+    }
+    return elsewhere;
+}
+
 /* With no signature to go by, every entry must be possible. */
 static fatsh_status probe(struct disk *disk, enum bid *bid)
 {
@@ -14,11 +27,7 @@ static fatsh_status probe(struct disk *disk, enum bid *bid)
         if (be16(entry + DE_BLOCK) >= BLOCKS ||
             (be16(entry + DE_BLOCK) != 0 && entry[DE_NAME] < ' '))
             return FATSH_OK;
-    /* A jdisk of this size has links here, whose high bytes are all zero. */
-    bool like_links = be16(start + DE_WORD) != 0;
-    for (size_t i = 1; i < BLOCK; i += 2)
-        like_links &= start[i] == 0;
-    *bid = like_links ? BID_NONE : BID_LIKELY;
+    *bid = is_like_links(start) ? BID_NONE : BID_LIKELY;
     return FATSH_OK;
 }
 

@@ -12,19 +12,26 @@ static bool size_suits(uint64_t size)
     return size % SECTOR == 0 && size / SECTOR >= FEWEST_SECTORS && size / SECTOR <= MOST_SECTORS;
 }
 
+/* Whether a sound table is unlikely to be a few stray bytes among zeros. Those can pass for links
+ * where nearly every value is one, but hardly on a small disk, and hardly as a link to itself. */
+static bool is_convincing(const struct links *links)
+{
+    uint32_t zeros = 0;
+    for (uint32_t link = 0; link <= links->count; link++) {
+        if (link != FREE_LIST && links->next[link] == link)
+            return true;
+        zeros += links->next[link] == 0;
+    }
+    return zeros <= (links->count < SECTOR / 2 ? links->count : links->count / 2 + 1);
+}
+
 /* A table of zeros describes a disk full of one-sector files, but so does the blank start of any
  * other file. Believe it only if most of those files hold something. */
 static fatsh_status is_mostly_blank(struct disk *disk, const struct links *links, bool *blank)
 {
     enum { SAMPLES = 64 };
     const uint64_t table = disk->size / SECTOR - links->count;
-    uint32_t ends = 0, sampled = 0, empty = 0;
-    for (uint32_t link = 1; link <= links->count; link++)
-        ends += links->next[link] == 0;
-    *blank = false;
-    /* The end of the free list is no file. */
-    if (ends <= links->count / 2 + (links->next[FREE_LIST] != 0))
-        return FATSH_OK;
+    uint32_t sampled = 0, empty = 0;
     for (uint32_t link = 1; link <= links->count; link += links->count / SAMPLES + 1) {
         uint8_t bytes[SECTOR];
         if (links->next[link] != 0)
@@ -43,13 +50,13 @@ static fatsh_status probe(struct disk *disk, enum bid *bid)
         return FATSH_OK;
     struct links links;
     struct bitset heads = {0};
-    bool sound = false, blank = true;
+    bool sound = false, blank = false;
     fatsh_status status = links_load(disk, &links);
     if (status == FATSH_OK)
         status = links_judge(disk->env, &links, &heads, &sound);
-    if (status == FATSH_OK && sound)
+    if (status == FATSH_OK && sound && !is_convincing(&links))
         status = is_mostly_blank(disk, &links, &blank);
-    *bid = blank ? BID_NONE : BID_PLAUSIBLE;
+    *bid = sound && !blank ? BID_PLAUSIBLE : BID_NONE;
     bitset_free(&heads);
     free(links.next);
     return status;
