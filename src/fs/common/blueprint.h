@@ -14,7 +14,10 @@ enum {
     BLUEPRINT_ESP = 1 << 6
 };
 
-enum { BOOT_CODE_SIZE = 512 };
+enum { BOOT_CODE_SIZE = 512, SHORT_JUMP = 0xEB, NEAR_JUMP = 0xE9, NOP = 0x90 };
+
+/* Slack is of no use without room in the root for a name, and this holds the longest. */
+enum { SLACK_ROOT_SLOTS = 21 };
 
 struct blueprint {
     /* NULL or 0 where the user left the choice; plan() makes it. */
@@ -41,3 +44,9 @@ struct blueprint {
 /* Fails, saying that `needed` bytes of volume would do. */
 fatsh_status blueprint_too_small(struct env *env, const struct blueprint *blueprint,
                                  uint64_t needed);
+
+/* Fails if there is neither a size nor contents to take one from. */
+fatsh_status blueprint_require_size(struct env *env, const struct blueprint *blueprint);
+
+/* Where the boot code's opening jump leads. Code without one is taken to start at `usual`. */
+unsigned blueprint_boot_entry(struct env *env, const struct blueprint *blueprint, unsigned usual);

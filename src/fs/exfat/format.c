@@ -12,6 +12,7 @@ enum {
     PARTITION_TYPE = 0x07,
     HALT = 0xF4,
     EXTENDED_BOOT_SECTORS = 8,
+    SMALLEST_AUTOMATIC_CLUSTER = 1024, /* holds any entry set, so that none spans three */
     SMALLEST_ALIGNMENT = 4096
 };
 
@@ -73,7 +74,9 @@ static fatsh_status choose(struct env *env, struct blueprint *blueprint,
 {
     const uint64_t size = blueprint->size;
     uint32_t usual = size <= 256 * MIB ? 4096 : size <= 32 * GIB ? 32768 : 131072;
-    const uint32_t lowest = blueprint->block_size ? blueprint->block_size : blueprint->sector_size;
+    const uint32_t lowest = blueprint->block_size
+                                ? blueprint->block_size
+                                : MAX(blueprint->sector_size, SMALLEST_AUTOMATIC_CLUSTER);
     const uint32_t highest = blueprint->block_size ? blueprint->block_size : size ? usual : 131072;
     uint64_t smallest = UINT64_MAX, missing;
     for (uint32_t cluster_size = highest; cluster_size >= lowest; cluster_size /= 2) {
@@ -98,6 +101,13 @@ static fatsh_status choose(struct env *env, struct blueprint *blueprint,
     return FATSH_OK;
 }
 
+/* A long entry set may have to skip the end of a small cluster, so as to span only two. */
+static uint32_t slots_in_small_clusters(const char *name)
+{
+    const uint32_t slots = exfat_slots_for(name), always_fit = 512 / SLOT_SIZE + 1;
+    return slots > always_fit ? 2 * slots - always_fit : slots;
+}
+
 fatsh_status exfat_plan(struct env *env, struct blueprint *blueprint)
 {
     blueprint->sector_size = blueprint->sector_size ? blueprint->sector_size : 512;
@@ -109,10 +119,12 @@ fatsh_status exfat_plan(struct env *env, struct blueprint *blueprint)
         return fail(env, FATSH_E_INVALID,
                     "an exFAT cluster is a power of two from %" PRIu32 " bytes to 32M",
                     blueprint->sector_size);
-    if (!blueprint->size && !blueprint->contents)
-        return fail(env, FATSH_E_INVALID,
-                    "give the volume a size, such as -s 64M, or --from a folder");
-    const struct tree_rules rules = {SLOT_SIZE, 0, ROOT_SLOTS, exfat_slots_for};
+    TRY(blueprint_require_size(env, blueprint));
+    if (blueprint->boot_code && blueprint_boot_entry(env, blueprint, BootCode) != BootCode)
+        return fail(env, FATSH_E_INVALID, "exFAT boot code must start at byte %d", BootCode);
+    const struct tree_rules rules = {
+        SLOT_SIZE, 0, ROOT_SLOTS + (blueprint->slack ? SLACK_ROOT_SLOTS : 0),
+        blueprint->block_size == 512 ? slots_in_small_clusters : exfat_slots_for};
     struct demand demand;
     fatsh_status status =
         demand_measure(env, &demand, blueprint->contents, blueprint->slack, &rules);
@@ -131,7 +143,7 @@ static fatsh_status write_regions(struct disk *disk, const struct blueprint *blu
                                   const struct layout *layout)
 {
     const size_t sector = blueprint->sector_size;
-    uint8_t region[REGION_SECTORS * 4096] = {0xEB, BootCode - 2, 0x90};
+    uint8_t region[REGION_SECTORS * 4096] = {SHORT_JUMP, BootCode - 2, NOP};
     set_text(region + FileSystemName, EXFAT_NAME);
     set_le64(region + PartitionOffset, blueprint->start / sector);
     set_le64(region + VolumeLength, blueprint->size / sector);

@@ -2,14 +2,7 @@
 #include "fs/common/blueprint.h"
 #include "fs/fat/fat.h"
 
-enum {
-    ROOT_CLUSTER = 2,
-    INFO_SECTOR = 1,
-    BACKUP_SECTOR = 6,
-    SHORT_JUMP = 0xEB,
-    NEAR_JUMP = 0xE9,
-    NOP = 0x90
-};
+enum { ROOT_CLUSTER = 2, INFO_SECTOR = 1, BACKUP_SECTOR = 6 };
 
 static fatsh_status install_code(struct env *env, const struct blueprint *blueprint,
                                  unsigned code_start, uint8_t boot[BOOT_SIZE])
@@ -23,19 +16,14 @@ static fatsh_status install_code(struct env *env, const struct blueprint *bluepr
         memcpy(boot + code_start, give_up, sizeof give_up);
         return FATSH_OK;
     }
-    const unsigned entry = code[0] == SHORT_JUMP  ? code[1] + 2U
-                           : code[0] == NEAR_JUMP ? le16(code + 1) + 3U
-                                                  : 0;
-    if (entry == 0)
-        env_notice(env, FATSH_NOTICE_WARNING,
-                   "the boot sector does not begin with a jump, so its code starts at byte %u",
-                   code_start);
-    else if (entry < code_start)
+    const unsigned entry = blueprint_boot_entry(env, blueprint, code_start);
+    if (entry < code_start)
         return fail(env, FATSH_E_INVALID,
                     "the boot code starts at byte %u, inside the %u bytes of %s's parameters%s",
                     entry, code_start, blueprint->type,
-                    entry >= EXTENDED_16 + EXTENDED_SIZE ? "; it suits fat12 or fat16" : "");
-    else
+                    entry >= EXTENDED_16 + EXTENDED_SIZE ? "; it suits fat12 or fat16"
+                                                         : "; make it start at byte 90 or later");
+    if (entry > code_start)
         memcpy(boot + BS_jmpBoot, code, sizeof jump);
     memcpy(boot + code_start, code + code_start, BOOT_SIZE - code_start);
     return FATSH_OK;

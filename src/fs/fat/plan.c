@@ -3,13 +3,14 @@
 #include "fs/fat/fat.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 enum {
     USUAL_ROOT_SLOTS = 512,
+    SPARE_ROOT_SLOTS = 128, /* in a root that is enlarged for its contents, as it cannot grow */
     MOST_ROOT_SLOTS = 16384,
     CLUSTER_MAX = 65536,
     AUTOMATIC_CLUSTER_MAX = 32768, /* DOS and some firmware cannot read larger ones */
+    MOST_UNUSED_CLUSTERS = 18,     /* given up to stay within a type */
     SIZE_STEP_SECTORS = 32         /* a fitted volume is whole tracks */
 };
 
@@ -61,10 +62,10 @@ static void size_tables(struct fat_layout *layout, uint64_t clusters)
     }
 }
 
-static struct fat_layout layout_of(const struct blueprint *blueprint, unsigned bits,
+static struct fat_layout layout_of(const struct blueprint *blueprint, const struct kind *kind,
                                    uint32_t cluster, uint64_t size)
 {
-    struct fat_layout layout = outline(blueprint, bits, cluster);
+    struct fat_layout layout = outline(blueprint, kind->bits, cluster);
     layout.sectors = (uint32_t)MIN(size / layout.sector_size, UINT32_MAX);
     /* The most clusters that fit beside their own tables. */
     uint32_t low = 0, high = layout.sectors / layout.cluster_sectors;
@@ -78,9 +79,15 @@ static struct fat_layout layout_of(const struct blueprint *blueprint, unsigned b
     }
     /* Readers count every cluster that fits, so the tables must cover any that are left over. */
     size_tables(&layout, low);
-    while (((uint64_t)fat_clusters(&layout) + 2) * bits >
+    while (((uint64_t)fat_clusters(&layout) + 2) * kind->bits >
            8ULL * layout.fat_sectors * layout.sector_size)
         size_tables(&layout, ++low);
+    /* Round sizes tend to fall between two types, and ending a little early settles that. */
+    const uint32_t clusters = fat_clusters(&layout);
+    if (clusters > kind->most && clusters - kind->most <= MOST_UNUSED_CLUSTERS) {
+        layout.sectors -= (clusters - kind->most) * layout.cluster_sectors;
+        layout.sectors -= layout.sectors % SIZE_STEP_SECTORS;
+    }
     return layout;
 }
 
@@ -96,7 +103,7 @@ struct fat_layout fat_planned_layout(const struct blueprint *blueprint)
 {
     const struct floppy *floppy = fat_planned_floppy(blueprint);
     return floppy ? floppy_layout(floppy)
-                  : layout_of(blueprint, kind_named(blueprint->type)->bits, blueprint->block_size,
+                  : layout_of(blueprint, kind_named(blueprint->type), blueprint->block_size,
                               blueprint->size);
 }
 
@@ -112,7 +119,7 @@ static uint64_t clusters_needed(const struct planner *planner, const struct kind
 static bool works(const struct planner *planner, const struct kind *kind, uint32_t cluster,
                   uint64_t size)
 {
-    const struct fat_layout layout = layout_of(planner->blueprint, kind->bits, cluster, size);
+    const struct fat_layout layout = layout_of(planner->blueprint, kind, cluster, size);
     return (!planner->only || kind == planner->only) && cluster >= planner->smallest_cluster &&
            cluster <= planner->largest_cluster && fat_clusters(&layout) <= kind->most &&
            (kind->bits == 32 || layout.root_slots <= MOST_ROOT_SLOTS) &&
@@ -139,6 +146,9 @@ static struct choice smallest_volume(const struct planner *planner)
             size_tables(&layout, clusters);
             uint64_t size =
                 round_up(fat_data_start(&layout) * layout.sector_size + clusters * cluster, step);
+            /* A floppy's size would bring a floppy's layout with it. */
+            if (floppy_of_size(size))
+                size += step;
             /* The spare clusters of the rounding can tip the tables into another sector. */
             if (!works(planner, kind, cluster, size))
                 size += MAX(step, 2ULL * cluster);
@@ -202,28 +212,53 @@ static fatsh_status explain(struct env *env, const struct planner *planner)
     return fail(env, FATSH_E_LIMIT, "no FAT volume can hold these contents; exfat can");
 }
 
-static bool plan_floppy(struct planner *planner)
+/* The floppy that has the size asked for, unless something else that was asked rules it out. */
+static const struct floppy *floppy_asked_for(const struct planner *planner)
 {
-    struct blueprint *blueprint = planner->blueprint;
+    const struct blueprint *blueprint = planner->blueprint;
     const struct floppy *floppy = floppy_of_size(blueprint->size);
     if (!floppy || blueprint->start != 0 || blueprint->sector_size != 512 ||
         (planner->only && planner->only->bits != 12) ||
         (blueprint->block_size && blueprint->block_size != floppy->cluster_sectors * 512U))
-        return false;
-    blueprint->type = fat_type_name(12);
-    blueprint->block_size = floppy->cluster_sectors * 512U;
-    blueprint->root_slots = floppy->root_slots;
-    return true;
+        return NULL;
+    return floppy;
+}
+
+static fatsh_status plan_floppy(struct env *env, const struct planner *planner,
+                                const struct floppy *floppy)
+{
+    struct blueprint *blueprint = planner->blueprint;
+    const struct fat_layout layout = floppy_layout(floppy);
+    const uint32_t cluster = floppy->cluster_sectors * 512U;
+    const uint64_t slots = planner->demand.root_bytes / SLOT_SIZE;
+    const uint64_t clusters = demand_blocks(&planner->demand, cluster);
+    if (slots <= floppy->root_slots && clusters <= fat_clusters(&layout)) {
+        blueprint->type = fat_type_name(12);
+        blueprint->block_size = cluster;
+        blueprint->root_slots = floppy->root_slots;
+        return FATSH_OK;
+    }
+    const struct choice smallest = smallest_volume(planner);
+    if (smallest.size > blueprint->size)
+        return explain(env, planner);
+    const bool root_full = slots > floppy->root_slots;
+    return fail(env, FATSH_E_NO_SPACE,
+                "the contents need %" PRIu64 " %s, and a %uK floppy has %" PRIu32
+                "; a size that is no floppy's works, from %s",
+                root_full ? slots : clusters, root_full ? "root directory entries" : "clusters",
+                floppy->kib, root_full ? floppy->root_slots : fat_clusters(&layout),
+                size_argument(smallest.size).text);
 }
 
 static fatsh_status choose(struct env *env, struct planner *planner)
 {
     struct blueprint *blueprint = planner->blueprint;
-    const uint64_t root_bytes = round_up(planner->demand.root_bytes, blueprint->sector_size);
+    const uint64_t slots = round_up(planner->demand.root_bytes, blueprint->sector_size) / SLOT_SIZE;
     blueprint->root_slots =
-        (uint32_t)MAX(USUAL_ROOT_SLOTS, MIN(root_bytes / SLOT_SIZE, MOST_SLOTS));
-    if (plan_floppy(planner))
-        return FATSH_OK;
+        (uint32_t)MAX(USUAL_ROOT_SLOTS, MIN(slots + SPARE_ROOT_SLOTS, MOST_SLOTS));
+    const struct floppy *floppy = floppy_asked_for(planner);
+    if (floppy)
+        return plan_floppy(env, planner, floppy);
     const struct choice choice =
         blueprint->size ? volume_of_size(planner, blueprint->size) : smallest_volume(planner);
     if (!choice.kind)
@@ -251,10 +286,7 @@ static fatsh_status check_request(struct env *env, const struct blueprint *bluep
                     blueprint->sector_size,
                     size_text((UINT32_MAX + 1ULL) * blueprint->sector_size).text,
                     blueprint->sector_size < 4096 ? ", or sectors of 4096 bytes" : "");
-    if (!blueprint->size && !blueprint->contents)
-        return fail(env, FATSH_E_INVALID,
-                    "give the volume a size, such as -s 64M, or --from a folder");
-    return FATSH_OK;
+    return blueprint_require_size(env, blueprint);
 }
 
 fatsh_status fat_plan(struct env *env, struct blueprint *blueprint)
@@ -270,7 +302,9 @@ fatsh_status fat_plan(struct env *env, struct blueprint *blueprint)
     if (!cluster && blueprint->size && (planner.only || blueprint->size > 4096 * GIB))
         planner.largest_cluster = CLUSTER_MAX;
     blueprint->type = planner.only ? fat_type_name(planner.only->bits) : "fat";
-    const struct tree_rules rules = {SLOT_SIZE, 2, blueprint->labelled, fat_slots_for};
+    const struct tree_rules rules = {
+        SLOT_SIZE, 2, blueprint->labelled + (blueprint->slack ? SLACK_ROOT_SLOTS : 0U),
+        fat_slots_for};
     fatsh_status status =
         demand_measure(env, &planner.demand, blueprint->contents, blueprint->slack, &rules);
     if (status == FATSH_OK)
