@@ -89,17 +89,3 @@ bool detect_type_fits(const fatsh_volume *volume, const char *type)
     return !type || strcasecmp(type, volume->fs.type) == 0 || strcasecmp(type, family) == 0 ||
            strcmp(volume->fs.type, family) == 0;
 }
-
-fatsh_status window_at_offset(const struct image *image, const fatsh_options *options,
-                              struct window *window)
-{
-    const uint64_t offset = option_number(options, FATSH_OPTION_OFFSET);
-    if (offset > 0 && option_given(options, FATSH_OPTION_PARTITION))
-        return fail(image->env, FATSH_E_INVALID, "give a partition or an offset, not both");
-    if (offset > 0 && offset >= image->size)
-        return fail(image->env, FATSH_E_INVALID,
-                    "the offset %s is past the end of the image, which has %s",
-                    size_text(offset).text, size_text(image->size).text);
-    *window = (struct window){.start = offset, .size = image->size - offset};
-    return FATSH_OK;
-}

@@ -23,7 +23,3 @@ fatsh_status detect_named_driver(struct env *env, const fatsh_options *options,
 
 /* Whether a mounted volume is of a type that its driver answers to. */
 bool detect_type_fits(const fatsh_volume *volume, const char *type);
-
-/* From FATSH_OPTION_OFFSET to the end of the image. */
-fatsh_status window_at_offset(const struct image *image, const fatsh_options *options,
-                              struct window *window);

@@ -9,7 +9,7 @@
 
 #include <errno.h>
 
-/* Where other file systems keep their signatures. */
+/* At either end of a volume, where other file systems and a GPT keep their signatures. */
 #define SIGNATURE_AREA (128 * KIB)
 
 struct formatter {
@@ -40,8 +40,7 @@ static fatsh_status open_existing(struct formatter *job)
         return fail(env, FATSH_E_READ_ONLY, "the image is read-only");
     TRY(window_at_offset(job->image, options, &job->window));
     if (selector)
-        TRY(partitions_choose(job->context, job->image, selector, NULL,
-                              option_number(options, FATSH_OPTION_CODEPAGE), &job->window));
+        TRY(partitions_choose(job->context, job->image, options, &job->window));
     job->in_place = job->window.partition || job->window.start || !draft_can_replace(job->image);
     const uint64_t size = option_number(options, FATSH_OPTION_SIZE);
     const uint64_t affected =
@@ -85,7 +84,8 @@ static fatsh_status plan(struct formatter *job, uint64_t *total)
     blueprint->start += job->window.start;
     TRY(job->request.driver->plan(env, blueprint));
     *total = blueprint->size + blueprint->overhead;
-    if (job->request.table && blueprint->sector_size != 512 && blueprint->sector_size != 4096)
+    if (job->request.table && blueprint->sector_size != 512 &&
+        blueprint->sector_size != LARGE_SECTOR)
         return fail(env, FATSH_E_INVALID, "a partition table needs sectors of 512 or 4096 bytes");
     if (job->request.table && !job->request.gpt &&
         *total / blueprint->sector_size > UINT32_MAX + 1ULL)
@@ -94,6 +94,7 @@ static fatsh_status plan(struct formatter *job, uint64_t *total)
     if (job->in_place && *total > job->window.size)
         return fail(env, FATSH_E_NO_SPACE, "needs %s, and the %s has %s", size_text(*total).text,
                     job->window.partition ? "partition"
+                    : job->window.start   ? "rest of the image"
                                           : "image, which cannot be replaced by a larger one,",
                     size_text(job->window.size).text);
     return FATSH_OK;
@@ -115,6 +116,14 @@ static fatsh_status write_table(struct formatter *job, uint64_t total)
     return partition_table_write(job->image, &table, &job->volume->table_meter);
 }
 
+static fatsh_status clear_signatures(struct disk *disk)
+{
+    const uint64_t end = disk->size - disk->size % disk->meter.sector_size;
+    const uint64_t size = MIN(SIGNATURE_AREA, end);
+    TRY(disk_write(disk, 0, NULL, size, false));
+    return disk_write(disk, end - size, NULL, size, false);
+}
+
 static fatsh_status populate(struct formatter *job, uint64_t total)
 {
     fatsh_volume *volume = job->volume;
@@ -126,9 +135,7 @@ static fatsh_status populate(struct formatter *job, uint64_t total)
     if (request->table)
         TRY(write_table(job, total));
     if (disk->all_held)
-        TRY(disk_write(disk, 0, NULL,
-                       MIN(SIGNATURE_AREA, disk->size - disk->size % disk->meter.sector_size),
-                       false));
+        TRY(clear_signatures(disk));
     TRY(request->driver->format(disk, &request->blueprint));
     TRY(disk_seal(disk));
     TRY(volume_start(volume, request->driver));

@@ -17,11 +17,11 @@ static fatsh_status locate(fatsh_context *context, struct image *image,
     TRY(window_at_offset(image, options, window));
     TRY(detect_driver(image, *window, named, driver, &bid));
     if (selector || (bid != BID_SIGNED && offset == 0)) {
-        const fatsh_status status =
-            partitions_choose(context, image, selector, option_text(options, FATSH_OPTION_TYPE),
-                              option_number(options, FATSH_OPTION_CODEPAGE), window);
-        if (status != FATSH_OK && (selector || status != FATSH_E_UNKNOWN_FORMAT ||
-                                   (bid != BID_LIKELY && !(named && bid != BID_NONE))))
+        const fatsh_status status = partitions_choose(context, image, options, window);
+        /* A table with nothing to open in it may be the boot code of a damaged volume. */
+        const bool doubtful =
+            status == FATSH_E_UNKNOWN_FORMAT && bid >= (named ? BID_PLAUSIBLE : BID_LIKELY);
+        if (status != FATSH_OK && (selector || !doubtful))
             return status;
         if (window->partition)
             TRY(detect_driver(image, *window, named, driver, &bid));
@@ -38,7 +38,17 @@ static fatsh_status locate(fatsh_context *context, struct image *image,
     return *driver ? FATSH_OK : fail_unknown(image, window->start, window->size);
 }
 
-static fatsh_status accept(fatsh_volume *volume, const fatsh_options *options, bool write)
+static void warn_of_missing_end(const fatsh_volume *volume)
+{
+    const struct disk *disk = &volume->disk;
+    const bool at_image_end = disk->start + disk->size == volume->image->size;
+    env_notice(disk->env, FATSH_NOTICE_WARNING, "%s: %s: the last %s of the %s volume are missing",
+               volume->image->name,
+               at_image_end ? "the image is truncated" : "the partition is smaller than its volume",
+               size_text(volume->fs.size - disk->size).text, size_text(volume->fs.size).text);
+}
+
+static fatsh_status admit(fatsh_volume *volume, const fatsh_options *options, bool write)
 {
     struct fs *fs = &volume->fs;
     struct image *image = volume->image;
@@ -53,10 +63,7 @@ static fatsh_status accept(fatsh_volume *volume, const fatsh_options *options, b
     disk_drop(&volume->disk);
     volume->disk.meter.reads = 0;
     if (fs->size > volume->disk.size)
-        env_notice(fs->env, FATSH_NOTICE_WARNING,
-                   "%s: the image is truncated: the last %s of the %s volume are missing",
-                   image->name, size_text(fs->size - volume->disk.size).text,
-                   size_text(fs->size).text);
+        warn_of_missing_end(volume);
     image->sync |= option_number(options, FATSH_OPTION_SYNC) != 0;
     volume_register(volume);
     return FATSH_OK;
@@ -79,7 +86,7 @@ fatsh_status fatsh_mount(fatsh_context *context, const char *image, const fatsh_
         status = detect_mount(context, opened, window, driver,
                               option_number(options, FATSH_OPTION_CODEPAGE), volume);
     if (status == FATSH_OK &&
-        (status = accept(*volume, options, access == ACCESS_WRITE)) != FATSH_OK) {
+        (status = admit(*volume, options, access == ACCESS_WRITE)) != FATSH_OK) {
         volume_free(*volume);
         *volume = NULL;
     }

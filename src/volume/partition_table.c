@@ -49,7 +49,7 @@ struct fdisk {
 };
 
 /* Keeps the latest warning, less its promise that a write will correct the fault. */
-static int listen(struct fdisk_context *context, struct fdisk_ask *ask, void *user)
+static int keep_warning(struct fdisk_context *context, struct fdisk_ask *ask, void *user)
 {
     struct fdisk *fdisk = user;
     (void)context;
@@ -72,7 +72,7 @@ static fatsh_status start(struct env *env, struct fdisk *fdisk, int fd, uint32_t
     TRY(loader_open(env, "libfdisk.so.1", names, COUNT_OF(names), &fdisk->call));
     if (!(fdisk->context = fdisk->call.fdisk_new_context()))
         return fail_memory(env);
-    fdisk->call.fdisk_set_ask(fdisk->context, listen, fdisk);
+    fdisk->call.fdisk_set_ask(fdisk->context, keep_warning, fdisk);
     fdisk->call.fdisk_disable_dialogs(fdisk->context, 1);
     if (sector_size)
         fdisk->call.fdisk_save_user_sector_size(fdisk->context, sector_size, sector_size);
@@ -155,10 +155,10 @@ fatsh_status partition_table_read(struct image *image, uint32_t sector_size,
     if (!signed_mbr)
         return FATSH_OK;
     TRY(has_bytes(image, 512, GPT_SIGNATURE, &small));
-    TRY(has_bytes(image, 4096, GPT_SIGNATURE, &large));
-    TRY(has_bytes(image, image->size - 4096, GPT_SIGNATURE, &large_backup));
+    TRY(has_bytes(image, LARGE_SECTOR, GPT_SIGNATURE, &large));
+    TRY(has_bytes(image, image->size - LARGE_SECTOR, GPT_SIGNATURE, &large_backup));
     if (!sector_size && !small && (large || large_backup))
-        sector_size = 4096;
+        sector_size = LARGE_SECTOR;
     struct fdisk fdisk;
     fatsh_status status = start(image->env, &fdisk, image->fd, sector_size, true);
     if (status == FATSH_OK)

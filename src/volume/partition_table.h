@@ -8,6 +8,8 @@
 #define PARTITION_START MIB /* of the one partition in a new table */
 #define GPT_TAIL (20 * KIB) /* the backup table, at either sector size */
 
+enum { LARGE_SECTOR = 4096 }; /* a table counts in these or in sectors of 512 bytes */
+
 struct partition {
     unsigned number;
     uint64_t start, size; /* bytes */

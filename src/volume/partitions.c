@@ -16,8 +16,7 @@ struct content {
 struct inventory {
     fatsh_context *context;
     struct image *image;
-    const char *type;
-    uint64_t codepage;
+    const fatsh_options *options; /* or NULL */
     struct partition_table table;
     struct content *contents; /* one for each partition */
 };
@@ -40,12 +39,11 @@ static fatsh_status try_mount(const struct inventory *inventory, struct window w
                               const struct driver *driver, struct content *content)
 {
     fatsh_volume *volume;
-    const char *label = "";
-    TRY(detect_mount(inventory->context, inventory->image, window, driver, inventory->codepage,
-                     &volume));
+    const char *label = "", *type = option_text(inventory->options, FATSH_OPTION_TYPE);
+    TRY(detect_mount(inventory->context, inventory->image, window, driver,
+                     option_number(inventory->options, FATSH_OPTION_CODEPAGE), &volume));
     const fatsh_status status = fatsh_get_label(volume, &label);
-    content->usable = detect_type_fits(volume, inventory->type) &&
-                      (!inventory->type || driver == driver_for(inventory->type));
+    content->usable = detect_type_fits(volume, type) && (!type || driver == driver_for(type));
     snprintf(content->identity.format, sizeof content->identity.format, "%s", volume->fs.type);
     snprintf(content->identity.label, sizeof content->identity.label, "%s", label);
     volume_free(volume);
@@ -79,31 +77,46 @@ static void forget(struct inventory *inventory)
     inventory->contents = NULL;
 }
 
-static fatsh_status read_at(struct inventory *inventory, uint32_t sector_size, bool *recognised)
+/* Counts the partitions whose contents are recognised. */
+static fatsh_status read_at(struct inventory *inventory, uint32_t sector_size, size_t *recognised)
 {
     forget(inventory);
     TRY(partition_table_read(inventory->image, sector_size, &inventory->table));
     if (!(inventory->contents =
               calloc(inventory->table.partitions.count + 1, sizeof *inventory->contents)))
         return fail_memory(inventory->image->env);
-    *recognised = false;
+    *recognised = 0;
     for (size_t i = 0; i < inventory->table.partitions.count; i++) {
         TRY(examine(inventory, i));
-        *recognised |= inventory->contents[i].identity.format[0] != '\0';
+        *recognised += inventory->contents[i].identity.format[0] != '\0';
     }
     return FATSH_OK;
 }
 
-/* An MBR does not record its sector size, so the contents decide. */
+/* Whether this is an MBR that would still fit the image if it counted in large sectors. */
+static bool may_have_large_sectors(const struct inventory *inventory)
+{
+    const struct partition_table *table = &inventory->table;
+    for (size_t i = 0; i < table->partitions.count; i++) {
+        const struct partition *partition = &table->partitions.items[i];
+        if (partition->start + partition->size > inventory->image->size / (LARGE_SECTOR / 512))
+            return false;
+    }
+    return table->partitions.count > 0 && table->sector_size == 512 &&
+           strcmp(table->kind, "mbr") == 0;
+}
+
+/* An MBR does not record its sector size, so the contents decide, or else a format's option. */
 static fatsh_status read_all(struct inventory *inventory)
 {
-    bool recognised;
-    TRY(read_at(inventory, 0, &recognised));
-    if (!recognised && inventory->table.partitions.count > 0 &&
-        strcmp(inventory->table.kind, "mbr") == 0) {
-        TRY(read_at(inventory, 4096, &recognised));
-        if (!recognised)
-            TRY(read_at(inventory, 0, &recognised));
+    const bool large_asked =
+        option_number(inventory->options, FATSH_OPTION_SECTOR_SIZE) == LARGE_SECTOR;
+    size_t with_small, with_large;
+    TRY(read_at(inventory, 0, &with_small));
+    if (may_have_large_sectors(inventory)) {
+        TRY(read_at(inventory, LARGE_SECTOR, &with_large));
+        if (with_large < with_small || (with_large == with_small && !large_asked))
+            TRY(read_at(inventory, 0, &with_small));
     }
     if (inventory->table.warning[0] && inventory->table.partitions.count > 0)
         env_notice(inventory->image->env, FATSH_NOTICE_WARNING, "%s: %s", inventory->image->name,
@@ -143,10 +156,28 @@ static fatsh_status fail_listing(const struct inventory *inventory, fatsh_status
     return fail(env, status, "%s%s", env->message, ending);
 }
 
-static fatsh_status choose(const struct inventory *inventory, const char *selector,
-                           struct window *window)
+static fatsh_status fail_choice(const struct inventory *inventory, const char *selector,
+                                size_t matches)
 {
     struct env *env = inventory->image->env;
+    const char *type = option_text(inventory->options, FATSH_OPTION_TYPE);
+    if (matches > 1) {
+        env_describe(env, "several partitions %s:", selector ? "have that name" : "can be opened");
+        return fail_listing(inventory, FATSH_E_AMBIGUOUS, "; choose one with -p");
+    }
+    if (selector) {
+        env_describe(env, "there is no partition '%s'; the image has", selector);
+        return fail_listing(inventory, FATSH_E_NOT_FOUND, "");
+    }
+    env_describe(env, "no partition holds %s:", type ? type : "a volume that fatsh can open");
+    return fail_listing(inventory, FATSH_E_UNKNOWN_FORMAT,
+                        "; -p N says more about one, or lets mkfs format it");
+}
+
+static fatsh_status choose(const struct inventory *inventory, struct window *window)
+{
+    struct env *env = inventory->image->env;
+    const char *selector = option_text(inventory->options, FATSH_OPTION_PARTITION);
     if (inventory->table.partitions.count == 0)
         return selector ? fail(env, FATSH_E_NOT_FOUND,
                                "there is no partition '%s': the image has no partitions", selector)
@@ -160,28 +191,12 @@ static fatsh_status choose(const struct inventory *inventory, const char *select
             }
         }
     }
-    if (matches > 1)
-        return fail_listing(inventory,
-                            fail(env, FATSH_E_AMBIGUOUS, "several partitions %s:",
-                                 selector ? "have that name" : "can be opened"),
-                            "; choose one with -p");
-    if (matches == 0 && selector)
-        return fail_listing(
-            inventory,
-            fail(env, FATSH_E_NOT_FOUND, "there is no partition '%s'; the image has", selector),
-            "");
-    if (matches == 0)
-        return fail_listing(
-            inventory,
-            fail(env, FATSH_E_UNKNOWN_FORMAT, "no partition holds %s:",
-                 inventory->type ? inventory->type : "a volume that fatsh can open"),
-            "; -p N says more about one, or lets mkfs format it");
-    if (inventory->table.partitions.items[chosen].container)
-        return fail_listing(
-            inventory,
-            fail(env, FATSH_E_INVALID,
-                 "partition %s is an extended one, which only holds others:", selector),
-            "");
+    if (matches != 1)
+        return fail_choice(inventory, selector, matches);
+    if (inventory->table.partitions.items[chosen].container) {
+        env_describe(env, "partition %s is an extended one, which only holds others:", selector);
+        return fail_listing(inventory, FATSH_E_INVALID, "");
+    }
     *window = window_of(inventory, chosen);
     if (window->size == 0)
         return fail(env, FATSH_E_DAMAGED,
@@ -190,14 +205,47 @@ static fatsh_status choose(const struct inventory *inventory, const char *select
     return FATSH_OK;
 }
 
-fatsh_status partitions_choose(fatsh_context *context, struct image *image, const char *selector,
-                               const char *type, uint64_t codepage, struct window *window)
+fatsh_status partitions_choose(fatsh_context *context, struct image *image,
+                               const fatsh_options *options, struct window *window)
 {
-    struct inventory inventory = {
-        .context = context, .image = image, .type = type, .codepage = codepage};
+    struct inventory inventory = {.context = context, .image = image, .options = options};
     fatsh_status status = read_all(&inventory);
     if (status == FATSH_OK)
-        status = choose(&inventory, selector, window);
+        status = choose(&inventory, window);
+    forget(&inventory);
+    return status;
+}
+
+/* Narrows the window to the partition that starts where it does, if there is one. */
+static fatsh_status narrow(struct inventory *inventory, uint32_t sector_size, struct window *window)
+{
+    forget(inventory);
+    TRY(partition_table_read(inventory->image, sector_size, &inventory->table));
+    for (size_t i = 0; i < inventory->table.partitions.count; i++) {
+        const struct partition *partition = &inventory->table.partitions.items[i];
+        if (partition->start == window->start && !partition->container)
+            *window = window_of(inventory, i);
+    }
+    return FATSH_OK;
+}
+
+fatsh_status window_at_offset(struct image *image, const fatsh_options *options,
+                              struct window *window)
+{
+    const uint64_t offset = option_number(options, FATSH_OPTION_OFFSET);
+    if (offset > 0 && option_given(options, FATSH_OPTION_PARTITION))
+        return fail(image->env, FATSH_E_INVALID, "give a partition or an offset, not both");
+    if (offset > 0 && offset >= image->size)
+        return fail(image->env, FATSH_E_INVALID,
+                    "the offset %s is past the end of the image, which has %s",
+                    size_text(offset).text, size_text(image->size).text);
+    *window = (struct window){.start = offset, .size = image->size - offset};
+    if (offset == 0)
+        return FATSH_OK;
+    struct inventory inventory = {.image = image};
+    fatsh_status status = narrow(&inventory, 0, window);
+    if (status == FATSH_OK && !window->partition && may_have_large_sectors(&inventory))
+        status = narrow(&inventory, LARGE_SECTOR, window);
     forget(&inventory);
     return status;
 }
@@ -229,8 +277,7 @@ static fatsh_status report(const struct inventory *inventory, size_t index,
 fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
                               fatsh_partition_fn *callback, void *user)
 {
-    struct inventory inventory = {.context = context,
-                                  .codepage = option_number(NULL, FATSH_OPTION_CODEPAGE)};
+    struct inventory inventory = {.context = context};
     const struct driver *driver;
     enum bid bid;
     TRY(context_open_image(context, image, ACCESS_READ_ONLY,
