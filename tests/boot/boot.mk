@@ -1,0 +1,8 @@
+# Boots images from mkfs on real firmware, under QEMU. Not a part of `make test`.
+
+.PHONY: test-boot
+
+PACKAGES_test-boot := python3 qemu-system-x86 ovmf
+
+test-boot: $(BUILD)/fatsh ## boot images from mkfs under QEMU, with UEFI and with a BIOS
+	$(TEST_ENV) PYTHONPATH=tests/boot python3 -B tests/e2e/run.py test_boot
