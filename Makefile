@@ -65,4 +65,79 @@ help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' $(MAKEFILE_LIST) | expand -t 16
 
 include $(sort $(wildcard images/*.mk src/*/*.mk tests/*.mk tests/*/*.mk))
+
+# Shipping
+
+.PHONY: install uninstall dist deb
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+LIBEXECDIR ?= $(PREFIX)/libexec
+INCLUDEDIR ?= $(PREFIX)/include
+DATADIR ?= $(PREFIX)/share
+MAINTAINER ?= fatsh maintainers <root@localhost>
+
+# Each is MODE:FILE:DESTINATION.
+INSTALLED = 755:$(BUILD)/fatsh:$(BINDIR)/fatsh \
+	644:$(BUILD)/libfatsh.a:$(LIBDIR)/libfatsh.a \
+	644:$(BUILD)/fatsh.pc:$(LIBDIR)/pkgconfig/fatsh.pc \
+	644:$(BUILD)/fatsh.1:$(DATADIR)/man/man1/fatsh.1 \
+	644:$(BUILD)/fatsh.bash:$(DATADIR)/bash-completion/completions/fatsh \
+	$(foreach file,$(wildcard include/*.h),644:$(file):$(INCLUDEDIR)/$(notdir $(file))) \
+	$(foreach file,$(COURSE_PROGRAMS),755:$(file):$(LIBEXECDIR)/fatsh/$(notdir $(file))) \
+	$(foreach file,README.md $(wildcard docs/*.md),644:$(file):$(DATADIR)/doc/fatsh/$(file))
+field = $(word $(1),$(subst :, ,$(2)))
+
+define newline
+
+
+endef
+
+# Written on every install, since the prefix may have changed. The library is static, so what it
+# links goes in Libs.
+install: all ## install under PREFIX (/usr/local), staged in DESTDIR if that is set
+	@rm -f $(BUILD)/fatsh.pc
+	@printf '%s\n' 'prefix=$(PREFIX)' 'libdir=$(LIBDIR:$(PREFIX)/%=$${prefix}/%)' \
+		'includedir=$(INCLUDEDIR:$(PREFIX)/%=$${prefix}/%)' '' 'Name: fatsh' \
+		'Description: Read and change FAT, exFAT and teaching disk images' 'Version: $(VERSION)' \
+		'Cflags: -I$${includedir}' 'Libs: -L$${libdir} -lfatsh $(LIBRARY_LIBS)' >$(BUILD)/fatsh.pc
+	$(foreach item,$(INSTALLED),install -D -m $(call field,1,$(item)) $(call field,2,$(item)) \
+		"$(DESTDIR)$(call field,3,$(item))"$(newline))
+
+uninstall: ## remove what install put there
+	rm -f $(foreach item,$(INSTALLED),"$(DESTDIR)$(call field,3,$(item))")
+	@for folder in $(LIBEXECDIR)/fatsh $(DATADIR)/doc/fatsh/docs $(DATADIR)/doc/fatsh; do \
+		[ ! -d "$(DESTDIR)$$folder" ] || rmdir --ignore-fail-on-non-empty "$(DESTDIR)$$folder"; done
+
+dist: ## make build/fatsh-VERSION.tar.gz from the source
+	@mkdir -p $(BUILD)
+	tar -czf $(BUILD)/fatsh-$(VERSION).tar.gz --transform 's,^,fatsh-$(VERSION)/,' --sort=name \
+		--owner=0 --group=0 --numeric-owner --exclude=__pycache__ Makefile README.md .ci \
+		.clang-format .clang-tidy .editorconfig .gitignore docs images include src tests
+
+DEB := $(BUILD)/deb/debian/fatsh
+PACKAGES_deb := dpkg-dev
+
+# dpkg-shlibdeps cannot see the two libraries that are loaded on demand, nor the one that a client
+# of the static library has to link.
+deb: all ## make build/fatsh_VERSION_ARCH.deb
+	rm -rf $(BUILD)/deb
+	umask 022 && $(MAKE) -s install PREFIX=/usr DESTDIR=$(DEB) && mkdir $(DEB)/DEBIAN
+	strip $(DEB)/usr/bin/* $(DEB)/usr/libexec/fatsh/*
+	strip --strip-debug $(DEB)/usr/lib/libfatsh.a
+	gzip -9n $(DEB)/usr/share/man/man1/fatsh.1
+	touch $(BUILD)/deb/debian/control
+	set -e; cd $(BUILD)/deb; \
+	linked=$$(dpkg-shlibdeps -O debian/fatsh/usr/bin/* debian/fatsh/usr/libexec/fatsh/*); \
+	printf '%s\n' 'Package: fatsh' 'Version: $(VERSION)' 'Section: otherosfs' 'Priority: optional' \
+		"Architecture: $$(dpkg --print-architecture)" 'Maintainer: $(MAINTAINER)' \
+		"Installed-Size: $$(du -sk debian/fatsh/usr | cut -f1)" \
+		"Depends: $${linked#*=}, libfdisk1 (>= 2.36), libblkid1, libutf8proc-dev" \
+		'Description: shell for disk images' \
+		' Opens, changes, builds and checks FAT12/16/32, exFAT and five teaching formats,' \
+		' without root and all or nothing. Includes the static library and its headers.' \
+		>debian/fatsh/DEBIAN/control
+	dpkg-deb --root-owner-group --build $(DEB) $(BUILD)
+
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

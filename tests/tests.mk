@@ -1,6 +1,6 @@
 # The test suites and the linters.
 
-.PHONY: test test-unit test-e2e test-sanitized lint format
+.PHONY: test test-unit test-e2e test-sanitized test-threads lint format
 
 # The judges (fsck.fat, sfdisk, blkid) are in sbin, which is not on every user's path.
 TEST_ENV = PATH="$$PATH:/usr/sbin:/sbin" FATSH_BUILD=$(abspath $(BUILD)) FATSH_SANITIZE=$(SANITIZE)
@@ -31,6 +31,9 @@ test-e2e: all
 test-sanitized: ## run the tests under AddressSanitizer and UBSan
 	$(MAKE) test BUILD=$(BUILD)/asan SANITIZE=address,undefined CFLAGS='-O1 -g'
 
+test-threads: ## run the threaded copies under ThreadSanitizer
+	$(MAKE) test-e2e ONLY=test_guards.Threads BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O0 -g'
+
 C_FILES = $(sort $(shell find include src tests -name '*.[ch]'))
 SCRIPTS = $(shell grep -rlE '^(\#!.*[/ ](ba)?sh$$|\# shellcheck shell=)' .ci images src tests)
 PACKAGES_lint := clang-format clang-tidy shellcheck libcmocka-dev
@@ -42,6 +45,7 @@ $(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(filter deps,$(M
 lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES))) ## run the format and lint checks
 	@clang-format --dry-run --Werror $(C_FILES)
 	shellcheck $(SCRIPTS)
+	.ci/check-layers
 
 format: ## format the C files
 	@clang-format -i $(C_FILES)
