@@ -78,18 +78,23 @@ uint64_t clock_unique(const struct clock *clock, uint64_t purpose)
     return hash_bytes(bytes, sizeof bytes, purpose);
 }
 
-struct stamp stamp_from_date(struct date date)
+/* From 1970 to the first of a month. timegm and gmtime would do, but they load the time zone and
+ * take a lock, which would be a tenth of the cost of every entry. */
+static int days_until(int year, int month)
 {
-    /* timegm would do, but it loads the time zone and takes a lock, for every entry listed. */
     static const int days_before[] = {0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334};
     enum { LEAP_DAYS_BEFORE_1970 = 477 };
+    const unsigned last = (unsigned)(year - (month <= 2));
+    const int leap_days = (int)(last / 4 - last / 100 + last / 400) - LEAP_DAYS_BEFORE_1970;
+    return (year - 1970) * 365 + leap_days + days_before[month - 1];
+}
+
+struct stamp stamp_from_date(struct date date)
+{
     if (date.year < 1 || date.month < 1 || date.month > 12 || date.day < 1 || date.day > 31 ||
         date.hour > 23 || date.minute > 59 || date.second > 61)
         return (struct stamp){0};
-    const int last = date.year - (date.month <= 2);
-    const int leap_days = last / 4 - last / 100 + last / 400 - LEAP_DAYS_BEFORE_1970;
-    const int64_t days =
-        (date.year - 1970) * 365 + leap_days + days_before[date.month - 1] + date.day - 1;
+    const int64_t days = days_until(date.year, date.month) + date.day - 1;
     return (struct stamp){.seconds = days * DAY + date.hour * 3600 + date.minute * 60 + date.second,
                           .known = true};
 }
@@ -105,9 +110,13 @@ struct stamp stamp_clamp(struct stamp stamp)
 
 struct date stamp_date(struct stamp stamp)
 {
-    const time_t seconds = (time_t)stamp.seconds;
-    struct tm parts = {0};
-    gmtime_r(&seconds, &parts);
-    return (struct date){parts.tm_year + 1900, parts.tm_mon + 1, parts.tm_mday,
-                         parts.tm_hour,        parts.tm_min,     parts.tm_sec};
+    const int64_t seconds = stamp_clamp(stamp).seconds;
+    const int days = (int)(seconds / DAY), rest = (int)(seconds % DAY);
+    /* Each guess is never too early, and at most one too late. */
+    int year = 1970 + days / 365;
+    year -= days_until(year, 1) > days;
+    int month = MIN(12, (days - days_until(year, 1)) / 29 + 1);
+    month -= days_until(year, month) > days;
+    return (struct date){year,        month,          days - days_until(year, month) + 1,
+                         rest / 3600, rest / 60 % 60, rest % 60};
 }

@@ -38,6 +38,6 @@ uint64_t clock_unique(const struct clock *clock, uint64_t purpose);
 /* Not `known` if the date is impossible. */
 struct stamp stamp_from_date(struct date date);
 
-/* Clamps the stamp to the years 1980 to 2107. */
+/* Both clamp the stamp to the years 1980 to 2107. */
 struct stamp stamp_clamp(struct stamp stamp);
 struct date stamp_date(struct stamp stamp);

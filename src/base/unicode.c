@@ -18,26 +18,17 @@ int32_t utf8_next(const char **text)
     return length > 0 ? character : -1;
 }
 
-char *utf8_put(char *out, uint32_t character)
+char *utf8_put_wide(char *out, uint32_t character)
 {
-    if (character >= 0x80)
-        return out + utf8proc_encode_char((int32_t)character, (uint8_t *)out);
-    *out = (char)character;
-    return out + 1;
+    return out + utf8proc_encode_char((int32_t)character, (uint8_t *)out);
 }
 
 bool utf8_is_valid(const char *text)
 {
     while (*text)
-        if (utf8_next(&text) < 0)
-            return false;
-    return true;
-}
-
-bool is_ascii(const char *text)
-{
-    for (; *text; text++)
-        if (*text & 0x80)
+        if (!(*text & 0x80))
+            text++;
+        else if (utf8_next(&text) < 0)
             return false;
     return true;
 }
@@ -51,7 +42,7 @@ size_t utf8_to_utf16(const char *text, uint16_t *units, size_t capacity)
 {
     size_t count = 0;
     while (*text) {
-        int32_t character = utf8_next(&text);
+        int32_t character = *text & 0x80 ? utf8_next(&text) : (uint8_t)*text++;
         if (character >= ASTRAL) {
             if (count++ < capacity)
                 units[count - 1] = (uint16_t)(HIGH_SURROGATE + (character - ASTRAL) / SURROGATES);
@@ -66,7 +57,10 @@ size_t utf8_to_utf16(const char *text, uint16_t *units, size_t capacity)
 bool utf16_to_utf8(const uint16_t *units, size_t count, char *out)
 {
     bool exact = true;
-    for (size_t i = 0; i < count; i++) {
+    size_t i = 0;
+    for (; i < count && units[i] - 1U < 0x7F; i++)
+        *out++ = (char)units[i];
+    for (; i < count; i++) {
         uint32_t character = units[i];
         if (character - HIGH_SURROGATE < SURROGATES && i + 1 < count &&
             (uint32_t)units[i + 1] - LOW_SURROGATE < SURROGATES) {

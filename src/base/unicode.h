@@ -10,11 +10,18 @@ enum { REPLACEMENT_CHARACTER = 0xFFFD };
 /* Decodes one character and steps past it. A malformed byte gives -1. */
 int32_t utf8_next(const char **text);
 
+char *utf8_put_wide(char *out, uint32_t character);
+
 /* Writes up to four bytes and returns their end. */
-char *utf8_put(char *out, uint32_t character);
+static inline char *utf8_put(char *out, uint32_t character)
+{
+    if (character >= 0x80)
+        return utf8_put_wide(out, character);
+    *out = (char)character;
+    return out + 1;
+}
 
 bool utf8_is_valid(const char *text);
-bool is_ascii(const char *text);
 
 /* The composed form (NFC), for the caller to free. NULL if malformed or out of memory. */
 char *utf8_compose(const char *text);

@@ -88,9 +88,16 @@ static void later_spans_cover_earlier_ones(void **state)
 static void dates_agree_with_the_c_library(void **state)
 {
     (void)state;
-    for (int64_t seconds = 315532800; seconds < INT64_C(4354819199); seconds += 86400 * 7 + 3601)
-        assert_int_equal(stamp_from_date(stamp_date((struct stamp){.seconds = seconds})).seconds,
-                         seconds);
+    for (time_t seconds = 315532800; seconds < INT64_C(4354819199); seconds += 86399) {
+        const struct date date = stamp_date((struct stamp){.seconds = seconds});
+        const struct tm *expected = gmtime(&seconds);
+        assert_memory_equal(
+            &date,
+            (&(struct date){expected->tm_year + 1900, expected->tm_mon + 1, expected->tm_mday,
+                            expected->tm_hour, expected->tm_min, expected->tm_sec}),
+            sizeof date);
+        assert_int_equal(stamp_from_date(date).seconds, seconds);
+    }
     assert_false(stamp_from_date((struct date){.year = 1980}).known);
     assert_int_equal(stamp_date(stamp_clamp((struct stamp){.seconds = 0})).year, 1980);
 }

@@ -19,7 +19,7 @@ struct index {
     uint32_t end;          /* no slot from here on has been read or used */
     uint32_t hints[HINTS]; /* no run of that many free slots starts lower */
     uint32_t named;
-    uint32_t next_tail;
+    struct alias_memory aliases;
     char *damage; /* why the index is incomplete, or NULL */
 };
 
@@ -70,7 +70,7 @@ fatsh_status directory_each(struct fs *fs, struct inode *dir, entry_fn *visit, v
     return scan(fs, dir, false, visit, user);
 }
 
-/* Returns the number of hashes: an alias that is the name adds none. */
+/* An alias that is the name adds no hash. */
 static fatsh_status hash_names(struct fs *fs, const struct entry *entry, uint64_t hashes[2],
                                size_t *count)
 {
@@ -349,7 +349,7 @@ fatsh_status directory_may_have(struct fs *fs, const struct inode *dir, const ch
     return FATSH_OK;
 }
 
-uint32_t *directory_next_tail(const struct inode *dir)
+struct alias_memory *directory_alias_memory(const struct inode *dir)
 {
-    return &dir->index->next_tail;
+    return &dir->index->aliases;
 }

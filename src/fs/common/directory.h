@@ -45,8 +45,13 @@ fatsh_status directory_claim(struct fs *fs, struct inode *dir, uint32_t count, u
 /* Grows a directory by zeroed blocks, to at least `size` bytes. */
 fatsh_status directory_grow(struct fs *fs, struct inode *dir, uint64_t size);
 
-/* Within link(): whether a name or alias may be in use, and a counter that lasts as long as the
- * index does. */
+/* What a driver that invents aliases remembers for as long as the index lasts. Starts as zeros. */
+struct alias_memory {
+    uint32_t next_tail;
+    uint8_t crowded[11]; /* the latest stem whose first tails were all taken */
+};
+
+/* Within link(): whether a name or alias may be in use, and that memory. */
 fatsh_status directory_may_have(struct fs *fs, const struct inode *dir, const char *name,
                                 bool *has);
-uint32_t *directory_next_tail(const struct inode *dir);
+struct alias_memory *directory_alias_memory(const struct inode *dir);

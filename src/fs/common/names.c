@@ -5,39 +5,62 @@
 #include "base/hash.h"
 #include "base/unicode.h"
 
+/* Nearly every name is ASCII, and is folded several times, so this goes a word at a time.
+ * False if the name needs the general way. */
+static bool fold_ascii(const struct fs *fs, const char *name, char key[KEY_SIZE])
+{
+    const uint64_t each = UINT64_MAX / 0xFF, high_bits = each * 0x80;
+    const size_t length = strlen(name);
+    if (length + sizeof(uint64_t) > KEY_SIZE)
+        return false;
+    memset(mempcpy(key, name, length), 0, sizeof(uint64_t));
+    for (size_t at = 0; at < length; at += sizeof(uint64_t)) {
+        uint64_t word;
+        memcpy(&word, key + at, sizeof word);
+        if (word & high_bits)
+            return false;
+        const uint64_t lower =
+            (word + each * (0x80 - 'a')) & ~(word + each * (0x7F - 'z')) & high_bits;
+        word -= fs->driver->upper ? lower >> 2 : 0;
+        memcpy(key + at, &word, sizeof word);
+    }
+    return true;
+}
+
 void name_fold(const struct fs *fs, const char *name, char key[KEY_SIZE])
 {
-    const bool ignores_case = fs->driver->upper;
+    if (fold_ascii(fs, name, key))
+        return;
     char *out = key;
     while (*name && out < key + KEY_SIZE - 5) {
-        if (!ignores_case) {
-            *out++ = *name++;
-        } else if (!(*name & 0x80)) {
-            *out++ = (char)(*name >= 'a' && *name <= 'z' ? *name - 'a' + 'A' : *name);
-            name++;
-        } else {
-            const int32_t character = utf8_next(&name);
-            if (character < 0)
-                *out++ = name[-1];
-            else
-                out = utf8_put(out, fs->driver->upper(fs, (uint32_t)character));
-        }
+        const int32_t character = utf8_next(&name);
+        if (character < 0)
+            *out++ = name[-1];
+        else
+            out = utf8_put(out, fs->driver->upper ? fs->driver->upper(fs, (uint32_t)character)
+                                                  : (uint32_t)character);
     }
     *out = '\0';
 }
 
 fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE])
 {
-    if (is_ascii(name) || !utf8_is_valid(name)) {
-        name_fold(fs, name, key);
+    if (fold_ascii(fs, name, key))
         return FATSH_OK;
-    }
-    char *composed = utf8_compose(name);
-    if (!composed)
+    char *composed = NULL;
+    if (utf8_is_valid(name) && !(composed = utf8_compose(name)))
         return fail_memory(fs->env);
-    name_fold(fs, composed, key);
+    name_fold(fs, composed ? composed : name, key);
     free(composed);
     return FATSH_OK;
+}
+
+/* Skips the printable ASCII that cannot separate names. */
+static const char *skip_plain(const char *text)
+{
+    while ((int8_t)*text > '\\' || ((int8_t)*text >= ' ' && *text != '/' && *text != '\\'))
+        text++;
+    return text;
 }
 
 uint64_t key_hash(const char *key)
@@ -57,9 +80,9 @@ void name_sanitize(struct entry *entry)
         strcpy(name + strlen(name), "_");
         entry->garbled = true;
     }
-    for (const char *at = name; *at;) {
+    for (const char *at = name; *(at = skip_plain(at));) {
         char *start = name + (at - name);
-        const int32_t character = *at & 0x80 ? utf8_next(&at) : *at++;
+        const int32_t character = utf8_next(&at);
         entry->illegal |= character < ' ';
         if (character < 0 || character == '/' || character == '\\') {
             *start = '_';
@@ -81,6 +104,7 @@ bool long_name_forbids(uint32_t character)
 
 static fatsh_status check_text(const struct fs *fs, const char *name)
 {
+    name = skip_plain(name);
     if (!utf8_is_valid(name))
         return fail(fs->env, FATSH_E_BAD_NAME, "the name is not valid UTF-8");
     for (const unsigned char *at = (const unsigned char *)name; *at; at++) {

@@ -159,20 +159,18 @@ fatsh_status fat_check_volume(struct fs *fs, struct checker *checker)
 /* Makes room for a dot entry by moving whatever starts in its slot. */
 static fatsh_status vacate(struct fs *fs, struct inode *dir, uint32_t slot)
 {
-    struct entry entry;
-    TRY(directory_next(fs, dir, slot, &entry));
-    if (entry.kind != ENTRY_NAMED || entry.node.slot != slot)
+    struct fat_span span;
+    TRY(fat_read_span(fs, dir, slot, &span));
+    if (span.kind != ENTRY_NAMED || span.slot != slot)
         return FATSH_OK;
-    uint8_t bytes[(MOST_LONG_SLOTS + 1) * SLOT_SIZE];
-    const size_t size = entry.node.slots * SLOT_SIZE;
     uint32_t target;
     directory_forget(dir);
-    TRY(inode_get(fs, dir, (uint64_t)slot * SLOT_SIZE, bytes, size));
     do
-        TRY(directory_claim(fs, dir, entry.node.slots, &target));
+        TRY(directory_claim(fs, dir, span.count, &target));
     while (target < 2);
-    TRY(inode_put(fs, dir, (uint64_t)target * SLOT_SIZE, bytes, size, RANK_ENTRY));
-    return fat_delete_slots(fs, dir, slot, entry.node.slots);
+    TRY(inode_put(fs, dir, (uint64_t)target * SLOT_SIZE, span.slots, span.count * SLOT_SIZE,
+                  RANK_ENTRY));
+    return fat_delete_slots(fs, dir, slot, span.count);
 }
 
 static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct inode *dir)
@@ -200,49 +198,51 @@ static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct in
     return FATSH_OK;
 }
 
-/* Mends the fields of a sound entry that must be zero. */
-static fatsh_status check_named(struct fs *fs, struct checker *checker, const struct inode *dir,
-                                const struct entry *entry)
+/* Clears the fields of a sound entry that must be zero. */
+static fatsh_status check_named(struct fs *fs, struct checker *checker, struct inode *dir,
+                                struct fat_span *span)
 {
-    for (uint32_t i = 0; i < entry->node.slots; i++) {
-        const uint64_t position = (uint64_t)(entry->node.slot + i) * SLOT_SIZE;
-        const uint8_t *slot;
-        TRY(inode_view(fs, dir, position, &slot));
-        if (i + 1 < entry->node.slots && (slot[LDIR_Type] || le16(slot + DIR_FstClusLO))) {
-            if (!found_damage(checker, "bad-entry", entry->name,
-                              "a reserved field of its long name is not zero"))
-                break;
-            TRY(inode_put(fs, dir, position + LDIR_Type, NULL, 1, RANK_ENTRY));
-            TRY(inode_put(fs, dir, position + DIR_FstClusLO, NULL, 2, RANK_ENTRY));
-        } else if (i + 1 == entry->node.slots && entry->node.is_dir && le32(slot + DIR_FileSize) &&
-                   found_damage(checker, "bad-entry", entry->name,
-                                "a directory's size must be 0")) {
-            TRY(inode_put(fs, dir, position + DIR_FileSize, NULL, 4, RANK_ENTRY));
-        }
+    uint8_t *owner = span->slots[span->count - 1];
+    const char *fault = NULL;
+    if ((owner[DIR_Attr] & ATTR_DIRECTORY) && le32(owner + DIR_FileSize)) {
+        fault = "a directory's size must be 0";
+        set_le32(owner + DIR_FileSize, 0);
     }
-    return FATSH_OK;
+    for (uint32_t i = 0; i + 1 < span->count; i++) {
+        uint8_t *slot = span->slots[i];
+        if (slot[LDIR_Type] || le16(slot + DIR_FstClusLO))
+            fault = "a reserved field of its long name is not zero";
+        slot[LDIR_Type] = 0;
+        set_le16(slot + DIR_FstClusLO, 0);
+    }
+    if (!fault)
+        return FATSH_OK;
+    struct entry entry;
+    TRY(directory_next(fs, dir, span->slot, &entry));
+    if (!found_damage(checker, "bad-entry", entry.name, "%s", fault))
+        return FATSH_OK;
+    return inode_put(fs, dir, (uint64_t)span->slot * SLOT_SIZE, span->slots,
+                     span->count * SLOT_SIZE, RANK_ENTRY);
 }
 
 /* `strays` counts the pieces of a long name that came just before this slot. */
 static fatsh_status check_other(struct fs *fs, struct checker *checker, struct inode *dir,
-                                uint32_t slot, uint32_t *strays)
+                                const struct fat_span *span, uint32_t *strays)
 {
-    const uint8_t *bytes;
-    TRY(inode_view(fs, dir, (uint64_t)slot * SLOT_SIZE, &bytes));
     bool remove = false;
-    if (slot_is_long(bytes))
+    if (slot_is_long(span->slots[0]))
         remove = (*strays)++ > 0 ? checker->repair
                                  : found_damage(checker, "orphaned-name", NULL,
                                                 "the long name at slot %" PRIu32
                                                 " belongs to no file, or has a stale checksum",
-                                                slot);
-    else if (slot_is_dot(bytes) && (slot >= 2 || !dir->parent))
+                                                span->slot);
+    else if (slot_is_dot(span->slots[0]) && (span->slot >= 2 || !dir->parent))
         remove = found_damage(checker, "dot-entry", NULL,
-                              "slot %" PRIu32 " holds a stray dot entry", slot);
+                              "slot %" PRIu32 " holds a stray dot entry", span->slot);
     if (!remove)
         return FATSH_OK;
     directory_forget(dir);
-    return fat_delete_slots(fs, dir, slot, 1);
+    return fat_delete_slots(fs, dir, span->slot, 1);
 }
 
 fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
@@ -250,14 +250,14 @@ fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct 
     if (!(checker->stages & STAGE_NAMES))
         return FATSH_OK;
     TRY(dir->parent ? check_dots(fs, checker, dir) : check_label(fs, checker, dir));
-    struct entry entry;
-    for (uint32_t slot = 0, strays = 0;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
+    struct fat_span span;
+    for (uint32_t slot = 0, strays = 0;; slot = span.slot + span.count) {
+        TRY(fat_read_span(fs, dir, slot, &span));
+        if (span.kind == ENTRY_END)
             return FATSH_OK;
-        if (entry.kind == ENTRY_NAMED || entry.node.slot != slot)
+        if (span.kind == ENTRY_NAMED || span.slot != slot)
             strays = 0;
-        TRY(entry.kind == ENTRY_NAMED ? check_named(fs, checker, dir, &entry)
-                                      : check_other(fs, checker, dir, entry.node.slot, &strays));
+        TRY(span.kind == ENTRY_NAMED ? check_named(fs, checker, dir, &span)
+                                     : check_other(fs, checker, dir, &span, &strays));
     }
 }

@@ -57,71 +57,85 @@ void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[
         set_le16(slot + DIR_LstAccDate, dostime_encode(node->accessed, &unused) >> 16);
 }
 
-static void decode_short(const struct fs *fs, const uint8_t *slot, struct entry *entry)
+/* Extends the span over a long name and its short entry, if they belong together. */
+static fatsh_status read_long(struct fs *fs, const struct inode *dir, uint32_t count,
+                              struct fat_span *span)
 {
-    entry->kind = ENTRY_NAMED;
-    entry->illegal = !short_name_is_legal(slot);
-    decode_node(fs, slot, &entry->node);
-    short_name_decode(fs, slot, 0, entry->alias);
-    if (entry->node.slots == 1)
-        short_name_decode(fs, slot, slot[DIR_NTRes], entry->name);
-}
-
-/* Reads a long name and the short entry after it. If anything is amiss, the entry stays as it
- * is: one slot of no kind in particular. */
-static fatsh_status decode_long(struct fs *fs, const struct inode *dir, const uint8_t *first,
-                                struct entry *entry)
-{
-    const uint32_t count = first[LDIR_Ord] ^ LAST_LONG_ENTRY;
-    if (count == 0 || count > MOST_LONG_SLOTS ||
-        entry->node.slot + count >= directory_capacity(fs, dir))
+    if (count == 0 || count > MOST_LONG_SLOTS || span->slot + count >= directory_capacity(fs, dir))
         return FATSH_OK;
-    uint8_t slots[MOST_LONG_SLOTS + 1][SLOT_SIZE];
-    uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT];
-    TRY(inode_get(fs, dir, position_of(entry->node.slot), slots, (count + 1) * SLOT_SIZE));
-    const uint8_t *owner = slots[count];
+    TRY(inode_get(fs, dir, position_of(span->slot), span->slots, (count + 1) * SLOT_SIZE));
+    const uint8_t *owner = span->slots[count];
     if (owner[0] == 0 || owner[0] == SLOT_DELETED || slot_is_long(owner) || slot_is_label(owner) ||
-        slot_is_dot(owner))
+        slot_is_dot(owner) || le16(span->slots[count - 1] + unit_offsets[0]) == 0)
         return FATSH_OK;
     const uint8_t checksum = short_name_checksum(owner);
     for (uint32_t i = 0; i < count; i++) {
-        const uint8_t *slot = slots[count - 1 - i];
+        const uint8_t *slot = span->slots[i];
         if (!slot_is_long(slot) || slot[LDIR_Chksum] != checksum ||
-            (i + 1 < count && slot[LDIR_Ord] != i + 1))
+            (i > 0 && slot[LDIR_Ord] != count - i))
             return FATSH_OK;
-        for (size_t unit = 0; unit < UNITS_PER_SLOT; unit++)
-            units[i * UNITS_PER_SLOT + unit] = le16(slot + unit_offsets[unit]);
     }
-    size_t length = 0;
-    while (length < count * UNITS_PER_SLOT && units[length] != 0)
-        length++;
-    if (length == 0)
-        return FATSH_OK;
-    entry->node.slots = count + 1;
-    entry->garbled = !utf16_to_utf8(units, length, entry->name);
-    decode_short(fs, owner, entry);
+    span->kind = ENTRY_NAMED;
+    span->count = count + 1;
     return FATSH_OK;
 }
 
-fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+fatsh_status fat_read_span(struct fs *fs, const struct inode *dir, uint32_t slot,
+                           struct fat_span *span)
 {
-    for (const uint32_t capacity = directory_capacity(fs, dir); slot < capacity; slot++) {
+    span->kind = ENTRY_END;
+    span->count = 0;
+    const uint32_t capacity = directory_capacity(fs, dir);
+    for (span->slot = slot; span->slot < capacity; span->slot++) {
         const uint8_t *bytes;
-        TRY(inode_view(fs, dir, position_of(slot), &bytes));
+        TRY(inode_view(fs, dir, position_of(span->slot), &bytes));
         if (bytes[0] == 0)
             break;
         if (bytes[0] == SLOT_DELETED)
             continue;
-        entry->kind = ENTRY_OTHER;
-        entry->node.slot = slot;
-        entry->node.slots = 1;
-        if (slot_is_long(bytes))
-            return decode_long(fs, dir, bytes, entry);
-        if (!slot_is_label(bytes) && !slot_is_dot(bytes))
-            decode_short(fs, bytes, entry);
-        return FATSH_OK;
+        memcpy(span->slots[0], bytes, SLOT_SIZE);
+        span->count = 1;
+        span->kind = slot_is_long(bytes) || slot_is_label(bytes) || slot_is_dot(bytes)
+                         ? ENTRY_OTHER
+                         : ENTRY_NAMED;
+        return slot_is_long(bytes) ? read_long(fs, dir, bytes[LDIR_Ord] ^ LAST_LONG_ENTRY, span)
+                                   : FATSH_OK;
     }
-    entry->node.slot = slot;
+    return FATSH_OK;
+}
+
+static void decode_long(const struct fat_span *span, struct entry *entry)
+{
+    uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT + 1];
+    uint16_t *end = units;
+    for (uint32_t i = span->count - 1; i-- > 0;) {
+#pragma GCC unroll 13
+        for (size_t unit = 0; unit < UNITS_PER_SLOT; unit++)
+            *end++ = le16(span->slots[i] + unit_offsets[unit]);
+    }
+    *end = 0;
+    for (end = units; *end;)
+        end++;
+    entry->garbled = !utf16_to_utf8(units, (size_t)(end - units), entry->name);
+}
+
+fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+{
+    struct fat_span span;
+    TRY(fat_read_span(fs, dir, slot, &span));
+    entry->kind = span.kind;
+    entry->node.slot = span.slot;
+    entry->node.slots = span.count;
+    if (span.kind != ENTRY_NAMED)
+        return FATSH_OK;
+    const uint8_t *owner = span.slots[span.count - 1];
+    entry->illegal = !short_name_is_legal(owner);
+    decode_node(fs, owner, &entry->node);
+    short_name_decode(fs, owner, 0, entry->alias);
+    if (span.count > 1)
+        decode_long(&span, entry);
+    else
+        short_name_decode(fs, owner, owner[DIR_NTRes], entry->name);
     return FATSH_OK;
 }
 

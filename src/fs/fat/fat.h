@@ -167,6 +167,16 @@ fatsh_status short_name_invent(struct fs *fs, const struct inode *dir, const cha
                                uint8_t field[SHORT_NAME_SIZE]);
 
 /* entries.c */
+
+/* An entry as it is on the disk: a whole name, or one slot of anything else. */
+struct fat_span {
+    enum entry_kind kind;
+    uint32_t slot, count;
+    uint8_t slots[MOST_LONG_SLOTS + 1][SLOT_SIZE];
+};
+
+fatsh_status fat_read_span(struct fs *fs, const struct inode *dir, uint32_t slot,
+                           struct fat_span *span);
 uint32_t fat_slots_for(const char *name);
 uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot);
 void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE]);

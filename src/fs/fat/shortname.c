@@ -165,12 +165,16 @@ fatsh_status short_name_invent(struct fs *fs, const struct inode *dir, const cha
     const struct basis basis = make_basis(fs, name);
     /* The first nine tails are tried for every name. Past them one counter serves the whole
      * directory, so no number is tried twice. */
-    uint32_t *counter = directory_next_tail(dir);
-    for (uint32_t attempt = basis.lossy;; attempt++) {
+    struct alias_memory *memory = directory_alias_memory(dir);
+    const bool crowded = basis.lossy && memcmp(memory->crowded, basis.field, SHORT_NAME_SIZE) == 0;
+    for (uint32_t attempt = crowded ? SINGLE_DIGIT_TAILS + 1 : basis.lossy;; attempt++) {
         memcpy(field, basis.field, SHORT_NAME_SIZE);
         if (attempt > SINGLE_DIGIT_TAILS)
+            memcpy(memory->crowded, basis.field, SHORT_NAME_SIZE);
+        if (attempt > SINGLE_DIGIT_TAILS)
             add_tail(&basis,
-                     SINGLE_DIGIT_TAILS + 1 + (*counter)++ % (LAST_TAIL - SINGLE_DIGIT_TAILS),
+                     SINGLE_DIGIT_TAILS + 1 +
+                         memory->next_tail++ % (LAST_TAIL - SINGLE_DIGIT_TAILS),
                      field);
         else if (attempt > 0)
             add_tail(&basis, attempt, field);
