@@ -70,7 +70,7 @@ static fatsh_status remove_directory(fatsh_volume *volume, struct place *place,
     if (!place->vnode)
         return fail_missing(&volume->fs);
     return vnode_is_dir(place->vnode)
-               ? edit_remove(place->vnode, false)
+               ? edit_remove(place->vnode, 0)
                : fail(volume->fs.env, FATSH_E_NOT_DIRECTORY, "not a directory");
 }
 
@@ -86,7 +86,7 @@ static fatsh_status remove_any(fatsh_volume *volume, struct place *place,
         return fail_missing(&volume->fs);
     if (vnode_is_dir(place->vnode) && !(request->flags & FATSH_RECURSIVE))
         return fail(volume->fs.env, FATSH_E_IS_DIRECTORY, "is a directory; use -r");
-    return edit_remove_tree(place->vnode, request->flags & FATSH_FORCE);
+    return edit_remove(place->vnode, request->flags);
 }
 
 fatsh_status fatsh_remove(fatsh_volume *volume, const char *path, unsigned flags)

@@ -149,6 +149,7 @@ fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn 
     if (flags & FATSH_REPAIR)
         TRY(blame(env, name, repair(volume, &request)));
     TRY(volume_enter(volume));
+    TRY(volume_settle(volume));
     volume->context->walking++;
     const fatsh_status status = sweep(volume, &request);
     volume->context->walking--;

@@ -151,13 +151,13 @@ static fatsh_status move_to(struct vnode *source, const struct target *target,
         if (vnode_is_dir(existing) != vnode_is_dir(source))
             return vnode_is_dir(existing) ? fail(env, FATSH_E_IS_DIRECTORY, "is a directory")
                                           : fail(env, FATSH_E_NOT_DIRECTORY, "not a directory");
-        TRY(edit_remove(existing, false));
+        TRY(edit_remove(existing, 0));
     }
     if (from == to)
         return rename_within(source, target);
     TRY(order_commits(from, to));
     TRY(copy_tree(source, target, 0));
-    return edit_remove_tree(source, true);
+    return edit_remove(source, FATSH_RECURSIVE | FATSH_FORCE);
 }
 
 static fatsh_status move(const struct transfer *transfer)

@@ -2,6 +2,7 @@
 #include "volume/edit.h"
 
 #include "volume/data.h"
+#include "volume/file.h"
 #include "volume/survey.h"
 #include "volume/traverse.h"
 
@@ -116,7 +117,7 @@ fatsh_status edit_stamp(struct vnode *file, struct stamp time)
     return inode_store(fs, &file->inode);
 }
 
-fatsh_status edit_remove(struct vnode *vnode, bool force)
+static fatsh_status remove_entry(struct vnode *vnode, bool force)
 {
     struct fs *fs = &vnode->volume->fs;
     bool empty = true;
@@ -140,7 +141,7 @@ fatsh_status edit_remove(struct vnode *vnode, bool force)
 
 static fatsh_status remove_one(struct traversal *traversal, struct vnode *vnode)
 {
-    return edit_remove(vnode, *(const bool *)traversal->user);
+    return remove_entry(vnode, *(const bool *)traversal->user);
 }
 
 static fatsh_status remove_if_file(struct traversal *traversal, struct vnode *vnode, bool *enter)
@@ -149,10 +150,19 @@ static fatsh_status remove_if_file(struct traversal *traversal, struct vnode *vn
     return *enter ? survey_require_own(vnode, true) : remove_one(traversal, vnode);
 }
 
-fatsh_status edit_remove_tree(struct vnode *top, bool force)
+fatsh_status edit_remove(struct vnode *top, unsigned flags)
 {
+    bool force = flags & FATSH_FORCE;
     struct traversal traversal = {.visit = remove_if_file, .leave = remove_one, .user = &force};
-    return vnode_parent(top) ? traverse(&traversal, top) : edit_remove(top, force);
+    text_buffer path = {0};
+    fatsh_status status = vnode_path(top, &path);
+    if (status == FATSH_OK)
+        status = vnode_parent(top) && (flags & FATSH_RECURSIVE) ? traverse(&traversal, top)
+                                                                : remove_entry(top, force);
+    if (status == FATSH_OK)
+        status = renames_add(top->volume, path.items, NULL);
+    array_free(&path);
+    return status;
 }
 
 fatsh_status edit_rename(struct vnode *vnode, struct vnode *dir, const char *name)

@@ -25,9 +25,8 @@ fatsh_status edit_require_closed(const struct vnode *vnode);
 /* Stores a file whose bytes have changed. */
 fatsh_status edit_stamp(struct vnode *file, struct stamp time);
 
-/* A directory must be empty. */
-fatsh_status edit_remove(struct vnode *vnode, bool force);
-fatsh_status edit_remove_tree(struct vnode *top, bool force);
+/* Takes FATSH_RECURSIVE and FATSH_FORCE. */
+fatsh_status edit_remove(struct vnode *top, unsigned flags);
 
 /* The name must be free, or be the vnode's own. */
 fatsh_status edit_rename(struct vnode *vnode, struct vnode *dir, const char *name);

@@ -30,56 +30,75 @@ void files_detach(fatsh_volume *volume)
     volume->files_detached = true;
 }
 
+/* A name that only resembles the path, in another case or as an alias, is another file. */
+static fatsh_status attach(fatsh_file *file)
+{
+    struct vnode *vnode;
+    text_buffer stored = {0};
+    fatsh_status status = path_open(file->volume, file->path, &vnode);
+    if (status == FATSH_OK)
+        status = vnode_path(vnode, &stored);
+    if (status == FATSH_OK && !vnode_is_dir(vnode) && strcmp(stored.items, file->path) == 0) {
+        file->vnode = vnode_hold(vnode);
+        vnode->open_files++;
+    }
+    vnode_release(vnode);
+    array_free(&stored);
+    if (status == FATSH_E_IO || status == FATSH_E_NO_MEMORY)
+        return status;
+    file->lost = !file->vnode;
+    return FATSH_OK;
+}
+
 fatsh_status files_attach(fatsh_volume *volume)
 {
-    for (fatsh_file *file = volume->files; file && volume->files_detached; file = file->next) {
-        if (file->vnode || file->lost)
-            continue;
-        const fatsh_status status = path_open(volume, file->path, &file->vnode);
-        if (status != FATSH_OK && status != FATSH_E_NOT_FOUND && status != FATSH_E_NOT_DIRECTORY &&
-            status != FATSH_E_DAMAGED)
-            return status;
-        if (file->vnode)
-            file->vnode->open_files++;
-        file->lost = !file->vnode || vnode_is_dir(file->vnode);
-        if (file->lost)
-            detach(file);
-    }
+    for (fatsh_file *file = volume->files; file && volume->files_detached; file = file->next)
+        if (!file->vnode && !file->lost)
+            TRY(attach(file));
     volume->files_detached = false;
     return FATSH_OK;
 }
 
-/* False if memory ran out; the files that could not follow are marked lost if `or_lose`. */
-static bool follow(fatsh_volume *volume, const char *from, const char *to, bool or_lose)
+static bool is_within(const fatsh_file *file, const char *top)
 {
-    const size_t length = strlen(from);
-    for (fatsh_file *file = volume->files; file; file = file->next) {
-        if (strncmp(file->path, from, length) != 0 ||
-            (file->path[length] != '\0' && file->path[length] != '/'))
-            continue;
-        char *path = malloc(strlen(to) + strlen(file->path + length) + 1);
-        if (!path && !or_lose)
-            return false;
-        file->lost |= !path;
-        if (path) {
-            strcpy(stpcpy(path, to), file->path + length);
-            free(file->path);
-            file->path = path;
-        }
-    }
+    const size_t length = strlen(top);
+    return strncmp(file->path, top, length) == 0 &&
+           (file->path[length] == '\0' || file->path[length] == '/');
+}
+
+/* False when out of memory. */
+static bool follow(fatsh_file *file, const char *from, const char *to)
+{
+    if (!to || !is_within(file, from))
+        return true;
+    const char *rest = file->path + strlen(from);
+    char *path = malloc(strlen(to) + strlen(rest) + 1);
+    if (!path)
+        return false;
+    strcpy(stpcpy(path, to), rest);
+    free(file->path);
+    file->path = path;
     return true;
 }
 
 fatsh_status renames_add(fatsh_volume *volume, const char *from, const char *to)
 {
     struct env *env = volume->fs.env;
-    const struct rename rename = {strdup(from), strdup(to)};
-    if (!rename.from || !rename.to || array_push(env, &volume->renames, rename) != FATSH_OK) {
+    const struct rename rename = {.from = strdup(from), .to = to ? strdup(to) : NULL};
+    if (!rename.from || (to && !rename.to) ||
+        array_push(env, &volume->renames, rename) != FATSH_OK) {
         free(rename.from);
         free(rename.to);
         return fail_memory(env);
     }
-    return follow(volume, from, to, false) ? FATSH_OK : fail_memory(env);
+    for (fatsh_file *file = volume->files; file; file = file->next) {
+        if (file->lost || follow(file, from, to))
+            continue;
+        /* The files that have followed are put right by the rollback, and the rest stay put. */
+        volume->renames.items[volume->renames.count - 1].partial = true;
+        return fail_memory(env);
+    }
+    return FATSH_OK;
 }
 
 static void drop_last_rename(fatsh_volume *volume)
@@ -93,7 +112,11 @@ void renames_undo(fatsh_volume *volume, size_t count)
 {
     while (volume->renames.count > count) {
         const struct rename *last = &volume->renames.items[volume->renames.count - 1];
-        follow(volume, last->to, last->from, true);
+        for (fatsh_file *file = volume->files; file; file = file->next) {
+            /* Whatever has the old path now was made afterwards. */
+            file->lost |= !last->partial && is_within(file, last->from);
+            file->lost |= last->to && !follow(file, last->to, last->from);
+        }
         drop_last_rename(volume);
     }
 }

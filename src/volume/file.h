@@ -7,7 +7,7 @@
 void files_detach(fatsh_volume *volume);
 fatsh_status files_attach(fatsh_volume *volume);
 
-/* Paths as stored. */
+/* Paths as stored. `to` is NULL for a removal. */
 fatsh_status renames_add(fatsh_volume *volume, const char *from, const char *to);
 
 /* Takes back all but the first `count`. */

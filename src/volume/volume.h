@@ -14,7 +14,8 @@ struct fatsh_context {
 };
 
 struct rename {
-    char *from, *to;
+    char *from, *to; /* `to` is NULL for a removal */
+    bool partial;    /* some open files could not follow */
 };
 
 struct savepoint {
