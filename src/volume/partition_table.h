@@ -6,6 +6,7 @@
 #include "disk/image.h"
 
 #define PARTITION_START MIB /* of the one partition in a new table */
+#define GPT_HEAD (24 * KIB) /* the MBR and the primary table, at either sector size */
 #define GPT_TAIL (20 * KIB) /* the backup table, at either sector size */
 
 enum { LARGE_SECTOR = 4096 }; /* a table counts in these or in sectors of 512 bytes */
@@ -21,6 +22,7 @@ struct partition_table {
     const char *kind; /* "mbr", "gpt", or NULL if there is no table */
     uint32_t sector_size;
     ARRAY(struct partition) partitions;
+    bool lost_gpt;     /* the MBR announces a GPT that cannot be read */
     char warning[160]; /* or empty */
 };
 

@@ -174,14 +174,30 @@ static fatsh_status fail_choice(const struct inventory *inventory, const char *s
                         "; -p N says more about one, or lets mkfs format it");
 }
 
+/* Any boot sector passes for an empty MBR, but an empty GPT is really one. */
+static fatsh_status choose_from_none(const struct inventory *inventory, const char *selector)
+{
+    struct env *env = inventory->image->env;
+    if (inventory->table.lost_gpt)
+        return fail(env, FATSH_E_DAMAGED,
+                    "neither copy of the GPT can be read; --offset opens a volume without it, and "
+                    "the first is usually at 1M");
+    if (selector)
+        return fail(env, FATSH_E_NOT_FOUND,
+                    "there is no partition '%s': the image has no partitions", selector);
+    if (inventory->table.kind && strcmp(inventory->table.kind, "gpt") == 0)
+        return fail(
+            env, FATSH_E_UNKNOWN_FORMAT,
+            "the GPT has no partitions; mkfs --force --table gpt makes a new one with a volume");
+    return FATSH_OK;
+}
+
 static fatsh_status choose(const struct inventory *inventory, struct window *window)
 {
     struct env *env = inventory->image->env;
     const char *selector = option_text(inventory->options, FATSH_OPTION_PARTITION);
     if (inventory->table.partitions.count == 0)
-        return selector ? fail(env, FATSH_E_NOT_FOUND,
-                               "there is no partition '%s': the image has no partitions", selector)
-                        : FATSH_OK;
+        return choose_from_none(inventory, selector);
     size_t matches = 0, chosen = 0;
     for (int by_number = 1; by_number >= 0 && matches == 0; by_number--) {
         for (size_t i = 0; i < inventory->table.partitions.count; i++) {

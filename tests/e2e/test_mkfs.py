@@ -39,6 +39,8 @@ class Sizes(DiskCase):
                     found = re.search(r"; (fat\d\d) with clusters of (\w+) can$", done.err)
                     self.assertTrue(found, done.err)
                     advice[size] = "-s", size, *options, "-t", found[1], "--cluster-size", found[2]
+                    if found := re.search(r"it ends at (\w+)", done.err):
+                        advice[found[1]] = "-t", kind, "-s", found[1], *options
         for words in advice.values():
             self.mkfs(*words)
             self.judge("new.img")

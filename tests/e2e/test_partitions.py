@@ -113,6 +113,25 @@ class Choosing(PartitionCase):
         self.assertEqual(self.ls(), ["ONE"])
         self.refused("disk.img", "-p", "2", "ls", saying="ends before partition 2 starts")
 
+    def test_a_truncated_gpt(self):
+        self.two()
+        self.tool("truncate", "-s", "9M", "disk.img")
+        done = self.fatsh("-p", "second", "disk.img", "ls")
+        self.assertEqual(done.out, "TWO\n")
+        self.assertIn("truncated: its GPT is for a disk of 12.0 MiB", done.err)
+
+    def test_a_protective_entry_is_never_taken_for_a_partition(self):
+        self.two()
+        for header in 512, 12 * MIB - 512:
+            self.patch("disk.img", header, bytes(512))
+        for words in ["ls"], ["mkfs", "--force", "-p", 1]:
+            self.refused("disk.img", *words, saying="neither copy of the GPT can be read; --offset")
+        self.assertEqual(self.ls("--offset", "1M"), ["ONE"])
+
+    def test_an_empty_gpt(self):
+        self.tool("sfdisk", self.blank("disk.img", 4 * MIB), stdin="label: gpt\n")
+        self.refused("disk.img", "ls", saying="no partitions; mkfs --force --table gpt")
+
     def test_a_hybrid_iso(self):
         """The first partition is the whole ISO, from sector 0, and the EFI one lies within it."""
         self.blank("disk.img", 4 * MIB)
@@ -190,6 +209,10 @@ class Writing(PartitionCase):
         self.assertEqual(self.digest("disk.img"), before)
         self.fatsh("--atomic", "-c", both, "disk.img")
         self.assertEqual([self.blkid("disk.img", start)["LABEL"] for start in (MIB, 5 * MIB)], ["A", "B"])
+
+    def test_a_transaction_sees_its_own_table(self):
+        [part] = self.json("--atomic", "-c", "mkfs --force --esp -L NEW; parts --json", "disk.img")
+        self.assertEqual((part["type"], part["label"]), ("EFI System", "NEW"))
 
     def test_mkfs_at_an_offset_never_runs_over_the_next_partition(self):
         before = self.outside(MIB, 4 * MIB)

@@ -7,13 +7,17 @@ fatsh_status blueprint_too_small(struct env *env, const struct blueprint *bluepr
                                  uint64_t needed)
 {
     const uint64_t total = needed + blueprint->overhead;
-    return fail(env, FATSH_E_NO_SPACE,
-                "%s is too small for %s%s; the smallest size that works is %s (%s)",
-                size_text(blueprint->size + blueprint->overhead).text, blueprint->type,
-                blueprint->contents ? " with these contents"
-                : blueprint->slack  ? " with that slack"
-                                    : "",
-                size_argument(total).text, size_text(total).text);
+    const char *burden = blueprint->contents ? " with these contents"
+                         : blueprint->slack  ? " with that slack"
+                                             : "";
+    /* Less than a sector may stand for a size that the table alone exceeds. */
+    env_describe(env, "%s is too small for %s%s; the smallest size that works is %s",
+                 blueprint->size < 512 ? "that size"
+                                       : size_text(blueprint->size + blueprint->overhead).text,
+                 blueprint->type, burden, size_argument(total).text);
+    if (total > MIB && total % MIB != 0)
+        env_describe(env, "%s (%s)", env->message, size_text(total).text);
+    return FATSH_E_NO_SPACE;
 }
 
 fatsh_status blueprint_require_size(struct env *env, const struct blueprint *blueprint)

@@ -159,7 +159,8 @@ static fatsh_status write_regions(struct disk *disk, const struct blueprint *blu
         (uint8_t)__builtin_ctz(blueprint->block_size / blueprint->sector_size);
     region[NumberOfFats] = 1;
     region[DriveSelect] = 0x80;
-    region[PercentInUse] = (uint8_t)((root_cluster(layout) - 1) * 100ULL / layout->clusters);
+    region[PercentInUse] =
+        (uint8_t)((root_cluster(layout) - 1) * 100ULL / MAX(layout->clusters, 1));
     memset(region + BootCode, HALT, BootSignature - BootCode);
     if (blueprint->boot_code)
         memcpy(region + BootCode, blueprint->boot_code + BootCode, BootSignature - BootCode);

@@ -191,6 +191,25 @@ static struct choice volume_of_size(const struct planner *planner, uint64_t size
     return (struct choice){0};
 }
 
+static fatsh_status suggest(struct env *env, const struct planner *planner, struct choice other)
+{
+    const struct blueprint *blueprint = planner->blueprint;
+    const struct kind *only = planner->only;
+    const uint64_t largest = only ? (uint64_t)only->most * planner->largest_cluster / MIB * MIB : 0;
+    env_describe(env, "%s%s cannot ", blueprint->type,
+                 blueprint->block_size ? " with that cluster size" : "");
+    if (blueprint->size)
+        env_describe(env, "%smake a volume of %s%s", env->message, size_text(blueprint->size).text,
+                     blueprint->contents ? " with these contents" : "");
+    else
+        env_describe(env, "%shold these contents", env->message);
+    if (only && largest < blueprint->size &&
+        works(planner, only, planner->largest_cluster, largest))
+        env_describe(env, "%s (it ends at %s)", env->message, size_argument(largest).text);
+    return fail(env, FATSH_E_LIMIT, "%s; %s with clusters of %s can", env->message,
+                fat_type_name(other.kind->bits), size_argument(other.cluster).text);
+}
+
 static fatsh_status explain(struct env *env, const struct planner *planner)
 {
     const struct blueprint *blueprint = planner->blueprint;
@@ -204,10 +223,7 @@ static fatsh_status explain(struct env *env, const struct planner *planner)
         const struct choice other = blueprint->size ? volume_of_size(&free_hand, blueprint->size)
                                                     : smallest_volume(&free_hand);
         if (other.kind)
-            return fail(env, FATSH_E_LIMIT, "%s%s cannot %s; %s with clusters of %s can",
-                        blueprint->type, blueprint->block_size ? " with that cluster size" : "",
-                        blueprint->contents ? "hold these contents" : "have that size",
-                        fat_type_name(other.kind->bits), size_argument(other.cluster).text);
+            return suggest(env, planner, other);
     }
     return fail(env, FATSH_E_LIMIT, "no FAT volume can hold these contents; exfat can");
 }
