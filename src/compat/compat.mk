@@ -9,7 +9,7 @@ $(BUILD)/libfatsh.a: $(call objects,src/compat/jdisk.c)
 
 # The programs escape text and read numbers as the shell does. Each takes only what it calls.
 $(BUILD)/obj/compat.a: $(call objects,$(filter-out %/jdisk.c,$(sort $(wildcard src/compat/*.c))) \
-		$(addprefix src/shell/,alloc.c display.c units.c))
+		$(addprefix src/shell/,alloc.c display.c report.c units.c))
 	rm -f $@
 	$(AR) rcsD $@ $^
 

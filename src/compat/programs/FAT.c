@@ -1,8 +1,8 @@
 /* FAT: format a jdisk, import to it, export from it and report on it. */
 #include "compat/print.h"
-#include "compat/report.h"
 #include "compat/session.h"
 #include "compat/transfer.h"
+#include "shell/report.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,8 +1,6 @@
 /* import, export and report, for volumes whose files are known by their first sector. */
 #include "shell/mounts.h"
-
-#include <inttypes.h>
-#include <stdlib.h>
+#include "shell/report.h"
 
 static fatsh_volume *numbered_volume(struct shell *shell, const char *alternative)
 {
@@ -50,46 +48,11 @@ const struct command EXPORT_COMMAND = {
     .run = run_export,
 };
 
-static int compare_sectors(const void *left, const void *right)
-{
-    uint64_t one = *(const uint64_t *)left, other = *(const uint64_t *)right;
-    return (one > other) - (one < other);
-}
-
-static void print_report(FILE *stream, const fatsh_facts *facts, const fatsh_listing *files)
-{
-    uint64_t table_sectors = fatsh_facts_number(facts, "table_sectors");
-    fprintf(stream,
-            "Total Sectors: %" PRIu64 ".  Data Sectors: %" PRIu64 ".  Fat Sectors: %" PRIu64 ".\n"
-            "Nodes in the free list: %" PRIu64 "\n\nBEGIN FILE INFORMATION\n",
-            fatsh_facts_number(facts, "sectors"), fatsh_facts_number(facts, "data_sectors"),
-            table_sectors, fatsh_facts_number(facts, "free_sectors"));
-    size_t count = fatsh_listing_count(files);
-    uint64_t *sectors = xcalloc(count, sizeof *sectors);
-    for (size_t i = 0; i < count; i++)
-        sectors[i] = strtoull(fatsh_entry_name(fatsh_listing_entry(files, i)), NULL, 10);
-    qsort(sectors, count, sizeof *sectors, compare_sectors);
-    for (size_t i = 0; i < count; i++)
-        fprintf(stream, "File Starting Block %" PRIu64 ".  (Link 0%04" PRIx64 ")\n", sectors[i],
-                sectors[i] - table_sectors + 1);
-    free(sectors);
-}
-
 static bool run_report(struct shell *shell, const struct call *call)
 {
     (void)call;
     fatsh_volume *volume = numbered_volume(shell, "info or map");
-    fatsh_facts *facts;
-    if (!volume || !shell_ok(shell, fatsh_info(volume, &facts)))
-        return false;
-    fatsh_listing *files = NULL;
-    fatsh_status status = fatsh_list(volume, "/", &files);
-    if (files) {
-        print_report(shell->out->stream, facts, files);
-        fatsh_listing_free(files);
-    }
-    fatsh_facts_free(facts);
-    return shell_ok(shell, status);
+    return volume && shell_ok(shell, report_print(shell->out->stream, volume));
 }
 
 const struct command REPORT_COMMAND = {

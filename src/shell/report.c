@@ -1,5 +1,5 @@
 /* A jdisk's report, for the program FAT and for the shell. */
-#include "compat/report.h"
+#include "shell/report.h"
 
 #include <inttypes.h>
 
