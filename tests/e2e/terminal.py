@@ -1,6 +1,8 @@
 """A real terminal for the tests: a private tmux server with one pane."""
+import os
 import re
 import shlex
+import signal
 import subprocess
 import time
 
@@ -18,7 +20,13 @@ class Terminal:
         command = shlex.join([str(FATSH), *words])
         script = f'trap : INT; {before} {command}; echo "status $?"; exec cat'
         self.tmux("new-session", "-d", "-x", width, "-y", 40, "sh", "-c", script)
-        case.addCleanup(self.tmux, "kill-server")
+        case.addCleanup(self.close)
+
+    def close(self):
+        # A hang-up that arrives during LeakSanitizer's final check leaves the process spinning.
+        pane = self.tmux("set", "remain-on-exit", "on", ";", "display", "-p", "#{pane_pid}")
+        os.killpg(int(pane), signal.SIGKILL)
+        self.tmux("kill-server")
 
     def tmux(self, *words):
         command = ["tmux", "-u", "-f", "/dev/null", "-S", self.socket, *words]
