@@ -35,6 +35,9 @@ struct fs {
     uint64_t max_file_size;
     bool indexed;     /* a file's `first` is an index block, and its runs may have holes */
     bool never_empty; /* an entry cannot exist without a block */
+    /* If not 0, no entry may reach into a third block, and this first byte marks a slot that was
+     * passed over for that reason as free. */
+    uint8_t filler;
     struct node root;
     const char *damage; /* why nothing but a repair may change the volume, or NULL */
 };

@@ -73,11 +73,21 @@ static fatsh_status upgrade(fatsh_context *context, struct image *image, uint64_
     return status;
 }
 
+/* A new image has no file under its name until it is committed. */
+static struct image *find_draft(const fatsh_context *context, const char *name)
+{
+    for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
+        if (volume->image->draft && !volume->gone && strcmp(volume->image->name, name) == 0)
+            return volume->image;
+    return NULL;
+}
+
 fatsh_status context_open_image(fatsh_context *context, const char *name, enum access access,
                                 uint64_t wait_ms, struct image **image)
 {
     struct stat file;
-    *image = stat(name, &file) == 0 ? context_find_image(context, &file) : NULL;
+    *image =
+        stat(name, &file) == 0 ? context_find_image(context, &file) : find_draft(context, name);
     if (!*image)
         return image_open(&context->env, name, access, wait_ms, image);
     return access == ACCESS_WRITE && !(*image)->writable ? upgrade(context, *image, wait_ms)

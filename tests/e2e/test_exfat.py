@@ -74,6 +74,12 @@ class Changes(ExfatCase):
         self.fatsh(IMAGE, "cpin", "-r", "t/.", "/")
         self.judge(read_tree(self.dir / "t"))
 
+    def test_no_entry_set_spans_three_clusters(self):
+        self.mkfs_exfat("8M", "-c", 512)
+        names = [f"{index:0250}" for index in range(30)]
+        self.fatsh(IMAGE, "touch", *names)
+        self.judge({f"/{name}": b"" for name in names})
+
     def test_bytes_past_the_valid_length_are_zeros_and_stay_so(self):
         self.write("f", b"\xAA" * 8192)
         self.fatsh(IMAGE, "cpin", "f", "/")

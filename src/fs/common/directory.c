@@ -244,11 +244,14 @@ fatsh_status directory_grow(struct fs *fs, struct inode *dir, uint64_t size)
     return FATSH_OK;
 }
 
-static uint32_t first_free_run(const struct index *index, uint32_t count)
+static uint32_t first_free_run(const struct fs *fs, const struct index *index, uint32_t count)
 {
+    const uint32_t per_block = fs->filler ? fs->block_size / fs->slot_size : 0;
     uint64_t slot = index->hints[MIN(count, HINTS - 1)];
     for (;;) {
         slot = bitset_find(&index->used, slot, UINT32_MAX, false);
+        if (count <= 2 * per_block && slot % per_block + count > 2 * per_block)
+            slot = round_up(slot, per_block);
         const uint64_t next_used = bitset_find(&index->used, slot, slot + count, true);
         if (next_used == slot + count)
             return (uint32_t)slot;
@@ -260,17 +263,30 @@ fatsh_status directory_has_room(struct fs *fs, struct inode *dir, uint32_t count
                                 bool *grows)
 {
     TRY(prepare_change(fs, dir));
-    const uint32_t end = count ? first_free_run(dir->index, count) + count : 0;
+    const uint32_t end = count ? first_free_run(fs, dir->index, count) + count : 0;
     *room = end <= dir->slot_limit;
     *grows = end > directory_capacity(fs, dir);
     return FATSH_OK;
+}
+
+/* What follows an end marker may be junk, so the marker moves along behind a new last entry. */
+static fatsh_status move_end(struct fs *fs, struct inode *dir, uint32_t slot, uint32_t end)
+{
+    for (uint64_t skipped = dir->index->end; skipped < slot; skipped++)
+        TRY(inode_put(fs, dir, skipped * fs->slot_size, &fs->filler, 1, RANK_ENTRY));
+    dir->index->end = end;
+    uint8_t marker = 0;
+    if (end < directory_capacity(fs, dir))
+        TRY(inode_get(fs, dir, (uint64_t)end * fs->slot_size, &marker, 1));
+    return inode_put(fs, dir, (uint64_t)end * fs->slot_size, NULL, marker ? fs->slot_size : 0,
+                     RANK_DATA);
 }
 
 fatsh_status directory_claim(struct fs *fs, struct inode *dir, uint32_t count, uint32_t *slot)
 {
     TRY(prepare_change(fs, dir));
     struct index *index = dir->index;
-    *slot = first_free_run(index, count);
+    *slot = first_free_run(fs, index, count);
     const uint32_t end = *slot + count;
     if (end > dir->slot_limit)
         return fail(fs->env, FATSH_E_LIMIT,
@@ -285,17 +301,7 @@ fatsh_status directory_claim(struct fs *fs, struct inode *dir, uint32_t count, u
     TRY(mark_used(fs, index, *slot, count));
     if (count < HINTS)
         index->hints[count] = end;
-    if (end <= index->end)
-        return FATSH_OK;
-    /* What follows an end marker may be junk, so the marker moves along. */
-    index->end = end;
-    if (end >= directory_capacity(fs, dir))
-        return FATSH_OK;
-    uint8_t marker;
-    TRY(inode_get(fs, dir, (uint64_t)end * fs->slot_size, &marker, 1));
-    return marker
-               ? inode_put(fs, dir, (uint64_t)end * fs->slot_size, NULL, fs->slot_size, RANK_DATA)
-               : FATSH_OK;
+    return end > index->end ? move_end(fs, dir, *slot, end) : FATSH_OK;
 }
 
 fatsh_status directory_add(struct fs *fs, struct inode *dir, struct entry *entry,

@@ -32,7 +32,7 @@ static void encode_time(struct stamp stamp, uint8_t *timestamp, uint8_t *hundred
         stamp.zone = 0;
     }
     set_le32(timestamp, dostime_encode(stamp, hundredths));
-    *offset = stamp.has_zone ? (uint8_t)(OFFSET_VALID | stamp.zone / MINUTES_PER_OFFSET) : 0;
+    *offset = (uint8_t)(stamp.has_zone ? OFFSET_VALID | stamp.zone / MINUTES_PER_OFFSET : 0);
 }
 
 static void decode_node(const struct entry_set *set, struct node *node)
