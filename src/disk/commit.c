@@ -97,34 +97,34 @@ static fatsh_status prepare(struct commit *commit, struct journal *journal)
     return commit->changed.count > 0 ? journal_finish(journal) : FATSH_OK;
 }
 
-static fatsh_status apply_or_undo(struct commit *commit, const struct journal *journal)
+static fatsh_status apply_and_conclude(struct commit *commit, const struct journal *journal)
 {
-    struct image *image = commit->image;
-    fatsh_status status = apply(commit);
-    if (status == FATSH_OK)
-        status = image_sync(image);
-    if (status == FATSH_OK)
-        status = journal_remove(image, journal->path);
-    if (status == FATSH_OK)
-        return FATSH_OK;
+    TRY(apply(commit));
+    TRY(image_sync(commit->image));
+    return journal_remove(commit->image, journal->path);
+}
 
+/* Takes a failed commit back, keeping the message of its first fault. */
+static void retreat(struct image *image, const struct journal *journal, bool applying)
+{
     struct env *env = image->env;
     const struct env cause = *env;
-    image->broken = journal_undo(image, journal->path) != FATSH_OK;
+    image->broken =
+        applying ? journal_undo(image, journal->path) != FATSH_OK : unlink(journal->path) != 0;
     env_describe(env, "%s%s", cause.message,
                  image->broken ? "; the next mount will recover the image from its journal" : "");
     env->placed = cause.placed;
-    return status;
 }
 
 static fatsh_status commit_in_place(struct commit *commit)
 {
     struct journal journal;
     fatsh_status status = prepare(commit, &journal);
+    const bool applying = status == FATSH_OK && commit->changed.count > 0;
+    if (applying)
+        status = apply_and_conclude(commit, &journal);
     if (status != FATSH_OK && journal.fd >= 0)
-        unlink(journal.path);
-    else if (status == FATSH_OK && commit->changed.count > 0)
-        status = apply_or_undo(commit, &journal);
+        retreat(commit->image, &journal, applying);
     journal_close(&journal);
     return status;
 }
