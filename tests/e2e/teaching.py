@@ -212,7 +212,8 @@ class TeachingCase(Case):
     def mkfs(self, kind, *options):
         self.type = kind
         sized = kind in ("indexed", "contiguous") or {"-s", "--from"} & set(options)
-        self.fatsh("disk.img", "mkfs", "--force", "-t", kind, *["-s", "256K"] * (not sized), *options)
+        size = [] if sized else ["-s", "256K"]
+        self.fatsh("disk.img", "mkfs", "--force", "-t", kind, *size, *options)
 
     def adopt(self, kind, image):
         self.type = kind

@@ -68,8 +68,10 @@ class Jdisk(CourseCase):
 
     def test_format_import_report_and_export(self):
         self.write("f", noise(8000))
-        self.assertEqual(self.fat("format"), "Size(sectors): 10  FAT-Sectors: 1   Data-Sectors: 9\n")
-        self.assertEqual(self.fat("import", "f"), "New file starts at sector 1\nReads: 1\nWrites: 9\n")
+        printed = self.fat("format")
+        self.assertEqual(printed, "Size(sectors): 10  FAT-Sectors: 1   Data-Sectors: 9\n")
+        printed = self.fat("import", "f")
+        self.assertEqual(printed, "New file starts at sector 1\nReads: 1\nWrites: 9\n")
         report = (
             "Total Sectors: 10.  Data Sectors: 9.  Fat Sectors: 1.\nNodes in the free list: 1\n\n"
             "BEGIN FILE INFORMATION\nFile Starting Block 1.  (Link 00001)\n"
@@ -114,7 +116,8 @@ class Jdisk(CourseCase):
     def test_jdisk_test_works_across_sectors(self):
         self.raw("W", "string", 1020, "over the edge")
         self.raw("W", "hex", 10238, "00fF")
-        self.assertEqual(self.read("disk.img"), (bytes(1020) + b"over the edge").ljust(10239, b"\0") + b"\xff")
+        expected = (bytes(1020) + b"over the edge").ljust(10239, b"\0") + b"\xff"
+        self.assertEqual(self.read("disk.img"), expected)
         self.assertEqual(self.raw("R", "string", 1020, 20), "over the edge\n")
         self.assertEqual(self.raw("R", "bytes", 1019, 6), "\0over ")
         self.assertEqual(
@@ -126,7 +129,8 @@ class Jdisk(CourseCase):
         past = "disk.img: those bytes are past the end of the disk, which has 10240"
         for words, err in (
             (["CREATE", "disk.img", 1024], "disk.img: File exists"),
-            (["CREATE", "new", 1000], "new: the size must be a multiple of 1024, from 1 KiB to 4 TiB"),
+            (["CREATE", "new", 1000],
+             "new: the size must be a multiple of 1024, from 1 KiB to 4 TiB"),
             (["W", "disk.img", "string", 10239, "ab"], past),
             (["R", "disk.img", "hex", 10240, 1], past),
             (["W", "disk.img", "hex", 0, "abc"], "abc: not pairs of hexadecimal digits"),
@@ -136,7 +140,8 @@ class Jdisk(CourseCase):
 
     def test_a_disks_text_cannot_command_a_terminal(self):
         self.raw("W", "string", 0, "\033[2J")
-        self.assertEqual(self.on_terminal("jdisk_test", "R", "disk.img", "string", "0", "9"), "\\x1b[2J\n")
+        shown = self.on_terminal("jdisk_test", "R", "disk.img", "string", "0", "9")
+        self.assertEqual(shown, "\\x1b[2J\n")
 
 
 class Fs360(CourseCase):
@@ -181,7 +186,8 @@ class Fs360(CourseCase):
 
     def test_an_images_text_cannot_command_a_terminal(self):
         self.store("xname", "é\033[2J\n")
-        self.assertEqual(self.on_terminal("cat360fs", "--image", "disk.img", "--file", "xname"), "é\\x1b[2J\n")
+        shown = self.on_terminal("cat360fs", "--image", "disk.img", "--file", "xname")
+        self.assertEqual(shown, "é\\x1b[2J\n")
         self.patch("disk.img", 125 * 256 + 27, b"\033")
         self.assertRegex(self.on_terminal("ls360fs", "--image", "disk.img"), r" \\x1bname\n$")
 

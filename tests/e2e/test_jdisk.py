@@ -8,6 +8,9 @@ from teaching import TeachingCase, jdisk_chain, jdisk_table, make_jdisk
 class JdiskCase(TeachingCase):
     type = "jdisk"
 
+    def chain(self, link):
+        return jdisk_chain(jdisk_table(self.read("disk.img"))[1], link)
+
     def both(self, *words):
         """FATRW and the shell print the same, and leave the same image."""
         self.write("twin.img", self.read("disk.img"))
@@ -71,7 +74,7 @@ class Counters(JdiskCase):
                     changed = {0, taken[-1] // 512}
                     start = table + taken[0] - 1
                     self.imports(size, start, len({0} | sectors), len(taken) + len(changed))
-                    self.assertEqual(jdisk_chain(jdisk_table(self.read("disk.img"))[1], taken[0]), taken)
+                    self.assertEqual(self.chain(taken[0]), taken)
                     self.exports(start, len(taken) + len(sectors))
 
     def test_a_table_sector_that_stays_the_same_is_not_written(self):
@@ -101,13 +104,14 @@ class Files(JdiskCase):
         for sectors, table in (2, 1), (10, 1), (512, 1), (513, 2), (5000, 10), (65663, 128):
             self.mkfs("jdisk", "-s", f"{sectors}K")
             (info,) = self.json("disk.img", "info", "--json")
-            self.assertEqual((info["table_sectors"], info["free_sectors"]), (table, sectors - table))
+            self.assertEqual(info["table_sectors"], table)
+            self.assertEqual(info["free_sectors"], sectors - table)
 
     def test_deleted_sectors_go_to_the_front_of_the_free_list(self):
         self.mkfs("jdisk", "-s", "10K")
         self.write("in", noise(2000))
         self.sh("import in; import in; rm 1")
-        self.assertEqual(jdisk_chain(jdisk_table(self.read("disk.img"))[1], 0), [0, 1, 2, 5, 6, 7, 8, 9])
+        self.assertEqual(self.chain(0), [0, 1, 2, 5, 6, 7, 8, 9])
         self.assert_holds({"/3": noise(2000)})
 
     def test_a_file_grows_and_shrinks_through_every_kind_of_ending(self):

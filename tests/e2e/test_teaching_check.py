@@ -57,7 +57,8 @@ class Mistakes(TeachingCase):
         self.mends("/a: .*(short|ends)", entry(first + 1, LAST), [A[:1024], A[1024:], B])
         self.mends("/a: .*loop", entry(first + 2, first))
         self.mends("/a: .*16777216", entry(first + 1, 1 << 24), [A[:1024], A[1024:], B])
-        self.mends("/b: .*shares block .* with /a", entry(first + 3, first + 1), [A, B[:512], B[512:]])
+        self.mends("/b: .*shares block .* with /a", entry(first + 3, first + 1),
+                   [A, B[:512], B[512:]])
         self.mends("allocated, but to no file", entry(100, LAST))
         self.mends("not marked reserved", entry(1, 0))
 
@@ -77,6 +78,8 @@ class Mistakes(TeachingCase):
         self.sh("mkdir d")
         self.sound = self.read("disk.img")
         self.mends(r"/d: .*'\.\.', pointing to block 5", {15 * 512 + 24 + 12: b"\x0e"})
+        self.mends(r"/d: .*the directory '\.'", {15 * 512 + 8: b"\0"})
+        self.mends("/d: .*ends after 1 of the 3 blocks", {1024 + 4 * 14: b"\xff" * 4 + bytes(8)})
         self.mends("/d: .*own parents", {6 * 512 + 4 * 24 + 12: b"\5"})
 
     def test_indexed(self):

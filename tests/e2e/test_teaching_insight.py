@@ -66,9 +66,9 @@ class Pictures(TeachingCase):
                 runs = re.findall(r"(?m)^file .* (\d+)(?:-(\d+))?$", table)
                 self.assertEqual(len(runs), 1 if kind == "contiguous" else 2, table)
                 self.assertEqual("metadata" in table, kind != "contiguous", table)
-                dumped = self.sh(
-                    ";".join(f"dump {first} {int(last or first) - int(first) + 1}" for first, last in runs)
-                )
+                dumped = self.sh(";".join(
+                    f"dump {first} {int(last or first) - int(first) + 1}" for first, last in runs
+                ))
                 data = bytes.fromhex("".join(line[10:49] for line in dumped.splitlines()))
                 self.assertEqual(data[:5000], noise(5000))
 
@@ -97,6 +97,8 @@ class Pictures(TeachingCase):
         self.sh("create test")
         lines = self.sh("dump 0 2").splitlines()
         self.assertEqual(len(lines), 32)
-        self.assertEqual(lines[0], "00000000: 0000 0002 7465 7374 0000 0000 0000 0000  ....test........")
+        self.assertEqual(
+            lines[0], "00000000: 0000 0002 7465 7374 0000 0000 0000 0000  ....test........"
+        )
         self.assertEqual(lines[16], "00000100: e000" + " 0000" * 7 + "  " + "." * 16)
         self.refused("disk.img", "dump", "1024", saying="1023")

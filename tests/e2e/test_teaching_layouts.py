@@ -184,7 +184,9 @@ class Limits(TeachingCase):
             yield limit
 
     def test_name_length(self):
-        for limit in self.each(uvicfs17=30, csc360fs=30, sffs=8, wide=63, indexed=12, contiguous=12):
+        for limit in self.each(
+            uvicfs17=30, csc360fs=30, sffs=8, wide=63, indexed=12, contiguous=12
+        ):
             self.sh("create " + "n" * limit)
             self.refuses("create", "n" * (limit + 1), saying=f"at most {limit}")
             self.refuses("mv", "n" * limit, "m" * (limit + 1), saying=f"at most {limit}")

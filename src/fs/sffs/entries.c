@@ -124,18 +124,39 @@ fatsh_status sffs_reparent(struct fs *fs, struct inode *dir)
     return write_dot(fs, dir, 1);
 }
 
-fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
+/* fatsh can use a short directory, but the course's programs always read all 50 entries. */
+static fatsh_status check_length(struct fs *fs, struct checker *checker, struct inode *dir)
 {
-    for (uint32_t slot = 0; slot < 2 && (checker->stages & STAGE_NAMES); slot++) {
+    const uint64_t size = position_of(fs, DIRECTORY_ENTRIES);
+    const uint32_t has = runs_end(&dir->runs), needs = (uint32_t)divide_up(size, fs->block_size);
+    uint32_t free_count;
+    if (has >= needs || dir->flaw != FLAW_NONE)
+        return FATSH_OK;
+    /* On a volume too full to mend it, it does no harm here. */
+    TRY(space_count_free(fs->driver->space(fs), &free_count));
+    if (free_count < needs - has || !found_damage(checker, "short-chain", NULL,
+                                                  "its chain ends after %" PRIu32 " of the %" PRIu32
+                                                  " blocks that %d entries need",
+                                                  has, needs, DIRECTORY_ENTRIES))
+        return FATSH_OK;
+    directory_forget(dir);
+    return directory_grow(fs, dir, size);
+}
+
+static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct inode *dir)
+{
+    for (uint32_t slot = 0; slot < 2; slot++) {
         const char *name = slot == 0 ? "." : "..";
         struct entry entry;
         TRY(directory_next(fs, dir, slot, &entry));
         const bool here = entry.kind != ENTRY_END && entry.node.slot == slot;
         const uint32_t target = dot_target(dir, slot)->first;
-        if ((here && strcmp(entry.name, name) == 0 && entry.node.first == target) ||
+        if ((here && strcmp(entry.name, name) == 0 && entry.node.is_dir &&
+             entry.node.first == target) ||
             !found_damage(checker, "dot-entry", NULL,
-                          "slot %" PRIu32 " should be '%s', pointing to block %" PRIu32, slot, name,
-                          target))
+                          "slot %" PRIu32
+                          " should be the directory '%s', pointing to block %" PRIu32,
+                          slot, name, target))
             continue;
         if (here && entry.kind == ENTRY_NAMED)
             TRY(sffs_link(fs, dir, &entry, NULL));
@@ -143,4 +164,12 @@ fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct
         directory_forget(dir);
     }
     return FATSH_OK;
+}
+
+fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
+{
+    if (!(checker->stages & STAGE_NAMES))
+        return FATSH_OK;
+    TRY(check_length(fs, checker, dir));
+    return check_dots(fs, checker, dir);
 }
