@@ -1,0 +1,20 @@
+/* What scenarios start from. */
+#pragma once
+
+#include "safety/stage.h"
+
+enum { OLD_SIZE = 5000 };
+
+fatsh_status put(fatsh_volume *volume, const char *host_path, const char *target);
+
+/* The file `new` and the folder `tree`. All that follow make them too. */
+void make_host_files(struct stage *stage);
+
+/* An image with the stage's two files and, where there are directories, `tree` as /dir. */
+void furnish(struct stage *stage);
+void furnish_two(struct stage *stage);        /* and an empty second image */
+void furnish_full(struct stage *stage);       /* `new` fits only in place of the old file */
+void furnish_large_file(struct stage *stage); /* the same, with more than is kept in memory */
+void furnish_large_table(struct stage *stage);
+void furnish_partition(struct stage *stage);
+void furnish_damaged(struct stage *stage);

@@ -1,0 +1,54 @@
+/* One run of the model test: real volumes and the model, taking the same random steps. */
+#pragma once
+
+#include "safety/model.h"
+#include "support/dice.h"
+
+enum { VOLUMES = 2, MOST_LEVELS = 3 };
+
+struct run {
+    struct model model;
+    struct dice dice;
+    fatsh_context *context;
+    fatsh_volume *volumes[VOLUMES];
+    size_t step;
+    size_t depth;
+    struct content savepoints[MOST_LEVELS];
+    char numbered[ITEM_PATH_SIZE]; /* the name of the file that a numbered volume last made */
+};
+
+/* What the library did in a step, and whether the model says that it should have worked. */
+struct result {
+    fatsh_status status;
+    bool expected;
+};
+
+typedef struct result step_fn(struct run *run);
+
+static inline fatsh_volume *volume_of(const struct run *run, const char *path)
+{
+    return run->volumes[*path - '0'];
+}
+
+/* A model's path as its volume knows it. */
+static inline const char *inside(const char *path)
+{
+    return path[1] ? path + 1 : "/";
+}
+
+/* test_model.c: names the step, for a failure and for TRACE=1. */
+PRINTF(2) void announce(const struct run *run, const char *format, ...);
+
+/* model_steps.c: steps that take paths. */
+
+/* Mostly a path that exists, or mostly a new one. Never a root. */
+void pick_old(struct run *run, char path[ITEM_PATH_SIZE]);
+void pick_new(struct run *run, char path[ITEM_PATH_SIZE]);
+size_t pick_size(struct run *run);
+
+step_fn step_create, step_mkdir, step_rmdir, step_remove, step_truncate, step_attributes, step_copy,
+    step_move, step_copy_in, step_copy_out, step_stream;
+
+/* model_files.c: steps on open files. */
+step_fn step_open, step_close, step_read, step_write, step_seek;
+void close_all(struct run *run);

@@ -1,0 +1,74 @@
+/* The images that a scenario acts on, and what they hold before and after. */
+#pragma once
+
+#include "safety/history.h"
+#include "support/formats.h"
+
+enum { IMAGES = 2, NUMBER_SIZE = 16 };
+
+extern const char *const image_paths[IMAGES];
+
+/* A hash of all that a user can see of each image; 0 where there is no image. */
+struct outcome {
+    uint64_t images[IMAGES];
+};
+
+struct stage {
+    const struct format *format;
+    const struct scenario *scenario;
+    const char *type;                          /* to mount as, or NULL to detect it */
+    uint64_t offset;                           /* of the volume */
+    char old[NUMBER_SIZE], other[NUMBER_SIZE]; /* the paths of two files */
+
+    bool sync;
+    fatsh_options *format_options; /* made ahead, since making them could fail */
+    fatsh_context *context;
+    fatsh_volume *volumes[IMAGES];
+
+    struct history history; /* of a run without mishap */
+    struct outcome before, after;
+};
+
+enum scenario_trait {
+    SCENARIO_FORMATS = 1 << 0, /* it starts with nothing mounted */
+    SCENARIO_DAMAGED = 1 << 1, /* it starts with a damaged volume */
+    SCENARIO_LOOKS = 1 << 2,   /* it changes nothing */
+    SCENARIO_HEAVY = 1 << 3    /* it moves megabytes, so a quick run samples it */
+};
+
+struct scenario {
+    const char *name;
+    fatsh_status (*run)(struct stage *stage);
+    void (*prepare)(struct stage *stage);
+    bool (*suits)(const struct format *format); /* NULL for all */
+    unsigned traits;
+};
+
+/* scenarios.c. The last has no name. */
+extern const struct scenario scenarios[];
+
+/* Calls `test` for each scenario that suits the format, with the history and outcomes ready. */
+void for_each_stage(const struct format *format, bool sync, void (*test)(struct stage *stage));
+
+/* Makes the context and mounts the images that exist, with the switch `mode` on. */
+fatsh_status stage_mount(struct stage *stage, fatsh_option mode);
+
+/* Makes the context and mounts what the scenario needs. */
+fatsh_status stage_open(struct stage *stage);
+void stage_close(struct stage *stage);
+
+/* What the mounted volumes show. */
+struct outcome stage_observe(struct stage *stage);
+
+/* Mounts, observes and closes. */
+struct outcome stage_inspect(struct stage *stage, fatsh_option mode);
+
+/* Gives each image to the outside judges. */
+void stage_judge(struct stage *stage);
+
+bool outcome_equals(struct outcome a, struct outcome b);
+
+/* As before; or, for a move between images, with the copy made and nothing yet deleted. */
+bool outcome_is_unfinished(const struct stage *stage, struct outcome outcome);
+
+void require_no_journal(void);

@@ -1,0 +1,169 @@
+/* Stops each scenario after every write, sync and change of name, and recovers from what is left.
+ * Recovery is stopped in the same way. */
+#include "base/map.h"
+#include "safety/intercept.h"
+#include "safety/stage.h"
+#include "safety/suite.h"
+
+#include <stdio.h>
+
+/* For each unit of effort: how many stops of a heavy scenario are tried, and how many of a
+ * scenario's recoveries are themselves crashed. */
+enum { HEAVY_STOPS = 2, CRASHED_RECOVERIES = 2 };
+
+static struct {
+    size_t scenarios, stops, kills, power_cuts, second_crashes, undone;
+} totals;
+
+struct trial {
+    struct stage *stage;
+    struct dice dice;
+    bool judged;                /* an undone change has been before the outside judges */
+    ARRAY(struct crash) undone; /* the crashes whose recovery had to write */
+    char first_crash[160];
+};
+
+typedef void crash_fn(struct trial *trial, struct crash crash);
+
+static void describe(const struct history *history, struct crash crash, char *text, size_t size)
+{
+    snprintf(text, size, "%s after event %zu of %zu", loss_names[crash.loss],
+             crash.stop - history->start, history->events.count - history->start);
+}
+
+/* Leaves in the folder each distinct thing that a crash could, in turn, and calls `test`. */
+static void for_each_crash(struct trial *trial, const struct history *history, enum loss kinds,
+                           crash_fn *test)
+{
+    const size_t stops = history->events.count - history->start;
+    const bool heavy = trial->stage->scenario->traits & SCENARIO_HEAVY;
+    struct env env = {0};
+    struct map seen = {0};
+    for (size_t stop = history->start + 1; stop <= history->events.count; stop++) {
+        for (size_t i = 0; i < kinds * settings.effort; i++) {
+            const struct crash crash = {stop, (enum loss)(i % kinds), dice_next(&trial->dice)};
+            if (heavy && (i >= kinds || roll(&trial->dice, stops) >= HEAVY_STOPS * settings.effort))
+                continue;
+            const uint64_t key = history_crash_key(history, crash);
+            if (map_find(&seen, key))
+                continue;
+            require_host(map_add(&env, &seen, key, (union map_value){0}) == FATSH_OK);
+            history_play(history, crash);
+            test(trial, crash);
+        }
+    }
+    map_free(&seen);
+}
+
+static bool writes(const struct history *history)
+{
+    for (size_t i = history->start; i < history->events.count; i++)
+        if (history->events.items[i].kind == EVENT_WRITE)
+            return true;
+    return false;
+}
+
+/* Mounts read-only and then for writing, and keeps the history of that. */
+static struct outcome recover(struct stage *stage, struct history *recovery)
+{
+    history_start(recovery);
+    intercept(recovery, NULL);
+    const struct outcome viewed = stage_inspect(stage, FATSH_OPTION_READ_ONLY);
+    require(recovery->events.count == recovery->start, "a read-only mount changed something");
+    /* Whoever recovers need not have asked for syncs, whatever the writer did. */
+    const bool sync = stage->sync;
+    stage->sync = false;
+    const struct outcome recovered = stage_inspect(stage, FATSH_OPTION_SYNC);
+    stage->sync = sync;
+    intercept(NULL, NULL);
+    require(outcome_equals(viewed, recovered), "the read-only view differs from the recovered one");
+    require(outcome_equals(recovered, stage->after) || outcome_is_unfinished(stage, recovered),
+            "the images are neither as before nor as after");
+    require_no_journal();
+    return recovered;
+}
+
+static void test_first_crash(struct trial *trial, struct crash crash)
+{
+    struct stage *stage = trial->stage;
+    struct history recovery;
+    describe(&stage->history, crash, trial->first_crash, sizeof trial->first_crash);
+    set_situation("%s", trial->first_crash);
+    recover(stage, &recovery);
+    ++*(crash.loss <= LOSS_LAST_CUT ? &totals.kills : &totals.power_cuts);
+    if (writes(&recovery)) {
+        *append(&trial->undone) = crash;
+        totals.undone++;
+        if (!trial->judged && !(stage->scenario->traits & SCENARIO_DAMAGED) && !stage->offset)
+            stage_judge(stage);
+        trial->judged = true;
+    }
+    history_free(&recovery);
+}
+
+static void test_second_crash(struct trial *trial, struct crash crash)
+{
+    struct history recovery;
+    set_situation("%s; then, in recovery, %s at event %zu", trial->first_crash,
+                  loss_names[crash.loss], crash.stop);
+    recover(trial->stage, &recovery);
+    history_free(&recovery);
+    totals.second_crashes++;
+}
+
+static void crash_a_recovery(struct trial *trial, enum loss kinds)
+{
+    struct stage *stage = trial->stage;
+    struct history recovery;
+    struct crash *pick = &trial->undone.items[roll(&trial->dice, trial->undone.count)];
+    describe(&stage->history, *pick, trial->first_crash, sizeof trial->first_crash);
+    history_play(&stage->history, *pick);
+    *pick = trial->undone.items[--trial->undone.count];
+    recover(stage, &recovery);
+    for_each_crash(trial, &recovery, kinds, test_second_crash);
+    history_free(&recovery);
+}
+
+static void require_durable(struct stage *stage)
+{
+    struct history recovery;
+    set_situation("power cut after the change was reported done");
+    history_play(&stage->history, (struct crash){stage->history.events.count, LOSS_ALL, 0});
+    require(outcome_equals(recover(stage, &recovery), stage->after), "the change is lost");
+    history_free(&recovery);
+}
+
+static void test_stage(struct stage *stage)
+{
+    struct trial trial = {.stage = stage, .dice = {settings.seed}};
+    const enum loss kinds = stage->sync ? LOSS_KINDS : LOSS_LAST_CUT + 1;
+    const bool heavy = stage->scenario->traits & SCENARIO_HEAVY;
+    if (stage->sync) {
+        stage_judge(stage);
+        require_durable(stage);
+    }
+    trial.judged = !stage->sync;
+    for_each_crash(&trial, &stage->history, kinds, test_first_crash);
+    const size_t recoveries = heavy ? settings.effort > 1 : CRASHED_RECOVERIES * settings.effort;
+    for (size_t i = 0; i < recoveries && stage->sync && trial.undone.count > 0; i++)
+        crash_a_recovery(&trial, kinds);
+    array_free(&trial.undone);
+    totals.scenarios += stage->sync;
+    totals.stops += stage->history.events.count - stage->history.start;
+}
+
+static void test_format(const struct format *format)
+{
+    for_each_stage(format, false, test_stage);
+    for_each_stage(format, true, test_stage);
+}
+
+int main(void)
+{
+    const int status = suite_run("crash", test_format);
+    printf("crash: %zu scenarios with %zu stops: %zu kills and %zu power cuts, of which %zu were "
+           "undone, and %zu crashes in recovery\n",
+           totals.scenarios, totals.stops, totals.kills, totals.power_cuts, totals.undone,
+           totals.second_crashes);
+    return status;
+}

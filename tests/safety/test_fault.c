@@ -1,0 +1,178 @@
+/* Fails the Nth call of each kind in each scenario, for rising N. Lost memory shows at exit under
+ * `make test-sanitized`. */
+#include "safety/intercept.h"
+#include "safety/stage.h"
+#include "safety/suite.h"
+#include "support/scratch.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+static const struct {
+    const char *name;
+    fatsh_status status;
+} kinds[FAULT_KINDS] = {
+    [FAULT_READ] = {"read", FATSH_E_IO},
+    [FAULT_WRITE] = {"write", FATSH_E_IO},
+    [FAULT_SYNC] = {"sync", FATSH_E_IO},
+    [FAULT_NAME] = {"open, link or unlink", FATSH_E_IO},
+    [FAULT_MEMORY] = {"allocation", FATSH_E_NO_MEMORY},
+    [FAULT_FULL_DISK] = {"write to a full disk", FATSH_E_IO},
+    [FAULT_CANCEL] = {"progress report", FATSH_E_CANCELLED},
+};
+
+static struct {
+    size_t struck[FAULT_KINDS], absorbed, unusable;
+} totals;
+
+typedef void attempt_fn(struct stage *stage, struct fault *fault);
+
+static bool go_on(void *user, uint64_t done, uint64_t total)
+{
+    (void)user, (void)done, (void)total;
+    return !fault_strikes(FAULT_CANCEL);
+}
+
+static uint64_t open_descriptors(void)
+{
+    uint64_t open = 0;
+    for (int fd = 0; fd < 16; fd++)
+        open |= (uint64_t)(fcntl(fd, F_GETFD) >= 0) << fd;
+    return open;
+}
+
+static void require_clean_error(struct stage *stage, const struct fault *fault, fatsh_status status)
+{
+    const char *message = stage->context ? fatsh_message(stage->context) : "";
+    require(status == kinds[fault->kind].status && fault_struck(fault), "failed with status %d: %s",
+            status, message);
+    require(!strchr(message, '\n') && (*message || status == FATSH_E_NO_MEMORY),
+            "the message is '%s'", message);
+}
+
+/* A handle may give up only if the commit could not be undone, and then it must say so. */
+static bool is_unusable(struct stage *stage)
+{
+    if (!strstr(fatsh_message(stage->context), "the next mount will recover"))
+        return false;
+    bool refused = stage->scenario->traits & SCENARIO_FORMATS;
+    const char *label;
+    for (size_t i = 0; i < IMAGES && stage->volumes[i]; i++)
+        refused |= fatsh_get_label(stage->volumes[i], &label) == FATSH_E_IO &&
+                   strstr(fatsh_message(stage->context), "mount it again");
+    require(refused, "a volume that needs recovery went on working");
+    totals.unusable++;
+    return true;
+}
+
+/* Returns what the images must now hold. Every other time, that is after a second try. */
+static struct outcome carry_on(struct stage *stage, const struct fault *fault)
+{
+    const bool mounted = !(stage->scenario->traits & SCENARIO_FORMATS);
+    const struct outcome seen = mounted ? stage_observe(stage) : stage->before;
+    require(outcome_is_unfinished(stage, seen), "after the failure, the volume shows a change");
+    if (fault->spared % 2 || !outcome_equals(seen, stage->before))
+        return seen;
+    require_ok(stage->context, stage->scenario->run(stage));
+    return stage->after;
+}
+
+static void attempt_change(struct stage *stage, struct fault *fault)
+{
+    history_rewind(&stage->history);
+    scratch_fresh_folder("out");
+    require_ok(stage->context, stage_open(stage));
+    fatsh_on_progress(stage->context, go_on, NULL);
+    intercept(NULL, fault);
+    const fatsh_status status = stage->scenario->run(stage);
+    intercept(NULL, NULL);
+    totals.absorbed += status == FATSH_OK && fault_struck(fault);
+    if (status != FATSH_OK)
+        require_clean_error(stage, fault, status);
+    const bool unusable = status != FATSH_OK && is_unusable(stage);
+    const struct outcome expected =
+        status == FATSH_OK || unusable ? stage->after : carry_on(stage, fault);
+    stage_close(stage);
+    if (!unusable && fault->kind != FAULT_NAME)
+        require_no_journal();
+    const struct outcome found = stage_inspect(stage, FATSH_OPTION_SYNC);
+    require(outcome_equals(found, expected) || (unusable && outcome_is_unfinished(stage, found)),
+            "the images do not hold what the call's result promised");
+    require_no_journal();
+}
+
+/* Mounts what a kill left just before the scenario's last write. */
+static void attempt_recovery(struct stage *stage, struct fault *fault)
+{
+    struct crash crash = {.stop = stage->history.events.count - 1};
+    while (stage->history.events.items[crash.stop].kind != EVENT_WRITE)
+        crash.stop--;
+    history_play(&stage->history, crash);
+    intercept(NULL, fault);
+    const fatsh_status status =
+        stage_mount(stage, fault->lasting ? FATSH_OPTION_SYNC : FATSH_OPTION_READER);
+    intercept(NULL, NULL);
+    if (status != FATSH_OK)
+        require_clean_error(stage, fault, status);
+    else
+        require(outcome_equals(stage_observe(stage), stage->before), "the mount shows a change");
+    stage_close(stage);
+    require(outcome_equals(stage_inspect(stage, FATSH_OPTION_SYNC), stage->before),
+            "a failed recovery spoiled the next one");
+}
+
+static bool attempt_once(struct stage *stage, attempt_fn *attempt, struct fault *fault)
+{
+    set_situation("%s %zu fails%s%s", kinds[fault->kind].name, fault->spared + 1,
+                  fault->lasting ? ", and all after it" : "",
+                  attempt == attempt_recovery ? ", in recovery" : "");
+    const uint64_t descriptors = open_descriptors();
+    attempt(stage, fault);
+    require(open_descriptors() == descriptors, "a descriptor was left open");
+    totals.struck[fault->kind] += fault_struck(fault);
+    return fault_struck(fault);
+}
+
+/* A quick run lets chance say whether each fault lasts, and takes ever longer strides through a
+ * heavy scenario. */
+static void sweep(struct stage *stage, attempt_fn *attempt, enum fault_kind kind)
+{
+    struct dice dice = {settings.seed + kind};
+    const bool heavy = stage->scenario->traits & SCENARIO_HEAVY;
+    const bool always_lasts = kind == FAULT_FULL_DISK || kind == FAULT_CANCEL;
+    const bool both = !always_lasts && !heavy && (settings.effort > 1 || attempt != attempt_change);
+    for (size_t spared = 0;;
+         spared += 1 + (heavy ? roll(&dice, 8 * (spared + 4) / settings.effort) : 0)) {
+        const bool lasting = always_lasts || one_in(&dice, 2);
+        if (!attempt_once(stage, attempt, &(struct fault){kind, spared, lasting, 0}))
+            return;
+        if (both)
+            attempt_once(stage, attempt, &(struct fault){kind, spared, !lasting, 0});
+    }
+}
+
+static void test_stage(struct stage *stage)
+{
+    for (enum fault_kind kind = 0; kind < FAULT_KINDS; kind++) {
+        sweep(stage, attempt_change, kind);
+        if (strcmp(stage->scenario->name, "transaction") == 0)
+            sweep(stage, attempt_recovery, kind);
+    }
+}
+
+static void test_format(const struct format *format)
+{
+    for_each_stage(format, true, test_stage);
+}
+
+int main(void)
+{
+    const int status = suite_run("fault", test_format);
+    for (enum fault_kind kind = 0; kind < FAULT_KINDS; kind++)
+        printf("fault: %zu times a failed %s\n", totals.struck[kind], kinds[kind].name);
+    printf("fault: the call succeeded all the same %zu times, and a new mount was needed %zu "
+           "times\n",
+           totals.absorbed, totals.unusable);
+    return status;
+}
