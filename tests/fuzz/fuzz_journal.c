@@ -1,0 +1,89 @@
+/* Fuzzes recovery. A refusal touches nothing, and the recovered view is what recovery leaves. */
+#include "base/bytes.h"
+#include "base/hash.h"
+#include "disk/journal.h"
+#include "fuzz/files.h"
+#include "fuzz/journal_input.h"
+
+static uint8_t original[FUZZED_IMAGE_SIZE];
+
+static void mend_checksum(uint8_t *part, size_t size, uint64_t *checksum)
+{
+    *checksum = hash_bytes(part, size, *checksum);
+    set_le64(part + size, *checksum);
+}
+
+/* Mends what `flags` asks for. False if two records overlap, which no commit's do. */
+static bool mend(uint8_t *journal, size_t size, unsigned flags)
+{
+    uint8_t covered[FUZZED_IMAGE_SIZE] = {0};
+    uint64_t checksum = 0;
+    bool disjoint = true;
+    size_t at = JOURNAL_HEADER_SIZE + HASH_SIZE;
+    if (size >= at && (flags & MEND_CHECKSUMS))
+        mend_checksum(journal, JOURNAL_HEADER_SIZE, &checksum);
+    while (at + RECORD_HEADER_SIZE <= size) {
+        const uint64_t offset = le64(journal + at), length = le32(journal + at + 8);
+        if (offset > sizeof original || length > sizeof original - offset)
+            break;
+        disjoint &= all_zero(covered + offset, length);
+        memset(covered + offset, 1, length);
+        size_t end = at + RECORD_HEADER_SIZE + length;
+        for (size_t done = 0, piece; done < length; done += piece, end += HASH_SIZE) {
+            piece = journal_piece(offset + done, offset + length);
+            if (end + HASH_SIZE <= size && (flags & MEND_HASHES) && journal[end] % 4 != 0)
+                set_le64(journal + end, hash_bytes(original + offset + done, piece, 0));
+        }
+        if (end + HASH_SIZE <= size && (flags & MEND_CHECKSUMS))
+            mend_checksum(journal + at, end - at, &checksum);
+        at = end + HASH_SIZE;
+    }
+    return disjoint;
+}
+
+static fatsh_status view(const char *path, enum access access, uint8_t seen[FUZZED_IMAGE_SIZE])
+{
+    struct env env = {0};
+    struct image *image;
+    TRY(image_open(&env, path, access, 0, &image));
+    require(image_read(image, 0, seen, FUZZED_IMAGE_SIZE, NULL) == FATSH_OK, "%s", env.message);
+    image_close(image);
+    return FATSH_OK;
+}
+
+static bool file_holds(const char *path, const uint8_t expected[FUZZED_IMAGE_SIZE])
+{
+    size_t size;
+    uint8_t *bytes = scratch_read(path, &size);
+    const bool same = size == FUZZED_IMAGE_SIZE && memcmp(bytes, expected, size) == 0;
+    free(bytes);
+    return same;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
+{
+    static char path[PATH_MAX], journal_name[PATH_MAX + 16];
+    if (!*path) {
+        fuzz_file_path("image", path);
+        strcpy(stpcpy(journal_name, path), ".fatsh-journal");
+        for (size_t i = 0; i < sizeof original; i++)
+            original[i] = (uint8_t)(i / 64);
+    }
+    if (size == 0)
+        return 0;
+    uint8_t *journal = memcpy(resized(NULL, size - 1), input + 1, size - 1);
+    const bool disjoint = mend(journal, size - 1, input[0]);
+    scratch_write(path, original, sizeof original);
+    scratch_write(journal_name, journal, size - 1);
+    free(journal);
+
+    uint8_t viewed[FUZZED_IMAGE_SIZE], recovered[FUZZED_IMAGE_SIZE];
+    const fatsh_status status = view(path, ACCESS_READ_ONLY, viewed);
+    require(file_holds(path, original) && scratch_exists(journal_name), "a reader wrote");
+    require(view(path, ACCESS_WRITE, recovered) == status, "reader and writer disagree");
+    require(scratch_exists(journal_name) == (status != FATSH_OK), "the journal's fate is wrong");
+    require(file_holds(path, status == FATSH_OK ? recovered : original), "the image is wrong");
+    require(status != FATSH_OK || !disjoint || memcmp(viewed, recovered, sizeof viewed) == 0,
+            "the recovered view differs from the recovered image");
+    return 0;
+}

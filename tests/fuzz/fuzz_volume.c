@@ -1,0 +1,79 @@
+/* Fuzzes mounting, walking, reading, changing, checking and repairing, on every format. */
+#include "fs/exfat/exfat.h"
+#include "fuzz/files.h"
+#include "fuzz/packed.h"
+#include "support/exercise.h"
+
+#include <sys/mman.h>
+
+enum { EXFAT_SECTOR = 512, EXFAT_FILE_ENTRY = 0x85 };
+
+static uint64_t record_offset(const uint8_t *record)
+{
+    return (uint64_t)(le32(record) % MOST_CHUNKS) * CHUNK_SIZE;
+}
+
+/* Hardly any mutation of exFAT would get past its checksums by chance. */
+static void mend_boot_checksum(uint8_t *image, uint64_t size)
+{
+    if (size < REGION_SECTORS * EXFAT_SECTOR)
+        return;
+    const uint32_t sum = exfat_region_checksum(image, EXFAT_SECTOR);
+    for (size_t at = 0; at < EXFAT_SECTOR; at += 4)
+        set_le32(image + CHECKSUM_SECTOR * EXFAT_SECTOR + at, sum);
+}
+
+static void mend_set_checksum(uint8_t *set, uint64_t room)
+{
+    const size_t size = (set[SecondaryCount] + 1U) * CHUNK_SIZE;
+    if (set[EntryType] != EXFAT_FILE_ENTRY || size > room)
+        return;
+    uint16_t sum = 0;
+    for (size_t i = 0; i < size; i++)
+        if (i != SetChecksum && i != SetChecksum + 1)
+            sum = (uint16_t)((sum << 15 | sum >> 1) + set[i]);
+    set_le16(set + SetChecksum, sum);
+}
+
+static void unpack(const uint8_t *input, size_t records, uint8_t *image, uint64_t size)
+{
+    const uint8_t *first = input + PACKED_HEADER_SIZE, *end = first + records * PACKED_RECORD_SIZE;
+    for (const uint8_t *record = first; record < end; record += PACKED_RECORD_SIZE)
+        if (record_offset(record) < size)
+            memcpy(image + record_offset(record), record + 4, CHUNK_SIZE);
+    if (!(input[PACKED_FLAGS] & PACKED_MEND_CHECKSUMS) ||
+        memcmp(image + FileSystemName, EXFAT_NAME, strlen(EXFAT_NAME)) != 0)
+        return;
+    for (const uint8_t *record = first; record < end; record += PACKED_RECORD_SIZE)
+        if (record_offset(record) < size)
+            mend_set_checksum(image + record_offset(record), size - record_offset(record));
+    mend_boot_checksum(image, size);
+}
+
+static void write_image(const char *path, const uint8_t *input, size_t records)
+{
+    const uint64_t size = (uint64_t)MAX(le32(input + PACKED_CHUNKS) % MOST_CHUNKS, 1) * CHUNK_SIZE;
+    const int fd = open(path, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    require_host(fd >= 0 && ftruncate(fd, (off_t)size) == 0);
+    uint8_t *image = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    require_host(image != MAP_FAILED);
+    unpack(input, records, image, size);
+    munmap(image, size);
+    close(fd);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
+{
+    static char path[PATH_MAX];
+    if (!*path)
+        fuzz_file_path("volume.img", path);
+    if (size < PACKED_HEADER_SIZE)
+        return 0;
+    const size_t records = (size - PACKED_HEADER_SIZE) / PACKED_RECORD_SIZE;
+    /* To see a finding in the shell: FUZZ_UNPACK=found.img fuzz_volume FINDING */
+    if (getenv("FUZZ_UNPACK"))
+        write_image(getenv("FUZZ_UNPACK"), input, records);
+    write_image(path, input, records);
+    exercise_image(path, input[PACKED_TYPE] ? fatsh_type_name(input[PACKED_TYPE] - 1U) : NULL);
+    return 0;
+}
