@@ -62,6 +62,20 @@ class Fitting(DiskCase):
                 size = self.mkfs_refused(*words, "-s", small, saying=r"smallest size that works is (\w+)")[1]
                 self.mkfs(*words, "-s", size)
 
+    def test_when_neither_the_type_nor_the_size_will_do(self):
+        self.write("tree/file")
+        options = "--from", "tree", "--slack", "300M"
+        kind, cluster, size = self.mkfs_refused(
+            *options, "-t", "fat12", "-s", "8M",
+            saying=r"(fat\d\d) with clusters of (\w+) can, at a size of (\w+)").groups()
+        self.build(kind, *options[2:], "--cluster-size", cluster, "-s", size)
+
+    def test_long_exfat_names_in_the_smallest_clusters(self):
+        for number in range(200):
+            self.write(f"tree/{'sub/' * (number % 2)}{number:0{240 + number % 16}}")
+        self.build("exfat", "--cluster-size", 512, "--slack", "1M")
+        self.assertEqual(self.extract("new.img"), read_tree(self.dir / "tree"))
+
     def test_contents_about_the_size_of_a_floppy(self):
         for kib in range(1396, 1430, 4):
             self.blank(self.write("tree/file"), kib * KIB)

@@ -191,7 +191,20 @@ static struct choice volume_of_size(const struct planner *planner, uint64_t size
     return (struct choice){0};
 }
 
-static fatsh_status suggest(struct env *env, const struct planner *planner, struct choice other)
+/* The choice with the fewest of the request's terms lifted: the cluster size, then the type too.
+ * With `size` 0 it is the smallest. */
+static struct choice alternative(const struct planner *planner, uint64_t size)
+{
+    struct planner free_hand = *planner;
+    struct choice other = {0};
+    free_hand.smallest_cluster = planner->blueprint->sector_size;
+    free_hand.largest_cluster = AUTOMATIC_CLUSTER_MAX;
+    for (int round = 0; round < 2 && !other.kind; round++, free_hand.only = NULL)
+        other = size ? volume_of_size(&free_hand, size) : smallest_volume(&free_hand);
+    return other;
+}
+
+static void describe_failure(struct env *env, const struct planner *planner)
 {
     const struct blueprint *blueprint = planner->blueprint;
     const struct kind *only = planner->only;
@@ -206,8 +219,6 @@ static fatsh_status suggest(struct env *env, const struct planner *planner, stru
     if (only && largest < blueprint->size &&
         works(planner, only, planner->largest_cluster, largest))
         env_describe(env, "%s (it ends at %s)", env->message, size_argument(largest).text);
-    return fail(env, FATSH_E_LIMIT, "%s; %s with clusters of %s can", env->message,
-                fat_type_name(other.kind->bits), size_argument(other.cluster).text);
 }
 
 static fatsh_status explain(struct env *env, const struct planner *planner)
@@ -216,16 +227,17 @@ static fatsh_status explain(struct env *env, const struct planner *planner)
     const struct choice smallest = smallest_volume(planner);
     if (smallest.kind && smallest.size > blueprint->size)
         return blueprint_too_small(env, blueprint, smallest.size);
-    struct planner free_hand = *planner;
-    free_hand.smallest_cluster = blueprint->sector_size;
-    free_hand.largest_cluster = AUTOMATIC_CLUSTER_MAX;
-    for (int round = 0; round < 2; round++, free_hand.only = NULL) {
-        const struct choice other = blueprint->size ? volume_of_size(&free_hand, blueprint->size)
-                                                    : smallest_volume(&free_hand);
-        if (other.kind)
-            return suggest(env, planner, other);
-    }
-    return fail(env, FATSH_E_LIMIT, "no FAT volume can hold these contents; exfat can");
+    struct choice other = alternative(planner, blueprint->size);
+    const bool resized = !other.kind;
+    if (resized)
+        other = alternative(planner, 0);
+    if (!other.kind)
+        return fail(env, FATSH_E_LIMIT, "no FAT volume can hold these contents; exfat can");
+    describe_failure(env, planner);
+    return fail(env, FATSH_E_LIMIT, "%s; %s with clusters of %s can%s%s", env->message,
+                fat_type_name(other.kind->bits), size_argument(other.cluster).text,
+                resized ? ", at a size of " : "",
+                resized ? size_argument(other.size + blueprint->overhead).text : "");
 }
 
 /* The floppy that has the size asked for, unless something else that was asked rules it out. */
