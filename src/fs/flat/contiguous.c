@@ -31,7 +31,7 @@ static fatsh_status format(struct disk *disk, const struct blueprint *blueprint)
 {
     uint8_t ending[8];
     set_text(ending, CONTIGUOUS_MARK);
-    set_be16(ending + VERSION_OFFSET - MARK_OFFSET, CONTIGUOUS_VERSION);
+    set_be16(ending + (VERSION_OFFSET - MARK_OFFSET), CONTIGUOUS_VERSION);
     TRY(flat_format(disk, blueprint));
     return disk_put(disk, MARK_OFFSET, ending, sizeof ending, RANK_ENTRY);
 }

@@ -127,7 +127,6 @@ static void forget(struct fs *fs)
 {
     struct jdisk *jdisk = fs->state;
     jdisk->heads_known &= !jdisk->heads_edited;
-    jdisk->heads_edited = false;
 }
 
 static struct space *space(struct fs *fs)

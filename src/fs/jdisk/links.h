@@ -17,7 +17,8 @@ struct jdisk {
     /* The links that start files. Mounting has to verify the table anyway, and remembering this
      * lets a wrong sector number be refused without reading the table again. */
     struct bitset heads;
-    bool heads_known, heads_edited;
+    bool heads_known;
+    bool heads_edited; /* ever, since an outer rollback may still take an edit back */
 };
 
 /* The whole table in memory, for judging it. */

@@ -82,7 +82,7 @@ static fatsh_status flush(struct fs *fs)
     uint8_t hints[16];
     TRY(space->ops->scan(space, MAX(space->rover, space->floor), fs->block_end, 1, &lowest));
     set_le64(hints, lowest.count ? lowest.block : fs->block_end);
-    memcpy(hints + VCB_NEXT_FREE - VCB_FREE_START, hints, 8);
+    memcpy(hints + (VCB_NEXT_FREE - VCB_FREE_START), hints, 8);
     return disk_put(fs->disk, fs->origin + VCB_FREE_START, hints, sizeof hints, RANK_FREE);
 }
 
