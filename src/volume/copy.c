@@ -166,6 +166,8 @@ static fatsh_status move(const struct transfer *transfer)
     const struct place *place = &transfer->place;
     const struct fs *fs = &source->volume->fs;
     struct target target = {place->dir, place->name, true};
+    char name[NAME_SIZE]; /* the rename frees the source's own */
+    strcpy(name, source->name);
     if (!vnode_parent(source) || path_means_contents(transfer->path, IMAGE_SEPARATORS))
         return fail_at(fs->env, FATSH_E_INVALID, transfer->path,
                        "the root, '.' and '..' cannot be moved");
@@ -175,7 +177,7 @@ static fatsh_status move(const struct transfer *transfer)
                        "files on %s have no names to change", fs->type);
     /* A directory's own name in another case is a new name, not a place to move into. */
     if (place->vnode != source)
-        TRY(target_choose(place, source->name, vnode_is_dir(source), true, &target));
+        TRY(target_choose(place, name, vnode_is_dir(source), true, &target));
     fatsh_status status = target_find(&target, &existing);
     if (status == FATSH_OK)
         status = move_to(source, &target, existing, transfer->flags);
