@@ -130,6 +130,8 @@ struct driver {
     fatsh_status (*check_volume)(struct fs *fs, struct checker *checker);
     /* Optional. Its rules for the slots of one directory. */
     fatsh_status (*check_directory)(struct fs *fs, struct checker *checker, struct inode *dir);
+    /* Optional. Its rules for what it records about free space, once all else is checked. */
+    fatsh_status (*check_totals)(struct fs *fs, struct checker *checker);
     /* Makes the disk and the node agree with the inode's runs. Optional: without it,
      * check_volume() is the whole check. */
     fatsh_status (*adopt)(struct fs *fs, struct inode *inode);

@@ -100,8 +100,8 @@ static fatsh_status set_size(fatsh_volume *volume, struct place *place,
 {
     if (!place->vnode)
         TRY(edit_create_file(place, &place->vnode));
-    struct inode *inode = &place->vnode->inode;
     TRY(edit_require_writable(place->vnode, true));
+    struct inode *inode = &place->vnode->inode;
     volume->bytes_wanted = request->size - MIN(request->size, inode->node.size);
     TRY(data_truncate(&volume->fs, inode, request->size));
     return edit_stamp(place->vnode, clock_now(&volume->fs.env->clock));

@@ -56,6 +56,17 @@ static bool is_truncated(const fatsh_volume *volume)
     return volume->fs.size > volume->disk.size;
 }
 
+static fatsh_status settle_blocks(struct check *check, struct bitset *lost)
+{
+    TRY(check_suspects(check));
+    /* What looks lost may belong to a directory in the missing part. */
+    if (is_truncated(check->volume))
+        return FATSH_OK;
+    TRY(check_unowned(check, lost));
+    TRY(check_separate(check));
+    return check_lost(check, lost);
+}
+
 static fatsh_status sweep_volume(struct check *check, struct bitset *lost)
 {
     struct fs *fs = &check->volume->fs;
@@ -71,16 +82,12 @@ static fatsh_status sweep_volume(struct check *check, struct bitset *lost)
     TRY(traverse_volume(
         &(struct traversal){.visit = visit, .listed = listed, .user = check, .ignore_damage = true},
         check->volume));
-    if (!(check->checker.stages & STAGE_BLOCKS))
-        return FATSH_OK;
-    TRY(check_suspects(check));
-    /* What looks lost may belong to a directory in the missing part. */
-    if (is_truncated(check->volume))
-        return FATSH_OK;
+    if (check->checker.stages & STAGE_BLOCKS)
+        TRY(settle_blocks(check, lost));
     TRY(check_at(check, "/"));
-    TRY(check_unowned(check, lost));
-    TRY(check_separate(check));
-    return check_lost(check, lost);
+    return fs->driver->check_totals && (check->checker.stages & STAGE_NAMES)
+               ? fs->driver->check_totals(fs, &check->checker)
+               : FATSH_OK;
 }
 
 /* Takes the checker's `repair`, `stages` and reporting; gives back its count of damage. */

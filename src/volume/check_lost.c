@@ -14,9 +14,10 @@ fatsh_status check_unowned(struct check *check, struct bitset *lost)
     struct fs *fs = &check->volume->fs;
     struct space *space = fs->driver->space(fs);
     struct bitset *claimed = &check->checker.claimed;
-    uint32_t free_count;
+    space->counted = false;
     TRY(bitset_reserve(fs->env, lost, fs->block_end));
-    TRY(space->ops->census(space, lost, &free_count));
+    TRY(space->ops->census(space, lost, &space->free_count));
+    space->counted = true;
     bool said = check->free_blocks_named;
     for (uint64_t from = space->floor, end;
          (from = bitset_find(claimed, from, fs->block_end, true)) < fs->block_end; from = end) {
@@ -32,8 +33,7 @@ fatsh_status check_unowned(struct check *check, struct bitset *lost)
         }
     }
     bitset_subtract(lost, claimed);
-    if (check->checker.repair)
-        space_forget(space);
+
     return FATSH_OK;
 }
 

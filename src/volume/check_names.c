@@ -17,11 +17,9 @@ static void propose(const char *name, unsigned attempt, uint32_t slot,
     char plain[NAME_SIZE];
     size_t length = 0;
     for (; name[length]; length++) {
-        const char byte = name[length];
-        plain[length] =
-            (byte & 0x80) || isalnum((unsigned char)byte) || (byte == '.' && name[length + 1])
-                ? byte
-                : (char)'_';
+        const char byte = plain[length] = name[length];
+        if (!(byte & 0x80) && !isalnum((unsigned char)byte) && (byte != '.' || !name[length + 1]))
+            plain[length] = '_';
     }
     plain[length] = '\0';
     const char *dot = strrchr(plain, '.');

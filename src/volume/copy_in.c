@@ -33,8 +33,9 @@ static fatsh_status supersede(struct import *import, const struct vnode *existin
         return fail_clash(import, earlier, index);
     if (import->flags & FATSH_NO_CLOBBER)
         return FATSH_OK;
-    if (placed->number >> 32)
-        import->deliveries.items[(placed->number >> 32) - 1].run_count = 0;
+    const size_t delivery = (size_t)(placed->number >> 32) - 1;
+    if (delivery < import->deliveries.count)
+        import->deliveries.items[delivery].run_count = 0;
     map_remove(&import->placed, placed);
     return FATSH_OK;
 }

@@ -38,7 +38,7 @@ def format_volume(kind, image=IMAGE):
         run("mkfs.fat", "-C", "-F", 32, image, 2 << 20)
     else:
         run("truncate", "-s", "2G", image)
-        run("mkfs.exfat", image)
+        run("mkfs.exfat", "-c", "4K", image)  # as mkfs.fat chooses
 
 
 def filled(kind, source):

@@ -114,7 +114,7 @@ static fatsh_status check_reserved_entries(struct fs *fs, struct checker *checke
     return chain_set(chains, 1, chains->end_mark, RANK_FREE);
 }
 
-static fatsh_status check_info(struct fs *fs, struct checker *checker)
+fatsh_status fat_check_info(struct fs *fs, struct checker *checker)
 {
     uint32_t recorded, next_free, actual;
     bool present;
@@ -153,7 +153,7 @@ fatsh_status fat_check_volume(struct fs *fs, struct checker *checker)
         found_note(checker, "small-fat", NULL,
                    "the FAT covers only %" PRIu32 " of the %" PRIu32 " clusters",
                    fs->block_end - fs->first_block, fat_clusters(layout));
-    return checker->stages & STAGE_NAMES ? check_info(fs, checker) : FATSH_OK;
+    return FATSH_OK;
 }
 
 /* Makes room for a dot entry by moving whatever starts in its slot. */

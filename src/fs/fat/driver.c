@@ -98,5 +98,6 @@ const struct driver fat_driver = {
     .space = space,
     .check_volume = fat_check_volume,
     .check_directory = fat_check_directory,
+    .check_totals = fat_check_info,
     .adopt = chained_adopt,
 };
