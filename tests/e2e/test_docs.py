@@ -1,0 +1,69 @@
+"""The examples in the README and the manual, run as written.
+
+A page's `console` blocks run in order in one shell, in an empty folder: each `$ ` line is a
+command, and what follows is its output, in which a line `...` stands for any lines. A `session`
+block is typed at the prompt of a sample image. A `c` block is compiled to ./example.
+"""
+import re
+import shutil
+
+from harness import BUILD, ROOT, SANITIZED, Case
+from terminal import Terminal
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SEPARATOR = "--- end of a command ---"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def exchanges(block):
+    """Yield each command, with its continuation lines and here-document, and its output."""
+    for chunk in re.split(r"^\$ ", block, flags=re.M)[1:]:
+        command = re.match(r".*<<-?'?(\w+)'?.*\n(?s:.*?)^\1\n|(?:.*\\\n)*.*\n", chunk, re.M)[0]
+        yield command, chunk[len(command) :]
+
+
+def pattern(output):
+    lines = [r"(?:.*\n)*" if line == "..." else re.escape(line.rstrip()) + r"\n" for line in output.splitlines()]
+    return r"\A" + "".join(lines) + r"\Z"
+
+
+class Examples(Case):
+    def run_page(self, page):
+        for source in blocks(page, "c"):
+            self.tool("cc", "-Wall", "-Wextra", "-Werror", *["-fsanitize=address,undefined"] * SANITIZED,
+                      "-o", "example", self.write("example.c", source), f"-I{ROOT}/include",
+                      f"-L{BUILD}", "-lfatsh", "-lutf8proc", "-pthread")
+        steps = [step for block in blocks(page, "console") for step in exchanges(block)]
+        script = "exec 2>&1\n" + "".join(f'{command}echo "{SEPARATOR}$?"\n' for command, _ in steps)
+        parts = re.split(rf"{SEPARATOR}(\d+)\n", self.tool("bash", "-c", script, env={"PATH": f"{BUILD}:{self.env['PATH']}"}).out)
+        self.assertEqual(len(parts), 2 * len(steps) + 1)
+        for (command, expected), output, status in zip(steps, parts[::2], parts[1::2]):
+            shown = "".join(line.rstrip() + "\n" for line in output.splitlines())
+            self.assertRegex(shown, pattern(expected), f"\n$ {command}{shown}")
+            self.assertTrue(status == "0" or expected, f"{command} failed in silence")
+
+    def test_console_blocks(self):
+        self.assertTrue(blocks(PAGES[0], "console"))
+        for page in PAGES:
+            with self.subTest(page.name):
+                self.setUp()
+                self.run_page(page)
+
+    def test_the_readme_s_session(self):
+        (session,) = blocks(PAGES[0], "session")
+        greeting, *typed = re.split(r"^(a:\S*>) ", session, flags=re.M)
+        shutil.copy(BUILD / "images/fat16.img", self.dir)
+        terminal = Terminal(self, "fat16.img", width=100)
+        terminal.expect(re.escape(greeting.strip()))
+        prompts = [*typed[::2], typed[-2]]
+        for prompt, exchange in zip(prompts[1:], typed[1::2]):
+            line, *expected = exchange.splitlines()
+            self.assertEqual(terminal.run(line, prompt), expected)
+
+    def test_links_lead_somewhere(self):
+        for page in PAGES:
+            for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+                self.assertTrue((page.parent / target).exists(), f"{page.name}: {target}")
