@@ -132,7 +132,19 @@ static fatsh_status repair_rounds(fatsh_volume *volume, struct checker request)
     return FATSH_OK;
 }
 
-static fatsh_status repair(fatsh_volume *volume, const struct checker *request)
+static fatsh_status inspect(fatsh_volume *volume, struct checker *request)
+{
+    TRY(volume_enter(volume));
+    TRY(volume_settle(volume));
+    volume->context->walking++;
+    const fatsh_status status = sweep(volume, request);
+    volume->context->walking--;
+    return status;
+}
+
+/* The result is inspected before the commit, so that a failure always means that nothing changed.
+ */
+static fatsh_status repair(fatsh_volume *volume, struct checker *request)
 {
     TRY(volume_require_writable(volume));
     if (is_truncated(volume))
@@ -141,7 +153,10 @@ static fatsh_status repair(fatsh_volume *volume, const struct checker *request)
                     "without it, first extend the file to %s",
                     size_argument(volume->disk.start + volume->fs.size).text);
     TRY(fatsh_begin(volume->context));
-    return change_end(volume, volume->image->name, repair_rounds(volume, *request));
+    fatsh_status status = repair_rounds(volume, *request);
+    if (status == FATSH_OK)
+        status = inspect(volume, request);
+    return change_end(volume, volume->image->name, status);
 }
 
 fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,
@@ -153,15 +168,10 @@ fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn 
         .stages = STAGE_BLOCKS | STAGE_NAMES, .report = callback, .report_user = user};
     if (volume->context->walking)
         return fail_at(env, FATSH_E_BUSY, name, "the image is being walked");
-    if (flags & FATSH_REPAIR)
-        TRY(blame(env, name, repair(volume, &request)));
-    TRY(volume_enter(volume));
-    TRY(volume_settle(volume));
-    volume->context->walking++;
-    const fatsh_status status = sweep(volume, &request);
-    volume->context->walking--;
-    if (status != FATSH_OK || request.damage == 0)
-        return blame(env, name, status);
+    TRY(blame(env, name,
+              flags & FATSH_REPAIR ? repair(volume, &request) : inspect(volume, &request)));
+    if (request.damage == 0)
+        return FATSH_OK;
     return fail_at(env, FATSH_E_DAMAGED, name, "the volume is damaged: %lu problem%s%s",
                    request.damage, request.damage == 1 ? "" : "s",
                    flags & FATSH_REPAIR   ? " could not be repaired"
