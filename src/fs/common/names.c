@@ -58,7 +58,7 @@ fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE])
 /* Skips the printable ASCII that cannot separate names. */
 static const char *skip_plain(const char *text)
 {
-    while ((int8_t)*text > '\\' || ((int8_t)*text >= ' ' && *text != '/' && *text != '\\'))
+    while ((int8_t)*text >= ' ' && *text != '/' && *text != '\\')
         text++;
     return text;
 }

@@ -45,13 +45,14 @@ void short_name_decode(const struct fs *fs, const uint8_t name[SHORT_NAME_SIZE],
 
 bool short_name_is_legal(const uint8_t name[SHORT_NAME_SIZE])
 {
+    static const bool forbidden[256] = {
+        ['"'] = true, ['*'] = true, ['.'] = true,  ['/'] = true, [':'] = true, ['<'] = true,
+        ['>'] = true, ['?'] = true, ['\\'] = true, ['|'] = true, [0x7F] = true};
     for (size_t i = name[0] == STANDS_FOR_E5; i < SHORT_NAME_SIZE; i++) {
         const uint8_t byte = name[i];
-        /* After a byte of a double-byte character, even these are letters. */
-        const bool second_half = i > 0 && name[i - 1] >= 0x80 && (byte == '\\' || byte == '|');
-        const bool plain =
-            (byte >= 'A' && byte <= 'Z') || (byte >= '0' && byte <= '9') || byte == ' ';
-        if (!plain && !second_half && (byte < ' ' || byte == 0x7F || strchr("\"*./:<>?\\|", byte)))
+        /* After a byte of a double-byte character, even these two are letters. */
+        if ((byte < ' ' || forbidden[byte]) &&
+            !(i > 0 && name[i - 1] >= 0x80 && (byte == '\\' || byte == '|')))
             return false;
     }
     return name[0] != ' ';
