@@ -114,7 +114,7 @@ static fatsh_status move_over(struct stage *stage)
 
 static fatsh_status move_directory(struct stage *stage)
 {
-    return fatsh_move(stage->volumes[0], "/dir/sub", stage->volumes[0], "/moved", 0);
+    return fatsh_move(stage->volumes[0], "/dir/sub", stage->volumes[0], "/", 0);
 }
 
 static fatsh_status move_between(struct stage *stage)
