@@ -11,22 +11,30 @@ struct clock {
     int64_t epoch;
 };
 
-/* A reading of a wall clock. Keeping it so until someone asks for the instant lets a time be
- * read and written back exactly, even in the hour that daylight saving skips. */
+/* A reading of a wall clock. Keeping it so until someone asks for the instant costs a listing
+ * nothing, and lets a time be written back exactly, even in the hour that daylight saving skips.
+ * All zeros is no time at all. */
 struct stamp {
-    int64_t seconds; /* since the wall clock showed 1970-01-01 00:00 */
     uint32_t nanoseconds;
-    int16_t zone; /* minutes ahead of UTC */
-    bool known, has_zone;
+    uint16_t year;
+    uint8_t month, day, hour, minute, second;
+    bool has_zone;
+    int16_t zone; /* in quarters of an hour ahead of UTC */
 };
 
-struct date {
-    int year, month, day, hour, minute, second;
-};
+static inline bool stamp_is_known(struct stamp stamp)
+{
+    return stamp.year >= 1 && stamp.month >= 1 && stamp.month <= 12 && stamp.day >= 1 &&
+           stamp.day <= 31 && stamp.hour <= 23 && stamp.minute <= 59 && stamp.second <= 61;
+}
 
 struct clock clock_from_environment(void);
 struct stamp clock_now(const struct clock *clock);
+
+/* Clamps to the years 1980 to 2107. */
 struct stamp clock_stamp(const struct clock *clock, struct timespec instant);
+
+/* For a stamp that is known. */
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp);
 
 /* The stamp, or the pinned moment if that is earlier. */
@@ -34,10 +42,3 @@ struct stamp clock_limit(const struct clock *clock, struct stamp stamp);
 
 /* A number for serials and GUIDs: random, or derived from the pinned moment and `purpose`. */
 uint64_t clock_unique(const struct clock *clock, uint64_t purpose);
-
-/* Not `known` if the date is impossible. */
-struct stamp stamp_from_date(struct date date);
-
-/* Both clamp the stamp to the years 1980 to 2107. */
-struct stamp stamp_clamp(struct stamp stamp);
-struct date stamp_date(struct stamp stamp);

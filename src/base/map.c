@@ -23,19 +23,28 @@ static void place(struct map *map, struct map_cell cell)
     map->count++;
 }
 
+fatsh_status map_reserve(struct env *env, struct map *map, size_t count)
+{
+    if (count <= map->capacity / 4 * 3)
+        return FATSH_OK;
+    struct map larger = {.capacity = 16};
+    while (count > larger.capacity / 4 * 3)
+        larger.capacity *= 2;
+    larger.cells = calloc(larger.capacity, sizeof *larger.cells);
+    if (!larger.cells)
+        return fail_memory(env);
+    for (size_t i = 0; i < map->capacity; i++)
+        if (map->cells[i].tag)
+            place(&larger, map->cells[i]);
+    free(map->cells);
+    *map = larger;
+    return FATSH_OK;
+}
+
 fatsh_status map_add(struct env *env, struct map *map, uint64_t key, union map_value value)
 {
-    if (map->count >= map->capacity / 4 * 3) {
-        struct map larger = {.capacity = map->capacity ? 2 * map->capacity : 16};
-        larger.cells = calloc(larger.capacity, sizeof *larger.cells);
-        if (!larger.cells)
-            return fail_memory(env);
-        for (size_t i = 0; i < map->capacity; i++)
-            if (map->cells[i].tag)
-                place(&larger, map->cells[i]);
-        free(map->cells);
-        *map = larger;
-    }
+    if (map->count >= map->capacity / 4 * 3)
+        TRY(map_reserve(env, map, map->count + 1));
     place(map, (struct map_cell){value, key + 1});
     return FATSH_OK;
 }

@@ -14,6 +14,9 @@ struct map {
     size_t count, capacity;
 };
 
+/* Makes room for `count` entries in all. */
+fatsh_status map_reserve(struct env *env, struct map *map, size_t count);
+
 /* Any key but UINT64_MAX. */
 fatsh_status map_add(struct env *env, struct map *map, uint64_t key, union map_value value);
 

@@ -51,6 +51,7 @@ void disk_drop(struct disk *disk)
     array_free(&disk->dirty_pages);
     map_free(&disk->page_numbers);
     disk->latest = NULL;
+    disk->view.size = 0;
 }
 
 static struct page *find_page(struct disk *disk, uint64_t offset)
@@ -105,9 +106,9 @@ static fatsh_status load(struct disk *disk, struct page *page, uint64_t wanted)
     return FATSH_OK;
 }
 
-static fatsh_status view_range(struct disk *disk, uint64_t offset, size_t size,
-                               const uint8_t **bytes)
+fatsh_status cache_move_view(struct disk *disk, uint64_t offset, size_t size)
 {
+    const uint64_t sector = disk->meter.sector_size;
     const uint64_t wanted = sector_bits(disk, offset, size);
     struct page *page = find_page(disk, offset);
     if (!page || (wanted & ~page->valid)) {
@@ -115,22 +116,21 @@ static fatsh_status view_range(struct disk *disk, uint64_t offset, size_t size,
         TRY(open_page(disk, offset, &page));
         TRY(load(disk, page, wanted));
     }
-    *bytes = page->bytes + (offset - page->offset);
+    const bool whole = page->valid == sector_bits(disk, page->offset, disk->page_size);
+    disk->view.start = whole ? page->offset : offset & ~(sector - 1);
+    disk->view.size = whole ? disk->page_size : round_up(offset + size, sector) - disk->view.start;
+    disk->view.bytes = page->bytes + (disk->view.start - page->offset);
     return FATSH_OK;
-}
-
-fatsh_status disk_view(struct disk *disk, uint64_t offset, const uint8_t **bytes)
-{
-    return view_range(disk, offset, 1, bytes);
 }
 
 fatsh_status disk_get(struct disk *disk, uint64_t offset, void *buffer, size_t size)
 {
     for (size_t done = 0, piece; done < size; done += piece) {
-        const uint8_t *bytes;
-        piece = rest_of_page(disk, offset + done, size - done);
-        TRY(view_range(disk, offset + done, piece, &bytes));
-        memcpy((uint8_t *)buffer + done, bytes, piece);
+        const uint64_t at = offset + done;
+        piece = rest_of_page(disk, at, size - done);
+        if (at < disk->view.start || at + piece > disk->view.start + disk->view.size)
+            TRY(cache_move_view(disk, at, piece));
+        memcpy((uint8_t *)buffer + done, disk->view.bytes + (at - disk->view.start), piece);
     }
     return FATSH_OK;
 }
@@ -230,6 +230,7 @@ uint64_t cache_stretch(struct disk *disk, uint64_t offset, uint64_t size, bool d
 
 void cache_invalidate(struct disk *disk, uint64_t offset, uint64_t size)
 {
+    disk->view.size = 0;
     for (uint64_t done = 0, piece; done < size; done += piece) {
         struct page *page = find_page(disk, offset + done);
         piece = rest_of_page(disk, offset + done, size - done);

@@ -19,6 +19,11 @@ struct disk {
     struct map page_numbers;
     ARRAY(struct page *) pages, dirty_pages;
     struct page *latest;
+    /* The sectors viewed last. A walk along a table or a directory rarely has to leave them. */
+    struct {
+        uint64_t start, size;
+        const uint8_t *bytes;
+    } view;
 
     /* Blocks freed since the last commit. A rollback revives them, so they are not fresh. */
     struct spans held;
@@ -37,8 +42,18 @@ fatsh_status disk_check_range(struct disk *disk, uint64_t offset, uint64_t size)
 
 /* Metadata, through the cache: cache.c */
 
+/* Moves the view to a range within one page. */
+fatsh_status cache_move_view(struct disk *disk, uint64_t offset, size_t size);
+
 /* Points at a range that lies within one sector. Valid until the next call on the disk. */
-fatsh_status disk_view(struct disk *disk, uint64_t offset, const uint8_t **bytes);
+static inline fatsh_status disk_view(struct disk *disk, uint64_t offset, const uint8_t **bytes)
+{
+    if (offset - disk->view.start >= disk->view.size)
+        TRY(cache_move_view(disk, offset, 1));
+    *bytes = disk->view.bytes + (offset - disk->view.start);
+    return FATSH_OK;
+}
+
 fatsh_status disk_get(struct disk *disk, uint64_t offset, void *buffer, size_t size);
 
 /* NULL stands for zeros. */

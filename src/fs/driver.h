@@ -128,7 +128,7 @@ struct driver {
 
     /* The format's rules for the volume as a whole. Claims the blocks of its own structures. */
     fatsh_status (*check_volume)(struct fs *fs, struct checker *checker);
-    /* Optional. Its rules for the slots of one directory. */
+    /* Optional. Its rules for the slots of one directory, which next() has been through. */
     fatsh_status (*check_directory)(struct fs *fs, struct checker *checker, struct inode *dir);
     /* Optional. Its rules for what it records about free space, once all else is checked. */
     fatsh_status (*check_totals)(struct fs *fs, struct checker *checker);

@@ -15,33 +15,45 @@ fatsh_status check_at(struct check *check, const char *path)
     return text_append(check->volume->fs.env, &check->checker.path, path, strlen(path));
 }
 
+/* Damage that stops a step is one more finding. */
+static fatsh_status carry_on(struct check *check, const char *path, fatsh_status status)
+{
+    if (status != FATSH_E_DAMAGED)
+        return status;
+    TRY(check_at(check, path));
+    found_lasting(&check->checker, "unreadable", NULL, "%s", check->volume->fs.env->message);
+    return FATSH_OK;
+}
+
 static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
 {
     struct check *check = traversal->user;
+    if (!(check->checker.stages & STAGE_BLOCKS))
+        return FATSH_OK;
+    return carry_on(check, traversal->path.items,
+                    check_claim(check, vnode, traversal->path.items, enter));
+}
+
+static fatsh_status check_slots(struct check *check, struct vnode *dir, struct children *children)
+{
     struct fs *fs = &check->volume->fs;
-    fatsh_status status = FATSH_OK;
-    if (check->checker.stages & STAGE_BLOCKS)
-        status = check_claim(check, vnode, traversal->path.items, enter);
-    if (status == FATSH_OK && *enter && fs->driver->check_directory) {
-        TRY(check_at(check, traversal->path.items));
-        TRY(inode_map(fs, &vnode->inode));
-        status = fs->driver->check_directory(fs, &check->checker, &vnode->inode);
-    }
-    if (status != FATSH_E_DAMAGED)
-        return status;
-    TRY(check_at(check, traversal->path.items));
-    found_lasting(&check->checker, "unreadable", NULL, "%s", fs->env->message);
-    return FATSH_OK;
+    const unsigned long changes = fs->changes;
+    TRY(inode_map(fs, &dir->inode));
+    if (fs->driver->check_directory)
+        TRY(fs->driver->check_directory(fs, &check->checker, &dir->inode));
+    if (fs->changes == changes)
+        return FATSH_OK;
+    children_free(children);
+    return children_read(dir, children);
 }
 
 static fatsh_status listed(struct traversal *traversal, struct vnode *dir,
                            struct children *children)
 {
     struct check *check = traversal->user;
-    if (!(check->checker.stages & STAGE_NAMES))
-        return FATSH_OK;
     TRY(check_at(check, traversal->path.items));
-    return check_names(check, dir, children);
+    TRY(carry_on(check, traversal->path.items, check_slots(check, dir, children)));
+    return check->checker.stages & STAGE_NAMES ? check_names(check, dir, children) : FATSH_OK;
 }
 
 static fatsh_status count_flawed(struct checker *checker, unsigned long *count)

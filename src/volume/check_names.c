@@ -131,7 +131,7 @@ static fatsh_status check_child(struct name_check *job, size_t index)
 fatsh_status check_names(struct check *check, struct vnode *dir, struct children *children)
 {
     struct name_check job = {.check = check, .dir = dir, .children = children};
-    fatsh_status status = FATSH_OK;
+    fatsh_status status = map_reserve(dir->volume->fs.env, &job.seen, 4 * children->count);
     for (size_t i = 0; i < children->count && status == FATSH_OK; i++)
         status = check_child(&job, i);
     map_free(&job.seen);

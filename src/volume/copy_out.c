@@ -73,7 +73,8 @@ static fatsh_status close_finished(struct exporter *exporter)
     while (exporter->finished.count > 0) {
         const struct folder *folder = &exporter->finished.items[--exporter->finished.count];
         const struct timespec modified = clock_instant(&env_of(exporter)->clock, folder->modified);
-        const int fault = host_set_time(folder->fd, folder->modified.known ? &modified : NULL);
+        const int fault =
+            host_set_time(folder->fd, stamp_is_known(folder->modified) ? &modified : NULL);
         close(folder->fd);
         TRY(extract_fault(&exporter->extraction, fault, exporter->host_path.items));
     }

@@ -206,7 +206,7 @@ fatsh_status extract_file(struct extraction *extraction, struct inode *inode, co
     struct fs *fs = &extraction->volume->fs;
     const struct node *node = &inode->node;
     struct queued_file job = {
-        .file = file, .host_path = host_path, .has_time = node->modified.known};
+        .file = file, .host_path = host_path, .has_time = stamp_is_known(node->modified)};
     if (job.has_time)
         job.modified = clock_instant(&fs->env->clock, node->modified);
     TRY(inode_map(fs, inode));

@@ -58,7 +58,7 @@ bool fatsh_entry_time(const fatsh_entry *entry, fatsh_time which, int64_t *secon
     const struct stamp stamp = which == FATSH_TIME_CREATED    ? node->created
                                : which == FATSH_TIME_ACCESSED ? node->accessed
                                                               : node->modified;
-    if (!stamp.known)
+    if (!stamp_is_known(stamp))
         return false;
     *seconds = clock_instant(&entry->clock, stamp).tv_sec;
     if (nanoseconds)

@@ -88,18 +88,19 @@ static void later_spans_cover_earlier_ones(void **state)
 static void dates_agree_with_the_c_library(void **state)
 {
     (void)state;
+    const struct clock utc = {.pinned = true, .epoch = INT64_MAX};
     for (time_t seconds = 315532800; seconds < INT64_C(4354819199); seconds += 86399) {
-        const struct date date = stamp_date((struct stamp){.seconds = seconds});
-        const struct tm *expected = gmtime(&seconds);
-        assert_memory_equal(
-            &date,
-            (&(struct date){expected->tm_year + 1900, expected->tm_mon + 1, expected->tm_mday,
-                            expected->tm_hour, expected->tm_min, expected->tm_sec}),
-            sizeof date);
-        assert_int_equal(stamp_from_date(date).seconds, seconds);
+        const struct stamp stamp = clock_stamp(&utc, (struct timespec){.tv_sec = seconds});
+        const struct tm *date = gmtime(&seconds);
+        const int ours[] = {stamp.year, stamp.month,  stamp.day,
+                            stamp.hour, stamp.minute, stamp.second};
+        const int theirs[] = {date->tm_year + 1900, date->tm_mon + 1, date->tm_mday,
+                              date->tm_hour,        date->tm_min,     date->tm_sec};
+        assert_memory_equal(ours, theirs, sizeof ours);
+        assert_int_equal(clock_instant(&utc, stamp).tv_sec, seconds);
     }
-    assert_false(stamp_from_date((struct date){.year = 1980}).known);
-    assert_int_equal(stamp_date(stamp_clamp((struct stamp){.seconds = 0})).year, 1980);
+    assert_false(stamp_is_known((struct stamp){.year = 1980}));
+    assert_int_equal(clock_stamp(&utc, (struct timespec){0}).year, 1980);
 }
 
 static void utf16_keeps_pairs_and_replaces_lone_surrogates(void **state)

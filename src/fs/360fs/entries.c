@@ -25,17 +25,20 @@ static uint64_t position_of(uint32_t slot)
 
 static struct stamp decode_time(const uint8_t *at)
 {
-    return stamp_from_date((struct date){be16(at), at[2], at[3], at[4], at[5], at[6]});
+    return (struct stamp){.year = be16(at),
+                          .month = at[2],
+                          .day = at[3],
+                          .hour = at[4],
+                          .minute = at[5],
+                          .second = at[6]};
 }
 
 static void encode_time(uint8_t *at, struct stamp stamp)
 {
-    if (!stamp.known)
+    if (!stamp_is_known(stamp))
         return;
-    const struct date date = stamp_date(stamp_clamp(stamp));
-    const uint8_t rest[] = {(uint8_t)date.month, (uint8_t)date.day, (uint8_t)date.hour,
-                            (uint8_t)date.minute, (uint8_t)date.second};
-    set_be16(at, (uint64_t)date.year);
+    const uint8_t rest[] = {stamp.month, stamp.day, stamp.hour, stamp.minute, stamp.second};
+    set_be16(at, stamp.year);
     memcpy(at + 2, rest, sizeof rest);
 }
 

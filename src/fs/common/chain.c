@@ -36,7 +36,7 @@ static inline void encode(const struct chains *chains, uint8_t *at, uint32_t blo
     }
 }
 
-fatsh_status chain_get(const struct chains *chains, uint32_t block, uint32_t *value)
+static inline fatsh_status get(const struct chains *chains, uint32_t block, uint32_t *value)
 {
     struct disk *disk = chains->space.fs->disk;
     const uint64_t offset = chains->offset + entry_offset(chains, block);
@@ -45,6 +45,11 @@ fatsh_status chain_get(const struct chains *chains, uint32_t block, uint32_t *va
     TRY(chains->bits == 12 ? disk_get(disk, offset, straddling, 2) : disk_view(disk, offset, &at));
     *value = decode(chains, at, block);
     return FATSH_OK;
+}
+
+fatsh_status chain_get(const struct chains *chains, uint32_t block, uint32_t *value)
+{
+    return get(chains, block, value);
 }
 
 enum pattern { ALL_LAST, ASCENDING };
@@ -134,10 +139,13 @@ fatsh_status chain_map(const struct chains *chains, struct inode *inode, uint64_
         if ((length & (length - 1)) == 0)
             landmark = block;
         uint32_t next;
-        TRY(chain_get(chains, block, &next));
+        TRY(get(chains, block, &next));
         if (next == chains->unusable)
             return flawed(inode, FLAW_BAD_LINK, block);
-        TRY(runs_append(fs->env, &inode->runs, block, 1));
+        if (length > 0 && block == runs_last_block(&inode->runs) + 1)
+            inode->runs.items[inode->runs.count - 1].count++;
+        else
+            TRY(runs_append(fs->env, &inode->runs, block, 1));
         if (next == 0)
             return flawed(inode, FLAW_FREE, block);
         if (next >= chains->end_min)
@@ -168,7 +176,7 @@ static fatsh_status scan(struct space *space, uint32_t from, uint32_t to, uint32
     *run = (struct run){0};
     for (uint32_t block = from; block < to && run->count < most; block++) {
         uint32_t value;
-        TRY(chain_get((struct chains *)space, block, &value));
+        TRY(get((struct chains *)space, block, &value));
         if (value != 0 && run->count > 0)
             break;
         if (value == 0 && run->count++ == 0)

@@ -25,7 +25,10 @@ struct index {
 
 uint32_t directory_capacity(const struct fs *fs, const struct inode *dir)
 {
-    const uint64_t slots = inode_extent(fs, dir) / fs->slot_size;
+    const uint64_t extent = inode_extent(fs, dir);
+    /* Asked for with every entry read, and a 64-bit division is slow. */
+    const uint64_t slots =
+        extent <= UINT32_MAX ? (uint32_t)extent / fs->slot_size : extent / fs->slot_size;
     return (uint32_t)MIN(slots, dir->slot_limit);
 }
 

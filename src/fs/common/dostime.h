@@ -4,7 +4,26 @@
 
 #include "base/clock.h"
 
-struct stamp dostime_decode(uint32_t packed, uint8_t hundredths);
+enum { DOS_FIRST_YEAR = 1980, NANOSECONDS_PER_HUNDREDTH = 10000000 };
 
-/* An unknown stamp gives zeros. */
-uint32_t dostime_encode(struct stamp stamp, uint8_t *hundredths);
+static inline struct stamp dostime_decode(uint32_t packed, uint8_t hundredths)
+{
+    const unsigned fraction = hundredths < 200 ? hundredths : 0;
+    return (struct stamp){.year = (uint16_t)(DOS_FIRST_YEAR + (packed >> 25)),
+                          .month = packed >> 21 & 15,
+                          .day = packed >> 16 & 31,
+                          .hour = packed >> 11 & 31,
+                          .minute = packed >> 5 & 63,
+                          .second = (uint8_t)((packed & 31) * 2 + fraction / 100),
+                          .nanoseconds = fraction % 100 * NANOSECONDS_PER_HUNDREDTH};
+}
+
+/* For a stamp from dostime_decode() or the clock. */
+static inline uint32_t dostime_encode(struct stamp stamp, uint8_t *hundredths)
+{
+    *hundredths =
+        (uint8_t)(stamp.second % 2U * 100 + stamp.nanoseconds / NANOSECONDS_PER_HUNDREDTH);
+    return (uint32_t)(stamp.year - DOS_FIRST_YEAR) << 25 |
+           (uint32_t)(stamp.month << 21 | stamp.day << 16 | stamp.hour << 11 | stamp.minute << 5 |
+                      stamp.second / 2);
+}

@@ -15,23 +15,6 @@ fatsh_status runs_append(struct env *env, struct runs *runs, uint32_t block, uin
     return runs_add(env, runs, (struct run){runs_end(runs), block, count});
 }
 
-struct run runs_from(const struct runs *runs, uint32_t index)
-{
-    size_t low = 0, high = runs->count;
-    while (low < high) {
-        const size_t middle = low + (high - low) / 2;
-        if (runs->items[middle].index + runs->items[middle].count <= index)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    if (low == runs->count)
-        return (struct run){0};
-    const struct run run = runs->items[low];
-    const uint32_t before = index > run.index ? index - run.index : 0;
-    return (struct run){run.index + before, run.block + before, run.count - before};
-}
-
 void runs_cut(struct runs *runs, uint32_t end)
 {
     while (runs->count > 0 && runs->items[runs->count - 1].index >= end)

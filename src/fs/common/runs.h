@@ -38,7 +38,22 @@ fatsh_status runs_add(struct env *env, struct runs *runs, struct run run);
 fatsh_status runs_append(struct env *env, struct runs *runs, uint32_t block, uint32_t count);
 
 /* The part from `index` on of the run that holds it, else the next run, else a count of 0. */
-struct run runs_from(const struct runs *runs, uint32_t index);
+static inline struct run runs_from(const struct runs *runs, uint32_t index)
+{
+    size_t low = 0, high = runs->count;
+    while (low < high) {
+        const size_t middle = low + (high - low) / 2;
+        if (runs->items[middle].index + runs->items[middle].count <= index)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    if (low == runs->count)
+        return (struct run){0};
+    const struct run run = runs->items[low];
+    const uint32_t before = index > run.index ? index - run.index : 0;
+    return (struct run){run.index + before, run.block + before, run.count - before};
+}
 
 /* Steps through the runs from a block of the file on. */
 #define FOR_RUNS_FROM(each, runs, start)                                                           \

@@ -5,34 +5,24 @@
 #include "fs/common/names.h"
 #include "fs/exfat/exfat.h"
 
-enum {
-    ATTRIBUTE_DIRECTORY = 0x10,
-    ATTRIBUTES_USER = 0x27,
-    OFFSET_VALID = 0x80,
-    MINUTES_PER_OFFSET = 15
-};
+enum { ATTRIBUTE_DIRECTORY = 0x10, ATTRIBUTES_USER = 0x27, OFFSET_VALID = 0x80 };
 
 static struct stamp decode_time(const uint8_t *timestamp, uint8_t hundredths, uint8_t offset)
 {
     struct stamp stamp = dostime_decode(le32(timestamp), hundredths);
     stamp.has_zone = offset & OFFSET_VALID;
     /* Seven bits, signed. */
-    stamp.zone =
-        (int16_t)(stamp.has_zone ? ((offset & 0x3F) - (offset & 0x40)) * MINUTES_PER_OFFSET : 0);
+    stamp.zone = (int16_t)(stamp.has_zone ? (offset & 0x3F) - (offset & 0x40) : 0);
     return stamp;
 }
 
 static void encode_time(struct stamp stamp, uint8_t *timestamp, uint8_t *hundredths,
                         uint8_t *offset)
 {
-    if (!stamp.known)
+    if (!stamp_is_known(stamp))
         return;
-    if (stamp.zone % MINUTES_PER_OFFSET != 0) {
-        stamp.seconds -= stamp.zone * 60;
-        stamp.zone = 0;
-    }
     set_le32(timestamp, dostime_encode(stamp, hundredths));
-    *offset = (uint8_t)(stamp.has_zone ? OFFSET_VALID | stamp.zone / MINUTES_PER_OFFSET : 0);
+    *offset = (uint8_t)(stamp.has_zone ? OFFSET_VALID | stamp.zone : 0);
 }
 
 static void decode_node(const struct entry_set *set, struct node *node)

@@ -198,23 +198,10 @@ static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct in
     return FATSH_OK;
 }
 
-/* Clears the fields of a sound entry that must be zero. */
 static fatsh_status check_named(struct fs *fs, struct checker *checker, struct inode *dir,
                                 struct fat_span *span)
 {
-    uint8_t *owner = span->slots[span->count - 1];
-    const char *fault = NULL;
-    if ((owner[DIR_Attr] & ATTR_DIRECTORY) && le32(owner + DIR_FileSize)) {
-        fault = "a directory's size must be 0";
-        set_le32(owner + DIR_FileSize, 0);
-    }
-    for (uint32_t i = 0; i + 1 < span->count; i++) {
-        uint8_t *slot = span->slots[i];
-        if (slot[LDIR_Type] || le16(slot + DIR_FstClusLO))
-            fault = "a reserved field of its long name is not zero";
-        slot[LDIR_Type] = 0;
-        set_le16(slot + DIR_FstClusLO, 0);
-    }
+    const char *fault = fat_clear_reserved(span);
     if (!fault)
         return FATSH_OK;
     struct entry entry;
@@ -250,6 +237,8 @@ fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct 
     if (!(checker->stages & STAGE_NAMES))
         return FATSH_OK;
     TRY(dir->parent ? check_dots(fs, checker, dir) : check_label(fs, checker, dir));
+    if (!dir->irregular)
+        return FATSH_OK;
     struct fat_span span;
     for (uint32_t slot = 0, strays = 0;; slot = span.slot + span.count) {
         TRY(fat_read_span(fs, dir, slot, &span));

@@ -49,11 +49,11 @@ void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[
     slot[DIR_Attr] = (uint8_t)(node->attributes | (node->is_dir ? ATTR_DIRECTORY : 0));
     set_cluster(fs, slot, node->first);
     set_le32(slot + DIR_FileSize, node->is_dir ? 0 : node->size);
-    if (node->modified.known)
+    if (stamp_is_known(node->modified))
         set_le32(slot + DIR_WrtTime, dostime_encode(node->modified, &unused));
-    if (node->created.known)
+    if (stamp_is_known(node->created))
         set_le32(slot + DIR_CrtTime, dostime_encode(node->created, &slot[DIR_CrtTimeTenth]));
-    if (node->accessed.known)
+    if (stamp_is_known(node->accessed))
         set_le16(slot + DIR_LstAccDate, dostime_encode(node->accessed, &unused) >> 16);
 }
 
@@ -104,6 +104,25 @@ fatsh_status fat_read_span(struct fs *fs, const struct inode *dir, uint32_t slot
     return FATSH_OK;
 }
 
+const char *fat_clear_reserved(struct fat_span *span)
+{
+    uint8_t *owner = span->slots[span->count - 1];
+    const char *fault = NULL;
+    if ((owner[DIR_Attr] & ATTR_DIRECTORY) && le32(owner + DIR_FileSize)) {
+        fault = "a directory's size must be 0";
+        set_le32(owner + DIR_FileSize, 0);
+    }
+    for (uint32_t i = 0; i + 1 < span->count; i++) {
+        uint8_t *slot = span->slots[i];
+        if (!slot[LDIR_Type] && !le16(slot + DIR_FstClusLO))
+            continue;
+        fault = "a reserved field of its long name is not zero";
+        slot[LDIR_Type] = 0;
+        set_le16(slot + DIR_FstClusLO, 0);
+    }
+    return fault;
+}
+
 static void decode_long(const struct fat_span *span, struct entry *entry)
 {
     uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT + 1];
@@ -126,8 +145,12 @@ fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct en
     entry->kind = span.kind;
     entry->node.slot = span.slot;
     entry->node.slots = span.count;
+    if (span.kind == ENTRY_OTHER)
+        dir->irregular |= !slot_is_label(span.slots[0]) &&
+                          !(slot_is_dot(span.slots[0]) && span.slot < 2 && dir->parent);
     if (span.kind != ENTRY_NAMED)
         return FATSH_OK;
+    dir->irregular |= fat_clear_reserved(&span) != NULL;
     const uint8_t *owner = span.slots[span.count - 1];
     entry->illegal = !short_name_is_legal(owner);
     decode_node(fs, owner, &entry->node);

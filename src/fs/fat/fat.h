@@ -177,6 +177,8 @@ struct fat_span {
 
 fatsh_status fat_read_span(struct fs *fs, const struct inode *dir, uint32_t slot,
                            struct fat_span *span);
+/* Clears, in a name's span, the fields that must be zero. Says what was wrong, or gives NULL. */
+const char *fat_clear_reserved(struct fat_span *span);
 uint32_t fat_slots_for(const char *name);
 uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot);
 void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE]);
