@@ -116,8 +116,8 @@ static int take_old_name(struct image *image)
         if (placeholder < 0)
             return errno;
         close(placeholder);
-        unlink(image->draft_path);
-        const int fault = link_unnamed(image, image->draft_path);
+        const int fault =
+            unlink(image->draft_path) == 0 ? link_unnamed(image, image->draft_path) : errno;
         if (fault)
             return fault;
     }
