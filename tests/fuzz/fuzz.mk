@@ -5,7 +5,7 @@
 FUZZERS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SECONDS ?= 600
 FUZZ_FLAGS ?=
-PACKAGES_fuzz := clang libcmocka-dev
+PACKAGES_fuzz := clang libclang-rt-dev libcmocka-dev
 
 fuzz: ## run each fuzzer for ten minutes; findings land in build/fuzz/findings
 	$(MAKE) fuzz-run BUILD=$(BUILD)/fuzz CC=clang SANITIZE=address,undefined \
@@ -17,6 +17,8 @@ $(BUILD)/fuzz_%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(BUILD)/obj/inner.a
 $(BUILD)/make_seeds: $(BUILD)/obj/tests/fuzz/make_seeds.o $(BUILD)/obj/inner.a
 	$(LINK) $^ -lcmocka $(LIBRARY_LIBS)
 
+# Clang 14's leak checker can crash on the thread-local storage of a library that was loaded late.
+fuzz-run: export ASAN_OPTIONS := intercept_tls_get_addr=0
 fuzz-run: $(FUZZERS:%=$(BUILD)/fuzz_%) $(BUILD)/make_seeds
 	mkdir -p $(BUILD)/findings $(addprefix $(BUILD)/corpus/,journal script volume)
 	$(BUILD)/make_seeds $(abspath $(BUILD))/corpus

@@ -72,8 +72,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
         return 0;
     const size_t records = (size - PACKED_HEADER_SIZE) / PACKED_RECORD_SIZE;
     /* To see a finding in the shell: FUZZ_UNPACK=found.img fuzz_volume FINDING */
-    if (getenv("FUZZ_UNPACK"))
-        write_image(getenv("FUZZ_UNPACK"), input, records);
+    const char *copy = getenv("FUZZ_UNPACK");
+    if (copy)
+        write_image(copy, input, records);
     write_image(path, input, records);
     exercise_image(path, input[PACKED_TYPE] ? fatsh_type_name(input[PACKED_TYPE] - 1U) : NULL);
     return 0;

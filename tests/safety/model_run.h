@@ -2,13 +2,15 @@
 #pragma once
 
 #include "safety/model.h"
+#include "safety/sites.h"
 #include "support/dice.h"
 
-enum { VOLUMES = 2, MOST_LEVELS = 3 };
+enum { MOST_LEVELS = 3 };
 
 struct run {
     struct model model;
     struct dice dice;
+    struct site sites[VOLUMES];
     fatsh_context *context;
     fatsh_volume *volumes[VOLUMES];
     size_t step;

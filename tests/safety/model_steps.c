@@ -16,7 +16,7 @@ static bool is_numbered(const struct run *run)
     return run->model.format->family == FAMILY_NUMBERED;
 }
 
-/* No two differ only in case. On FAT they take from 1 to 9 slots, and several share an alias. */
+/* No two differ only in case. On FAT they take from 1 to 8 slots, and several share an alias. */
 static void add_name(struct run *run, char path[ITEM_PATH_SIZE])
 {
     static const char *const names[] = {
@@ -24,8 +24,7 @@ static void add_name(struct run *run, char path[ITEM_PATH_SIZE])
         "long_name_number_1.text", "long_name_number_2.text", "thirty_characters_exactly.3030",
         /* From here on for FAT and exFAT only. */
         "thirteen char", ".hidden", "a+b=c.tar.gz", "naïve café", "Ωμέγα файл",
-        "a name that is long enough to take up a good many slots, and so to straddle sectors and "
-        "clusters"};
+        "a name that is long enough to take up a good many slots, and so to straddle two sectors"};
     enum { PLAIN_NAMES = 11 };
     const struct format *format = run->model.format;
     const char *name;

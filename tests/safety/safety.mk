@@ -7,7 +7,7 @@ INTERCEPTED := $(shell sed -n 's/^WRAP.[^,]*, \([^,]*\),.*/\1/p' tests/safety/in
 safety_objects = $(patsubst %,$(BUILD)/obj/tests/safety/%.o,$(1)) $(BUILD)/obj/inner.a
 INTERCEPTING_TESTS := $(BUILD)/tests/safety/crash $(BUILD)/tests/safety/fault
 
-$(BUILD)/tests/safety/model: $(call safety_objects,test_model model model_steps model_files suite)
+$(BUILD)/tests/safety/model: $(call safety_objects,test_model model model_steps model_files sites suite)
 $(INTERCEPTING_TESTS): $(BUILD)/tests/safety/%: \
 	$(call safety_objects,test_% furnish history intercept scenarios stage suite)
 $(INTERCEPTING_TESTS): WRAP_FLAGS := $(INTERCEPTED:%=-Wl$(comma)--wrap=%)

@@ -134,20 +134,26 @@ static bool attempt_once(struct stage *stage, attempt_fn *attempt, struct fault 
     return fault_struck(fault);
 }
 
-/* A quick run lets chance say whether each fault lasts, and takes ever longer strides through a
- * heavy scenario. */
+/* A quick run tries about half of the commonest calls, a different half on each format. */
+static size_t stride(const struct stage *stage, enum fault_kind kind, size_t at, struct dice *dice)
+{
+    if (stage->scenario->traits & SCENARIO_HEAVY)
+        return 1 + roll(dice, 8 * (at + 4) / settings.effort);
+    const bool common = kind == FAULT_READ || kind == FAULT_MEMORY || kind == FAULT_CANCEL;
+    return 1 + (common && settings.effort == 1 ? roll(dice, 3) : 0);
+}
+
+/* A quick run lets chance say whether a fault lasts; a longer one tries both. */
 static void sweep(struct stage *stage, attempt_fn *attempt, enum fault_kind kind)
 {
-    struct dice dice = {settings.seed + kind};
-    const bool heavy = stage->scenario->traits & SCENARIO_HEAVY;
+    struct dice dice = {(settings.seed * FAULT_KINDS + kind) * FORMAT_COUNT +
+                        (uint64_t)(stage->format - formats)};
     const bool always_lasts = kind == FAULT_FULL_DISK || kind == FAULT_CANCEL;
-    const bool both = !always_lasts && !heavy && (settings.effort > 1 || attempt != attempt_change);
-    for (size_t spared = 0;;
-         spared += 1 + (heavy ? roll(&dice, 8 * (spared + 4) / settings.effort) : 0)) {
+    for (size_t spared = 0;; spared += stride(stage, kind, spared, &dice)) {
         const bool lasting = always_lasts || one_in(&dice, 2);
         if (!attempt_once(stage, attempt, &(struct fault){kind, spared, lasting, 0}))
             return;
-        if (both)
+        if (!always_lasts && settings.effort > 1)
             attempt_once(stage, attempt, &(struct fault){kind, spared, !lasting, 0});
     }
 }

@@ -6,9 +6,9 @@
 
 #include <stdio.h>
 
-enum { STEPS = 3000, STEPS_BETWEEN_JUDGES = 1000, ROOM = 400 * 1024 };
+enum { STEPS = 3000, STEPS_BETWEEN_JUDGES = 1000 };
 
-static const char *const images[VOLUMES] = {"0.img", "1.img"}, *const tops[VOLUMES] = {"0", "1"};
+static const char *const tops[VOLUMES] = {"0", "1"};
 
 static struct {
     size_t steps, refusals, shortages, rollbacks, remounts;
@@ -39,7 +39,7 @@ static void mount_all(struct run *run)
     run->context = new_context();
     fatsh_on_notice(run->context, note_number, run);
     for (size_t i = 0; i < VOLUMES; i++)
-        require_ok(run->context, fatsh_mount(run->context, images[i], NULL, &run->volumes[i]));
+        run->volumes[i] = site_mount(&run->sites[i], run->context);
 }
 
 static void go_back_to(struct run *run, const struct content *content)
@@ -151,7 +151,6 @@ static bool shortage_is_credible(struct run *run, const struct content *before, 
 {
     const struct content *after = &run->model.content;
     const struct format *format = run->model.format;
-    const uint64_t block = fatsh_volume_block_size(run->volumes[0]);
     uint64_t wanted[VOLUMES] = {0};
     bool at_limit = strstr(fatsh_message(run->context), "needs a run of");
     for (size_t i = 0; i < after->items.count; i++) {
@@ -159,7 +158,8 @@ static bool shortage_is_credible(struct run *run, const struct content *before, 
         if (old && old->size == item->size && old->identity == item->identity &&
             memcmp(old->bytes, item->bytes, item->size) == 0)
             continue;
-        wanted[*item->path - '0'] += most_space(item, block);
+        wanted[*item->path - '0'] +=
+            most_space(item, fatsh_volume_block_size(volume_of(run, item->path)));
         at_limit |= item->size > format->largest_file ||
                     count_siblings(after, item->path) > format->fewest_slots;
     }
@@ -203,29 +203,17 @@ static void judge_all(struct run *run)
     for (size_t i = 0; i < VOLUMES; i++)
         compare_volume(run, i);
     const size_t index = run->step / STEPS_BETWEEN_JUDGES % VOLUMES;
-    judge_outside(run->model.format, images[index], 0, &run->model.content, tops[index]);
-}
-
-/* Ballast leaves little room, so that space runs out, and on FAT32 only clusters past 65,535. */
-static void make_volume(const struct format *format, const char *image)
-{
-    fatsh_context *context = new_context();
-    scratch_remove(image);
-    fatsh_volume *volume = format_image(context, format, image);
-    if (format_is_dos(format))
-        require_ok(context, fatsh_truncate(volume, BALLAST,
-                                           volume_fact(context, volume, "free_bytes") - ROOM));
-    fatsh_context_free(context);
+    const struct site *site = &run->sites[index];
+    judge_outside(run->model.format, site->image, site->offset, &run->model.content, tops[index]);
 }
 
 static void test_format(const struct format *format)
 {
     struct run run = {.model.format = format,
                       .dice = {settings.seed * FORMAT_COUNT + (uint64_t)(format - formats)}};
-    for (size_t i = 0; i < VOLUMES; i++) {
-        make_volume(format, images[i]);
+    sites_make(run.sites, format, (settings.seed + (uint64_t)(format - formats)) % 2 == 0);
+    for (size_t i = 0; i < VOLUMES; i++)
         content_add(&run.model.content, tops[i], true);
-    }
     mount_all(&run);
     for (run.step = 1; run.step <= STEPS * settings.effort; run.step++) {
         take_step(&run);

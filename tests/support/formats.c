@@ -4,16 +4,16 @@
 #include "base/bytes.h"
 
 const struct format formats[FORMAT_COUNT] = {
-    {"fat12", FAMILY_FAT, 720 * KIB, 1024, 255, true, 12, SIZE_MAX},
-    {"fat16", FAMILY_FAT, 2200 * KIB, 512, 255, true, 24, SIZE_MAX},
-    {"fat32", FAMILY_FAT, 34 * MIB, 512, 255, true, SIZE_MAX, SIZE_MAX},
-    {"exfat", FAMILY_EXFAT, 2 * MIB, 512, 255, true, SIZE_MAX, SIZE_MAX},
-    {"jdisk", FAMILY_NUMBERED, 600 * KIB, 0, 0, false, SIZE_MAX, SIZE_MAX},
-    {"360fs", FAMILY_NAMED, 512 * KIB, 256, 30, false, 64, SIZE_MAX},
-    {"csc360fs", FAMILY_NAMED, 512 * KIB, 512, 30, true, 60, SIZE_MAX},
-    {"sffs", FAMILY_NAMED, 512 * KIB, 512, 7, true, 48, SIZE_MAX},
-    {"indexed", FAMILY_NAMED, 0, 0, 12, false, 16, 32512},
-    {"contiguous", FAMILY_NAMED, 0, 0, 12, false, 16, 65535},
+    {"fat12", FAMILY_FAT, true, 720 * KIB, 1024, 255, 12, SIZE_MAX},
+    {"fat16", FAMILY_FAT, true, 2200 * KIB, 512, 255, 24, SIZE_MAX},
+    {"fat32", FAMILY_FAT, true, 34 * MIB, 512, 255, SIZE_MAX, SIZE_MAX},
+    {"exfat", FAMILY_EXFAT, true, 2 * MIB, 512, 255, SIZE_MAX, SIZE_MAX},
+    {"jdisk", FAMILY_NUMBERED, false, 600 * KIB, 0, 0, SIZE_MAX, SIZE_MAX},
+    {"360fs", FAMILY_NAMED, false, 512 * KIB, 256, 30, 64, SIZE_MAX},
+    {"csc360fs", FAMILY_NAMED, true, 512 * KIB, 512, 30, 60, SIZE_MAX},
+    {"sffs", FAMILY_NAMED, true, 512 * KIB, 512, 7, 48, SIZE_MAX},
+    {"indexed", FAMILY_NAMED, false, 0, 0, 12, 16, 32512},
+    {"contiguous", FAMILY_NAMED, false, 0, 0, 12, 16, 65535},
 };
 
 const struct format *format_named(const char *type)
@@ -52,16 +52,6 @@ fatsh_volume *format_image(fatsh_context *context, const struct format *format, 
     require_ok(context, fatsh_format(context, image, options, &volume));
     fatsh_options_free(options);
     return volume;
-}
-
-fatsh_status mount_with(fatsh_context *context, const char *image, fatsh_option option,
-                        uint64_t number, fatsh_volume **volume)
-{
-    fatsh_options *options = fatsh_options_new();
-    require_host(options && fatsh_options_set_number(options, option, number));
-    const fatsh_status status = fatsh_mount(context, image, options, volume);
-    fatsh_options_free(options);
-    return status;
 }
 
 uint64_t volume_fact(fatsh_context *context, fatsh_volume *volume, const char *key)

@@ -8,10 +8,10 @@ enum family { FAMILY_FAT, FAMILY_EXFAT, FAMILY_NAMED, FAMILY_NUMBERED };
 struct format {
     const char *type;
     enum family family;
+    bool directories;
     uint64_t size;       /* 0 where the format has only one */
     uint64_t block_size; /* 0 where there is no choice */
     size_t longest_name;
-    bool directories;
     size_t fewest_slots; /* how many entries every directory has room for */
     size_t largest_file;
 };
@@ -32,10 +32,6 @@ fatsh_options *format_options(const struct format *format);
 
 fatsh_context *new_context(void);
 fatsh_volume *format_image(fatsh_context *context, const struct format *format, const char *image);
-
-/* Mounts with one number or switch set. */
-fatsh_status mount_with(fatsh_context *context, const char *image, fatsh_option option,
-                        uint64_t number, fatsh_volume **volume);
 
 /* The number that fatsh_info() gives for `key`. */
 uint64_t volume_fact(fatsh_context *context, fatsh_volume *volume, const char *key);
