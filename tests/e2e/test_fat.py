@@ -144,6 +144,13 @@ class Names(FatCase):
         self.fatsh(IMAGE, "cpin", "-r", "t/.", "/")
         self.judge(read_tree(self.dir / "t"))
 
+    def test_a_changed_alias_does_not_confuse_a_later_source(self):
+        self.write("one/LONGFILE NAME.TXT", "long")
+        self.write("one/LONGFI~1.TXT", "early")
+        self.write("two/LONGFI~1.TXT", "late")
+        self.fatsh(IMAGE, "cpin", "-r", "one/.", "two/.", "/")
+        self.judge({"/LONGFILE NAME.TXT": b"long", "/LONGFI~1.TXT": b"late"})
+
     def test_a_name_that_starts_like_a_deleted_one(self):
         self.script(IMAGE, "touch XNAME")
         fat = Fat(self.dir / IMAGE)
@@ -181,6 +188,8 @@ class Directories(FatCase):
         self.refused(IMAGE, "mv", "/a", "/a/b", saying="into itself")
         self.refused(IMAGE, "cp", "-r", "/a", "/a/c", saying="into itself")
         self.judge({"/a": None, "/a/C": None, "/X.TXT": b""})
+        self.script(IMAGE, "mkdir a/a; touch a/x a/a/x")
+        self.refused(IMAGE, "cp", "-r", "/a/.", "/", saying="a part of the source")
 
     def test_a_growing_directory_shows_no_old_data(self):
         self.mkfs_fat(IMAGE, 12, 1440, "-s", 16)
@@ -235,11 +244,21 @@ class Space(FatCase):
             with self.subTest(bits):
                 self.mkfs_fat(IMAGE, bits)
                 size = self.free() * 7 // 10
-                for seed in (1, 2):
+                # Each round starts elsewhere, so free and just-freed runs meet in every order.
+                for seed in range(5):
                     self.write("f", noise(size, seed))
                     self.fatsh(IMAGE, "cpin", "f", "/")
-                self.judge({"/f": noise(size, 2)})
+                    self.judge({"/f": noise(size, seed)})
                 os.remove(self.dir / IMAGE)
+
+    def test_the_cache_sees_files_that_were_written_past_it(self):
+        self.mkfs_fat(IMAGE, 12)
+        self.write("a", noise(500, 1))
+        self.write("b", noise(500, 2))
+        self.script(IMAGE, "truncate -s 512 gap x")
+        self.script(IMAGE, f"truncate -s {self.free()} filler; rm gap")
+        script = f"begin; open x; write 3 {'x' * 512}; close 3; rm x; cpin a b /; commit; cat a b"
+        self.assertEqual(self.script(IMAGE, script).stdout, b"3\n" + noise(500, 1) + noise(500, 2))
 
     def test_four_gibibytes_are_refused_at_once(self):
         os.truncate(self.write("huge"), 4 << 30)

@@ -262,9 +262,7 @@ fatsh_status chained_resize(struct fs *fs, struct inode *inode, uint64_t size)
             TRY(chain_set(chains, runs_last_block(runs), chains->end_mark, RANK_FREE));
     } else if (needed > had) {
         TRY(space_take(&chains->space, needed - had, runs));
-        /* Each new run is a chain already, so a new file in one piece is done. */
-        if (had > 0 || runs->count > 1)
-            TRY(chain_link(chains, runs, had ? had - 1 : 0, RANK_ALLOCATE));
+        TRY(chain_link(chains, runs, had ? had - 1 : 0, RANK_ALLOCATE));
     }
     inode->node.first = runs_first_block(runs);
     return FATSH_OK;
