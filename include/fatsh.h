@@ -7,7 +7,7 @@
  * and `.` and `..` are resolved as text. Names, labels and messages may hold control characters
  * that came from an image: escape them before they reach a terminal.
  *
- * Later releases may add values to any enum here, and keys to any set of facts.
+ * Later releases may append values to any enum here, and keys to any set of facts.
  */
 #ifndef FATSH_H
 #define FATSH_H
@@ -69,11 +69,12 @@ const char *fatsh_message(const fatsh_context *context);
 
 typedef enum fatsh_notice {
     FATSH_NOTICE_WARNING, /* the call may still succeed */
-    FATSH_NOTICE_PROBLEM, /* one item failed; the call goes on, and fails at its end */
+    FATSH_NOTICE_PROBLEM, /* one of several items that failed; a lone one is the call's error */
     FATSH_NOTICE_NUMBERED /* a FATSH_TRAIT_NUMBERED volume made a file: the text is its name */
 } fatsh_notice;
 
-/* Callbacks run on the caller's thread. */
+/* Every callback runs on the caller's thread, and may read the entry or facts that it is given.
+ * Only a walk's may make any other call on the context. */
 typedef void fatsh_notice_fn(void *user, fatsh_notice kind, const char *text);
 void fatsh_on_notice(fatsh_context *context, fatsh_notice_fn *callback, void *user);
 
@@ -86,7 +87,8 @@ void fatsh_on_progress(fatsh_context *context, fatsh_progress_fn *callback, void
  *
  * Each call that changes a volume is all or nothing by itself. These group calls, over every
  * volume of the context, and nest: only the outermost commit reaches the images, each image
- * atomically. A commit that fails has rolled back, and has closed its level too. */
+ * atomically. A commit that fails has closed its level too, and has rolled back every image
+ * but those that it had already committed, which the message mentions. */
 
 fatsh_status fatsh_begin(fatsh_context *context);
 fatsh_status fatsh_commit(fatsh_context *context);
@@ -103,7 +105,7 @@ typedef enum fatsh_option {
     FATSH_OPTION_SYNC,         /* switch: commits reach stable storage */
     FATSH_OPTION_CODEPAGE,     /* number; 437 by default */
     FATSH_OPTION_LOCK_WAIT,    /* milliseconds; 10,000 by default */
-    FATSH_OPTION_SIZE,         /* bytes. This and the rest are for fatsh_format() */
+    FATSH_OPTION_SIZE,         /* bytes. From here to FORCE, they are for fatsh_format() */
     FATSH_OPTION_LABEL,        /* text */
     FATSH_OPTION_FROM,         /* text: a host folder to fill the volume from */
     FATSH_OPTION_SLACK,        /* bytes to leave free after FROM */
@@ -153,10 +155,12 @@ bool fatsh_is_mounted(const fatsh_context *context, const char *host_path);
 
 /* Calls back once for each partition; never, for an image without a table. Numbers: `number`,
  * `start` and `size` (bytes), `bootable`, `usable`. Texts: `table`, `type`, `name`, `uuid`,
- * `format`, `label`, empty where there is none. */
+ * `format`, `label`, empty where there is none. The options, which may be NULL, are a
+ * mount's: a type narrows what is `usable`. */
 typedef void fatsh_partition_fn(void *user, const fatsh_facts *partition);
 fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
-                              fatsh_partition_fn *callback, void *user);
+                              const fatsh_options *options, fatsh_partition_fn *callback,
+                              void *user);
 
 enum fatsh_trait {
     FATSH_TRAIT_WRITABLE = 1 << 0,
@@ -235,7 +239,7 @@ fatsh_status fatsh_walk(fatsh_volume *volume, const char *path, fatsh_walk_fn *c
  * ignored. For matching patterns and prefixes. The caller frees it; NULL when out of memory. */
 char *fatsh_fold(const fatsh_volume *volume, const char *name);
 
-/* Changing */
+/* Changing. A flag that a call does not take is FATSH_E_INVALID. */
 
 enum fatsh_flag {
     FATSH_RECURSIVE = 1 << 0,  /* copy, remove: directories with all that they hold */
@@ -250,6 +254,8 @@ fatsh_status fatsh_create(fatsh_volume *volume, const char *path);
 fatsh_status fatsh_mkdir(fatsh_volume *volume, const char *path, unsigned flags);
 fatsh_status fatsh_rmdir(fatsh_volume *volume, const char *path);
 fatsh_status fatsh_remove(fatsh_volume *volume, const char *path, unsigned flags);
+
+/* Makes the file if need be. New bytes are zeros. */
 fatsh_status fatsh_truncate(fatsh_volume *volume, const char *path, uint64_t size);
 fatsh_status fatsh_set_attributes(fatsh_volume *volume, const char *path, unsigned set,
                                   unsigned clear);

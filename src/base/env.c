@@ -18,6 +18,15 @@ void env_describe(struct env *env, const char *format, ...)
     env->placed = false;
 }
 
+void env_append(struct env *env, const char *format, ...)
+{
+    const size_t length = strlen(env->message);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(env->message + length, sizeof env->message - length, format, arguments);
+    va_end(arguments);
+}
+
 fatsh_status env_describe_errno(struct env *env, int number)
 {
     char buffer[128];

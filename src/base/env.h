@@ -36,6 +36,7 @@ struct env {
 #define fail_host(env, number, path) blame(env, path, fail_errno(env, number))
 
 PRINTF(2) void env_describe(struct env *env, const char *format, ...);
+PRINTF(2) void env_append(struct env *env, const char *format, ...);
 fatsh_status env_describe_errno(struct env *env, int number);
 void env_place(struct env *env, const char *path);
 

@@ -111,9 +111,9 @@ static void retreat(struct image *image, const struct journal *journal, bool app
     const struct env cause = *env;
     image->broken =
         applying ? journal_undo(image, journal->path) != FATSH_OK : unlink(journal->path) != 0;
-    env_describe(env, "%s%s", cause.message,
-                 image->broken ? "; the next mount will recover the image from its journal" : "");
-    env->placed = cause.placed;
+    *env = cause;
+    if (image->broken)
+        env_append(env, "; the next mount will recover the image from its journal");
 }
 
 static fatsh_status commit_in_place(struct commit *commit)

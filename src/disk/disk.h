@@ -66,9 +66,11 @@ fatsh_status disk_seal(struct disk *disk);
 /* Empties the cache, unsealed changes included. */
 void disk_drop(struct disk *disk);
 
-/* For disk.c: the length of the start of a sector-aligned range that is all in the cache or all
+/* The length of the start of a sector-aligned range that is all in the cache or all
  * out of it (`dirty`: all changed, or all not), and which. */
 uint64_t cache_stretch(struct disk *disk, uint64_t offset, uint64_t size, bool dirty, bool *is);
+
+/* Forgets unchanged sectors that are about to be written behind the cache's back. */
 void cache_invalidate(struct disk *disk, uint64_t offset, uint64_t size);
 
 /* File data, in runs: disk.c */

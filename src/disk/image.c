@@ -121,6 +121,7 @@ static fatsh_status open_file(struct image *image, bool write)
                        S_ISDIR(mode) ? "a directory" : "a pipe or a special file");
     /* Root could write anyway, but a file marked read-only was marked so for a reason. */
     image->writable &= (mode & (S_IWUSR | S_IWGRP | S_IWOTH)) != 0;
+    image->write_denied = write && !image->writable;
     return FATSH_OK;
 }
 
@@ -186,6 +187,9 @@ fatsh_status image_upgrade(struct image *image, uint64_t wait_ms)
         image->broken = attach(image, ACCESS_READ_ONLY, wait_ms) != FATSH_OK;
         image->env = env;
     }
+    /* The overlay held at most a recovered view, which no rollback may cut into. */
+    for (size_t depth = 0; depth < MOST_SAVEPOINTS; depth++)
+        image->savepoints[depth] = image->pending.length;
     return status;
 }
 

@@ -28,8 +28,9 @@ struct image {
     struct stat identity;
     uint64_t size;
     bool writable, sync;
-    bool wrote_ahead; /* fresh data has been written since the last commit */
-    bool broken;      /* a failed commit could not be undone; only a new mount can go on */
+    bool write_denied; /* writing was asked for, and the file's permissions forbid it */
+    bool wrote_ahead;  /* fresh data has been written since the last commit */
+    bool broken;       /* a failed commit could not be undone; only a new mount can go on */
     struct overlay pending;
     uint64_t savepoints[MOST_SAVEPOINTS];
 

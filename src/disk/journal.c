@@ -80,8 +80,11 @@ static fatsh_status create(struct journal *journal)
             break;
     }
     const fatsh_status status = fail_errno(image->env, fault);
-    return fail_at(image->env, status, image->name, "cannot make the journal: %s",
-                   image->env->message);
+    const bool nowhere = fault == EACCES || fault == EROFS || fault == ENOENT;
+    return fail_at(image->env, nowhere ? FATSH_E_IO : status, image->name,
+                   "cannot make the journal%s: %s%s",
+                   nowhere ? " beside the image or in the state folder" : "", image->env->message,
+                   nowhere ? "; set XDG_STATE_HOME to a writable folder" : "");
 }
 
 static fatsh_status flush(struct journal *journal)

@@ -98,20 +98,21 @@ static fatsh_status load(struct reader *reader, size_t index, struct record *rec
     return image_read_file(reader->image, record->offset, reader->current, record->length);
 }
 
-static fatsh_status refuse(const struct reader *reader, const char *difference)
+static fatsh_status refuse(const struct reader *reader, const char *reason)
 {
     return fail_at(reader->image->env, FATSH_E_DAMAGED, reader->image->name,
-                   "an interrupted change left the journal %s, but %s since; nothing was touched. "
+                   "an interrupted change left the journal %s, but %s; nothing was touched. "
                    "To keep the image as it is, delete the journal and run check",
-                   reader->path, difference);
+                   reader->path, reason);
 }
 
-/* Sets `*partial` if the image is neither wholly before the commit nor wholly after it. */
-static fatsh_status judge(struct reader *reader, bool *partial)
+/* Which states the image's pieces are in. One that the commit does not change counts for none. */
+struct verdict {
+    bool old, new, foreign;
+};
+
+static fatsh_status compare(struct reader *reader, struct verdict *verdict)
 {
-    if (reader->image_size != reader->image->size)
-        return refuse(reader, "the image's size has changed");
-    bool all_before = true, all_after = true;
     for (size_t i = 0; i < reader->positions.count; i++) {
         struct record record;
         TRY(load(reader, i, &record));
@@ -120,14 +121,41 @@ static fatsh_status judge(struct reader *reader, bool *partial)
             piece = journal_piece(record.offset + at, record.offset + record.length);
             const bool before = memcmp(reader->current + at, record.before + at, piece) == 0;
             const bool after = hash_bytes(reader->current + at, piece, 0) == le64(hash);
-            if (!before && !after)
-                return refuse(reader, "something else has changed the image");
-            all_before &= before;
-            all_after &= after;
+            verdict->old |= before && !after;
+            verdict->new |= after && !before;
+            verdict->foreign |= !before && !after;
         }
     }
-    *partial = !all_before && !all_after;
     return FATSH_OK;
+}
+
+/* Sets `*partial` if the image is neither wholly before the commit nor wholly after it. */
+static fatsh_status judge(struct reader *reader, bool *partial)
+{
+    struct verdict verdict = {0};
+    const bool same_size = reader->image_size == reader->image->size;
+    if (same_size)
+        TRY(compare(reader, &verdict));
+    /* Nothing is applied before the journal is complete, so this one was damaged afterwards. */
+    if (!reader->complete)
+        return verdict.new ? refuse(reader, "the journal is corrupt") : FATSH_OK;
+    if (!same_size)
+        return refuse(reader, "the image's size has changed since");
+    *partial = verdict.old && verdict.new;
+    return verdict.foreign ? refuse(reader, "something else has changed the image since")
+                           : FATSH_OK;
+}
+
+/* In a folder such as /tmp, a journal must not let someone write who otherwise could not. */
+static fatsh_status check_owner(const struct reader *reader)
+{
+    const struct stat *image = &reader->image->identity;
+    struct stat journal;
+    if (fstat(reader->fd, &journal) != 0)
+        return fail_host(reader->image->env, errno, reader->path);
+    const bool trusted = journal.st_uid == 0 || journal.st_uid == geteuid() ||
+                         journal.st_uid == image->st_uid || (image->st_mode & (S_IWGRP | S_IWOTH));
+    return trusted ? FATSH_OK : refuse(reader, "its owner may not write the image");
 }
 
 static fatsh_status put_back(struct image *image, uint64_t offset, const uint8_t *bytes,
@@ -163,11 +191,12 @@ static fatsh_status restore(struct reader *reader)
 static fatsh_status settle(struct reader *reader, bool undo)
 {
     struct image *image = reader->image;
+    TRY(check_owner(reader));
     TRY(verify(reader));
     if (undo && !reader->complete)
         return fail_at(image->env, FATSH_E_IO, reader->path, "changed while in use");
     bool partial = undo;
-    if (reader->complete && !undo)
+    if (!undo)
         TRY(judge(reader, &partial));
     if (partial)
         TRY(restore(reader));
@@ -178,6 +207,9 @@ static fatsh_status settle(struct reader *reader, bool undo)
                        : "a change was interrupted; showing the image as it was before");
     if (!image->writable)
         return FATSH_OK;
+    if (!reader->complete)
+        env_notice(image->env, FATSH_NOTICE_WARNING,
+                   "%s: dropped the unfinished journal of an interrupted change", image->name);
     /* The writer may have promised durability, whatever this mount promises. */
     if (reader->complete)
         TRY(image_fault(image, image->env, host_sync(image->fd)));

@@ -5,7 +5,8 @@
 #include "base/env.h"
 
 /* The order in which a commit writes, so that a tool that opens a half-applied image finds lost
- * blocks at worst. A sector changed for several reasons takes the earliest. */
+ * blocks at worst. A sector is written once, so one that is changed for several reasons takes the
+ * earliest; a replacement's frees can then precede its entry. */
 enum rank { RANK_DATA, RANK_ALLOCATE, RANK_UNLINK, RANK_ENTRY, RANK_FREE };
 
 /* One volume's sector size and counters. */

@@ -39,6 +39,7 @@ struct fs {
      * passed over for that reason as free. */
     uint8_t filler;
     struct node root;
+    bool dirty;         /* it is marked as not cleanly unmounted */
     const char *damage; /* why nothing but a repair may change the volume, or NULL */
 };
 
@@ -92,6 +93,8 @@ struct driver {
     fatsh_status (*find)(struct fs *fs, uint64_t block, bool strict, struct node *node);
     /* Says what the format holds against a name. Not for numbered volumes. */
     fatsh_status (*check_name)(const struct fs *fs, const char *name);
+    /* Optional, where every name takes one slot. */
+    uint32_t (*slots_for)(const char *name);
     /* Optional. Upper case, where case is ignored. */
     uint32_t (*upper)(const struct fs *fs, uint32_t character);
     /* Writes a new entry in slots from directory_claim(), and fills in node.slot, node.slots and
@@ -128,6 +131,9 @@ struct driver {
 
     /* The format's rules for the volume as a whole. Claims the blocks of its own structures. */
     fatsh_status (*check_volume)(struct fs *fs, struct checker *checker);
+    /* Optional. Whether the blocks of a mapped directory hold anything like entries; a repair must
+     * not mend a file's bytes as if they did. If not, `*size` may be lowered to the file's own. */
+    fatsh_status (*is_directory)(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
     /* Optional. Its rules for the slots of one directory, which next() has been through. */
     fatsh_status (*check_directory)(struct fs *fs, struct checker *checker, struct inode *dir);
     /* Optional. Its rules for what it records about free space, once all else is checked. */

@@ -87,7 +87,8 @@ bool execute_statement(struct shell *shell, const struct statement *statement)
 {
     if (statement->count == 0) {
         pid_t child;
-        return may_run(shell, 0) && host_start(shell, statement->host_command, NULL, -1, &child) &&
+        return may_run(shell, shell->launch_needs_mkfs ? BEFORE_MOUNT : 0) &&
+               host_start(shell, statement->host_command, NULL, -1, &child) &&
                host_wait(shell, child, statement->host_command);
     }
     struct call call;

@@ -150,7 +150,10 @@ int launch(int count, char **arguments)
     int status = EXIT_USAGE;
     shell_init(&shell);
     if (!call_parse(&call, &LAUNCH_COMMAND, words, word_count))
-        shell_say(&shell, "%s", call.error);
+        shell_say(&shell, "%s%s", call.error,
+                  word_count > 0 && command_find(words[0].text)
+                      ? " (the image comes before the command)"
+                      : "");
     else if (call_has(&call, "--help") || call_has(&call, "--version"))
         status = print_about(&shell, call_has(&call, "--help"));
     else

@@ -193,11 +193,37 @@ static bool read_redirection(struct lexer *lexer, struct statement *statement)
     return read_word(lexer, &statement->file);
 }
 
+static bool comes_next(const struct lexer *lexer, const char *text)
+{
+    return lexer->length - lexer->at >= strlen(text) &&
+           memcmp(lexer->text + lexer->at, text, strlen(text)) == 0;
+}
+
+/* Taken as names, these would make the words after them operands: `rm old && ls docs`. */
+static bool check_foreign_syntax(struct lexer *lexer)
+{
+    if (comes_next(lexer, "&&"))
+        return reject(lexer,
+                      xstrdup("&& is not an operator here; use ; since a failure stops the rest"));
+    if (comes_next(lexer, "||"))
+        return reject(lexer,
+                      xstrdup("|| is not an operator here; - before a command lets it fail"));
+    if (comes_next(lexer, "2>") || comes_next(lexer, "&>") || comes_next(lexer, ">&"))
+        return reject(
+            lexer, xformat("%.2s is not an operator here; only results can be redirected, with >",
+                           lexer->text + lexer->at));
+    if (comes_next(lexer, "< "))
+        return reject(lexer, xstrdup("< is not an operator here; cpin reads a host file"));
+    return true;
+}
+
 static bool read_part(struct lexer *lexer, struct statement *statement)
 {
     char byte = peek(lexer, 0);
     if (byte == '!' && statement->count == 0)
         return read_host_command(lexer, statement);
+    if (!check_foreign_syntax(lexer))
+        return false;
     if (byte != '|' && byte != '>')
         return read_word(lexer, APPEND(statement->words, statement->count));
     if (statement->count == 0)

@@ -39,6 +39,8 @@ struct mount *mount_current(struct shell *shell)
 struct mount *mount_named(struct shell *shell, const char *name)
 {
     size_t length = strcspn(name, ":");
+    if (mount_name_length(name) == 0) /* a path, as in `df .` */
+        return mount_current(shell);
     struct mount *mount = mount_find(shell, name, length);
     if (!mount)
         shell_say(shell, "%.*s: no such mount (mounts lists them)", (int)length, name);
@@ -131,7 +133,8 @@ static fatsh_status open_partitions(struct shell *shell, const struct origin *wh
 {
     struct texts numbers = {0};
     struct origin origin = origin_copy(whole);
-    fatsh_status status = fatsh_partitions(shell->context, whole->image, note_usable, &numbers);
+    fatsh_status status =
+        fatsh_partitions(shell->context, whole->image, NULL, note_usable, &numbers);
     bool any = false;
     for (size_t i = 0; i < numbers.count; i++) {
         fatsh_volume *volume;
@@ -175,8 +178,10 @@ bool mount_close(struct shell *shell, struct mount *mount)
 
 void mounts_open_launch(struct shell *shell)
 {
-    if (shell->launch.image && mount_open(shell, &shell->launch, NULL) != FATSH_OK)
+    fatsh_status status = shell->launch.image ? mount_open(shell, &shell->launch, NULL) : FATSH_OK;
+    if (status != FATSH_OK)
         shell->launch_failure = xstrdup(fatsh_message(shell->context));
+    shell->launch_needs_mkfs = status == FATSH_E_NOT_FOUND || status == FATSH_E_UNKNOWN_FORMAT;
 }
 
 void mounts_report_launch(struct shell *shell)
@@ -257,10 +262,9 @@ void mounts_settle(struct shell *shell, bool committed)
 void mounts_check_directories(struct shell *shell)
 {
     for (struct mount *mount = shell->mounts; mount; mount = mount->next) {
-        char *found = NULL;
-        while (strcmp(mount->directory, "/") != 0 &&
-               !(found = paths_find_directory(mount, mount->directory)))
-            paths_cut_last(mount->directory);
+        /* One that is gone stays the working directory, or a later `rm *` would empty its parent.
+         */
+        char *found = mount->directory[1] ? paths_find_directory(mount, mount->directory) : NULL;
         if (found)
             replace_string(&mount->directory, found);
     }

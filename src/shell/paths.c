@@ -55,7 +55,18 @@ size_t paths_last_name(const char *path)
     return start;
 }
 
-void paths_cut_last(char *path)
+bool paths_ends_in_dots(const char *path)
+{
+    size_t end = strlen(path), dots = 0;
+    while (end > 0 && paths_is_separator(path[end - 1]))
+        end--;
+    while (dots < end && path[end - dots - 1] == '.')
+        dots++;
+    return dots >= 1 && dots <= 2 && (dots == end || paths_is_separator(path[end - dots - 1]));
+}
+
+/* Makes an absolute path its own parent. */
+static void cut_last(char *path)
 {
     size_t start = paths_last_name(path);
     path[start > 1 ? start - 1 : 1] = '\0';
@@ -112,7 +123,7 @@ static char *hint_for(const struct value *value, const char *message)
     char *name = NULL;
     while (path[1] && is_missing(value->mount, path)) {
         replace_string(&name, xstrdup(path + paths_last_name(path)));
-        paths_cut_last(path);
+        cut_last(path);
     }
     char *hint = name && mentions(message, name) ? suggest_in(value->mount, path, name) : NULL;
     free(name);

@@ -22,8 +22,8 @@ char *paths_absolute(const struct mount *mount, const char *path);
 /* Where the text after the last separator begins. */
 size_t paths_last_name(const char *path);
 
-/* Makes an absolute path its own parent. */
-void paths_cut_last(char *path);
+/* Whether the last name is `.` or `..`. */
+bool paths_ends_in_dots(const char *path);
 
 /* The stored spelling of a directory's path; NULL if it is not a directory. */
 char *paths_find_directory(const struct mount *mount, const char *path);

@@ -126,6 +126,25 @@ static void add_part(struct chars *prompt, enum colour colour, const char *text)
                          RL_PROMPT_END_IGNORE);
 }
 
+/* By 8.3 names, as the classic `ls` shows them. */
+static void add_short_directory(struct chars *prompt, const struct mount *mount)
+{
+    const char *name = mount->directory;
+    do {
+        const char *end = strchrnul(++name, '/');
+        char *path = xmemdup(mount->directory, (size_t)(end - mount->directory));
+        fatsh_entry *entry = NULL;
+        bool has_alias = *name && fatsh_stat(mount->volume, path, &entry) == FATSH_OK &&
+                         *fatsh_entry_alias(entry);
+        chars_add_char(prompt, '/');
+        add_part(prompt, COLOUR_NONE,
+                 has_alias ? fatsh_entry_alias(entry) : path + (name - mount->directory));
+        fatsh_entry_free(entry);
+        free(path);
+        name = end;
+    } while (*name);
+}
+
 static char *make_prompt(const struct shell *shell)
 {
     const struct mount *mount = shell->current;
@@ -136,7 +155,10 @@ static char *make_prompt(const struct shell *shell)
         add_part(&prompt, shell->classic ? COLOUR_NONE : COLOUR_GREEN,
                  shell->classic ? "" : mount->name);
         chars_add_char(&prompt, ':');
-        add_part(&prompt, shell->classic ? COLOUR_NONE : COLOUR_BLUE, mount->directory);
+        if (shell->classic)
+            add_short_directory(&prompt, mount);
+        else
+            add_part(&prompt, COLOUR_BLUE, mount->directory);
     } else {
         chars_add_text(&prompt, "fatsh");
     }

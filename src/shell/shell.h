@@ -24,6 +24,7 @@ struct shell {
 
     struct origin launch;        /* its image is NULL if none was named */
     char *launch_failure;        /* why it is not mounted, for as long as nothing else is */
+    bool launch_needs_mkfs;      /* it is missing or holds no volume, as a script may expect */
     bool launch_failure_settled; /* it was reported, or did not matter */
 
     struct mount *mounts;    /* by name */

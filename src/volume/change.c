@@ -60,7 +60,8 @@ static fatsh_status make_directory(fatsh_volume *volume, struct place *place,
 
 fatsh_status fatsh_mkdir(fatsh_volume *volume, const char *path, unsigned flags)
 {
-    return change(volume, path, make_directory, (struct request){.flags = flags & FATSH_PARENTS});
+    TRY(volume_check_flags(volume, flags, FATSH_PARENTS));
+    return change(volume, path, make_directory, (struct request){.flags = flags});
 }
 
 static fatsh_status remove_directory(fatsh_volume *volume, struct place *place,
@@ -91,8 +92,8 @@ static fatsh_status remove_any(fatsh_volume *volume, struct place *place,
 
 fatsh_status fatsh_remove(fatsh_volume *volume, const char *path, unsigned flags)
 {
-    return change(volume, path, remove_any,
-                  (struct request){.flags = flags & (FATSH_RECURSIVE | FATSH_FORCE)});
+    TRY(volume_check_flags(volume, flags, FATSH_RECURSIVE | FATSH_FORCE));
+    return change(volume, path, remove_any, (struct request){.flags = flags});
 }
 
 static fatsh_status set_size(fatsh_volume *volume, struct place *place,

@@ -28,7 +28,8 @@ static fatsh_status carry_on(struct check *check, const char *path, fatsh_status
 static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
 {
     struct check *check = traversal->user;
-    if (!(check->checker.stages & STAGE_BLOCKS))
+    if (!(check->checker.stages & STAGE_BLOCKS) ||
+        !(vnode_is_dir(vnode) ? check->directories_claim : check->files_claim))
         return FATSH_OK;
     return carry_on(check, traversal->path.items,
                     check_claim(check, vnode, traversal->path.items, enter));
@@ -51,6 +52,8 @@ static fatsh_status listed(struct traversal *traversal, struct vnode *dir,
                            struct children *children)
 {
     struct check *check = traversal->user;
+    if (!check->directories_claim)
+        return FATSH_OK;
     TRY(check_at(check, traversal->path.items));
     TRY(carry_on(check, traversal->path.items, check_slots(check, dir, children)));
     return check->checker.stages & STAGE_NAMES ? check_names(check, dir, children) : FATSH_OK;
@@ -66,6 +69,15 @@ static fatsh_status count_flawed(struct checker *checker, unsigned long *count)
 static bool is_truncated(const fatsh_volume *volume)
 {
     return volume->fs.size > volume->disk.size;
+}
+
+static fatsh_status walk(struct check *check, bool directories, bool files)
+{
+    struct traversal traversal = {
+        .visit = visit, .listed = listed, .user = check, .ignore_damage = true};
+    check->directories_claim = directories;
+    check->files_claim = files;
+    return traverse_volume(&traversal, check->volume);
 }
 
 static fatsh_status settle_blocks(struct check *check, struct bitset *lost)
@@ -91,9 +103,10 @@ static fatsh_status sweep_volume(struct check *check, struct bitset *lost)
     TRY(fs->driver->check_volume(fs, &check->checker));
     if (!fs->driver->adopt)
         return FATSH_OK;
-    TRY(traverse_volume(
-        &(struct traversal){.visit = visit, .listed = listed, .user = check, .ignore_damage = true},
-        check->volume));
+    const bool in_two = check->checker.repair && (check->checker.stages & STAGE_BLOCKS);
+    TRY(walk(check, true, !in_two));
+    if (in_two)
+        TRY(walk(check, false, true));
     if (check->checker.stages & STAGE_BLOCKS)
         TRY(settle_blocks(check, lost));
     TRY(check_at(check, "/"));
@@ -165,7 +178,9 @@ static fatsh_status repair(fatsh_volume *volume, struct checker *request)
                     "without it, first extend the file to %s",
                     size_argument(volume->disk.start + volume->fs.size).text);
     TRY(fatsh_begin(volume->context));
+    volume->context->walking++;
     fatsh_status status = repair_rounds(volume, *request);
+    volume->context->walking--;
     if (status == FATSH_OK)
         status = inspect(volume, request);
     return change_end(volume, volume->image->name, status);
@@ -178,6 +193,7 @@ fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn 
     const char *name = volume->image->name;
     struct checker request = {
         .stages = STAGE_BLOCKS | STAGE_NAMES, .report = callback, .report_user = user};
+    TRY(volume_check_flags(volume, flags, FATSH_REPAIR));
     if (volume->context->walking)
         return fail_at(env, FATSH_E_BUSY, name, "the image is being walked");
     TRY(blame(env, name,

@@ -19,6 +19,9 @@ struct check {
     struct checker checker; /* first, so that the driver's callback can find the rest */
     fatsh_volume *volume;
     ARRAY(struct suspect) suspects;
+    /* In a repair, directories claim first: one that lost a block to a file would lose its whole
+     * tree, while the file only needs a copy. */
+    bool directories_claim, files_claim;
     uint64_t blocks_seen;
     bool free_blocks_named; /* some file was reported as using blocks marked free */
 };

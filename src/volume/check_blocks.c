@@ -147,17 +147,41 @@ static fatsh_status settle_directory(struct check *check, struct vnode *dir, con
     return claim(check, inode, path);
 }
 
+/* An entry that calls a file's bytes a directory becomes that file. */
+static fatsh_status unmask(struct check *check, struct vnode *vnode, const char *path, bool *is_dir)
+{
+    struct fs *fs = &check->volume->fs;
+    struct inode *inode = &vnode->inode;
+    uint64_t size = inode_extent(fs, inode);
+    *is_dir = vnode_is_dir(vnode);
+    if (!*is_dir || !inode->parent || size == 0 || !fs->driver->is_directory ||
+        inode->node.first == fs->root.first)
+        return FATSH_OK;
+    TRY(fs->driver->is_directory(fs, inode, is_dir, &size));
+    TRY(check_at(check, path));
+    if (*is_dir || !found_damage(&check->checker, "bad-entry", NULL,
+                                 "it is marked as a directory, but does not hold entries"))
+        return FATSH_OK;
+    inode_clear(inode);
+    inode->node.is_dir = false;
+    inode->node.size = MIN(size, fs->max_file_size);
+    return inode_store(fs, inode);
+}
+
 fatsh_status check_claim(struct check *check, struct vnode *vnode, const char *path, bool *enter)
 {
     struct fs *fs = &check->volume->fs;
     struct inode *inode = &vnode->inode;
     uint32_t prefix;
     TRY(inode_map(fs, inode));
+    TRY(unmask(check, vnode, path, enter));
+    if (!vnode_is_dir(vnode) && !check->files_claim)
+        return FATSH_OK;
     TRY(survey_spend(fs, &check->blocks_seen, inode));
     if (inode->flaw == FLAW_NONE && !first_claimed(check, inode, &prefix) &&
         !repeats_block(fs, inode))
         return claim(check, inode, path);
-    if (vnode_is_dir(vnode))
+    if (*enter)
         return settle_directory(check, vnode, path, enter);
     TRY(array_push(fs->env, &check->suspects, ((struct suspect){.path = NULL})));
     struct suspect *suspect = &check->suspects.items[check->suspects.count - 1];

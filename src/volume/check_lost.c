@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { FILES_PER_FOLDER = 10000, SHORT_NAME_SLOTS = 3 };
+enum { FILES_PER_FOLDER = 10000 };
 
 fatsh_status check_unowned(struct check *check, struct bitset *lost)
 {
@@ -69,9 +69,7 @@ static fatsh_status has_room(struct vnode *dir, uint32_t spare_blocks, bool *roo
     uint32_t free_count;
     bool grows;
     TRY(space_count_free(fs->driver->space(fs), &free_count));
-    TRY(directory_has_room(fs, &dir->inode,
-                           fs->traits & FATSH_TRAIT_IGNORES_CASE ? SHORT_NAME_SLOTS : 1, room,
-                           &grows));
+    TRY(directory_has_room(fs, &dir->inode, "FILE0000.CHK", room, &grows));
     *room &= free_count >= spare_blocks + grows;
     return FATSH_OK;
 }

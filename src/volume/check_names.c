@@ -7,7 +7,7 @@
 #include <ctype.h>
 #include <stdio.h>
 
-enum { LONGEST_NAME_SLOTS = 21, NUMBERED_TRIES = 9 };
+enum { NUMBERED_TRIES = 9 };
 
 /* First the name itself, then the name made plain, then that with a number, and at last
  * something short that every format can hold. */
@@ -37,16 +37,16 @@ static fatsh_status choose_name(struct vnode *dir, const struct child *child, bo
                                 char name[NAME_SIZE + 16])
 {
     struct fs *fs = &dir->volume->fs;
-    bool room, grows;
-    /* In a full directory, a name must not need more slots than it has. */
-    TRY(directory_has_room(fs, &dir->inode,
-                           fs->traits & FATSH_TRAIT_IGNORES_CASE ? LONGEST_NAME_SLOTS : 0, &room,
-                           &grows));
-    for (unsigned attempt = room ? name_taken : NUMBERED_TRIES + 1;; attempt++) {
+    for (unsigned attempt = name_taken;; attempt++) {
         struct entry entry;
         enum match match;
+        bool room, grows;
         propose(child->name, attempt, child->node.slot, name);
         if (fs->driver->check_name(fs, name) != FATSH_OK)
+            continue;
+        /* In a full directory, a name must not need more slots than it has. */
+        TRY(directory_has_room(fs, &dir->inode, name, &room, &grows));
+        if (!room && attempt <= NUMBERED_TRIES && directory_slots_for(fs, name) > child->node.slots)
             continue;
         TRY(directory_find(fs, &dir->inode, name, &entry, &match));
         if (match == MATCH_NONE || (attempt == 0 && entry.node.slot == child->node.slot))
@@ -79,19 +79,28 @@ struct name_check {
                         an alias */
 };
 
+/* Beyond ASCII, the letters of an 8.3 name depend on a code page that may not be the right one. */
+static void fold(const struct fs *fs, const struct child *child, bool alias, char key[KEY_SIZE])
+{
+    if (alias || (child->alias[0] && child->node.slots == 1))
+        name_fold_ascii(child->alias, key);
+    else
+        name_fold(fs, child->name, key);
+}
+
 /* Whether an earlier child has this name or alias. If none has, it is recorded. */
 static fatsh_status is_taken(struct name_check *job, size_t index, bool alias, bool *taken)
 {
     struct fs *fs = &job->dir->volume->fs;
     const struct child *children = job->children->items;
     char key[KEY_SIZE], other[KEY_SIZE];
-    name_fold(fs, alias ? children[index].alias : children[index].name, key);
+    fold(fs, &children[index], alias, key);
     const uint64_t hash = key_hash(key);
     size_t cursor = 0;
     *taken = false;
     for (const union map_value *value; (value = map_next(&job->seen, hash, &cursor));) {
         const struct child *earlier = &children[value->number / 2];
-        name_fold(fs, value->number % 2 ? earlier->alias : earlier->name, other);
+        fold(fs, earlier, value->number % 2, other);
         if (strcmp(key, other) == 0) {
             *taken = earlier != &children[index];
             return FATSH_OK;

@@ -5,6 +5,7 @@
 #include "volume/traverse.h"
 
 struct copier {
+    const struct vnode *source;
     struct target top;
     unsigned flags;
     ARRAY(struct vnode *) dirs; /* the targets of the directories being traversed */
@@ -22,6 +23,8 @@ static fatsh_status fill_target(struct copier *copier, struct vnode *source,
     TRY(target_find(target, vnode));
     if (*vnode == source)
         return fail(fs->env, FATSH_E_INVALID, "is the source itself");
+    if (vnode_is_within(*vnode, copier->source))
+        return fail(fs->env, FATSH_E_INVALID, "is a part of the source, and would be overwritten");
     if (*vnode && target->name && map_find(&copier->placed, target_key(*vnode)))
         return fail(fs->env, FATSH_E_BAD_NAME, "%s cannot tell this name from '%s'", fs->type,
                     (*vnode)->name);
@@ -75,7 +78,7 @@ static fatsh_status copy_tree(struct vnode *source, const struct target *target,
         return fail(to->fs.env, FATSH_E_INVALID, "a directory cannot be copied into itself");
     TRY(traverse_bytes(source, &to->bytes_wanted));
     env_expect(to->fs.env, to->bytes_wanted);
-    struct copier copier = {.top = *target, .flags = flags};
+    struct copier copier = {.source = source, .top = *target, .flags = flags};
     struct traversal traversal = {
         .visit = copy_one, .leave = leave_directory, .user = &copier, .sorted = true};
     const fatsh_status status = traverse(&traversal, source);
@@ -188,6 +191,7 @@ static fatsh_status move(const struct transfer *transfer)
 static fatsh_status run(fatsh_volume *from, const char *path, fatsh_volume *to, const char *target,
                         unsigned flags, bool moving)
 {
+    TRY(volume_check_flags(to, flags, COPY_FLAGS));
     if (from->context != to->context)
         return fail(to->fs.env, FATSH_E_INVALID, "the volumes belong to different contexts");
     TRY(blame(from->fs.env, path, moving ? volume_require_changeable(from) : volume_enter(from)));

@@ -23,9 +23,10 @@ static fatsh_status supersede(struct import *import, const struct vnode *existin
                               const char *name)
 {
     const union map_value *placed = map_find(&import->placed, target_key(existing));
-    if (!placed)
+    if (!placed || placed->number >= import->deliveries.count)
         return FATSH_OK;
-    const uint32_t earlier = (uint32_t)placed->number;
+    struct delivery *delivery = &import->deliveries.items[placed->number];
+    const uint32_t earlier = delivery->item;
     const struct tree_item *items = import->tree->items.items;
     const bool both_top = items[earlier].parent == earlier && items[index].parent == index;
     if (items[earlier].parent == items[index].parent || (both_top && !items[index].is_dir) ||
@@ -33,9 +34,7 @@ static fatsh_status supersede(struct import *import, const struct vnode *existin
         return fail_clash(import, earlier, index);
     if (import->flags & FATSH_NO_CLOBBER)
         return FATSH_OK;
-    const size_t delivery = (size_t)(placed->number >> 32) - 1;
-    if (delivery < import->deliveries.count)
-        import->deliveries.items[delivery].run_count = 0;
+    delivery->run_count = 0;
     map_remove(&import->placed, placed);
     return FATSH_OK;
 }
@@ -44,18 +43,13 @@ static fatsh_status record(struct import *import, const struct vnode *vnode, uin
 {
     struct env *env = import->volume->fs.env;
     const struct runs *runs = &vnode->inode.runs;
-    uint64_t value = index;
-    if (import->tree->items.items[index].size > 0) {
-        const struct delivery delivery = {index, (uint32_t)import->runs.count,
-                                          (uint32_t)runs->count};
-        TRY(array_push(env, &import->deliveries, delivery));
-        TRY(array_reserve(env, &import->runs, runs->count));
-        memcpy(import->runs.items + import->runs.count, runs->items,
-               runs->count * sizeof *runs->items);
-        import->runs.count += runs->count;
-        value |= (uint64_t)import->deliveries.count << 32;
-    }
-    return map_add(env, &import->placed, target_key(vnode), (union map_value){.number = value});
+    const size_t count = import->tree->items.items[index].size > 0 ? runs->count : 0;
+    const struct delivery delivery = {index, (uint32_t)import->runs.count, (uint32_t)count};
+    for (size_t i = 0; i < count; i++)
+        TRY(array_push(env, &import->runs, runs->items[i]));
+    TRY(array_push(env, &import->deliveries, delivery));
+    return map_add(env, &import->placed, target_key(vnode),
+                   (union map_value){.number = import->deliveries.count - 1});
 }
 
 static fatsh_status make_entry(struct import *import, uint32_t index, const struct target *target,
@@ -159,6 +153,7 @@ fatsh_status fatsh_copy_in(fatsh_volume *volume, const char *const *host_paths, 
     struct place place;
     struct import import = {.volume = volume, .tree = &tree, .flags = flags};
     text_buffer landing = {0};
+    TRY(volume_check_flags(volume, flags, COPY_FLAGS));
     TRY(change_begin(volume, target));
     fatsh_status status = place_open(volume, target, NULL, &place);
     if (status == FATSH_OK)

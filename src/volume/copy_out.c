@@ -219,6 +219,7 @@ fatsh_status fatsh_copy_out(fatsh_volume *volume, const char *const *paths, size
                             const char *host_target, unsigned flags)
 {
     struct exporter exporter = {.extraction.volume = volume, .flags = flags, .base = -1};
+    TRY(volume_check_flags(volume, flags, COPY_FLAGS));
     TRY(volume_enter(volume));
     return finish(&exporter, export_all(&exporter, paths, count, host_target));
 }

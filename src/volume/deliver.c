@@ -154,7 +154,7 @@ static fatsh_status try_parcel(struct courier *courier, size_t index, bool *take
     const struct run *run = &import->runs.items[delivery->first_run];
     const uint64_t extent = (uint64_t)run->count * fs->block_size;
     const bool next_adjoins =
-        index + 1 < import->deliveries.count && run[1].block == run->block + run->count;
+        delivery->first_run + 1 < import->runs.count && run[1].block == run->block + run->count;
     const uint64_t length = next_adjoins && extent - size <= WORTHWHILE_GAP
                                 ? extent
                                 : round_up(size, fs->disk->meter.sector_size);
@@ -239,6 +239,11 @@ static fatsh_status send_all(struct courier *courier)
             TRY(send_file(courier, &import->deliveries.items[i]));
     }
     const size_t buffer_size = courier->batches.count > 1 ? BATCH_SIZE : courier->batch_bytes;
+    /* Reading ahead for another file may have cached a parcel's sectors since they were lent. */
+    struct disk *disk = &import->volume->disk;
+    for (size_t i = 0; i < courier->parcels.count; i++)
+        cache_invalidate(disk, courier->parcels.items[i].offset - disk->start,
+                         courier->parcels.items[i].length);
     return workers_run(env, courier->batches.count, buffer_size + 1, send_batch, courier);
 }
 

@@ -24,6 +24,28 @@ struct formatter {
     fatsh_volume *volume;
 };
 
+static fatsh_status refuse_contents(const struct formatter *job)
+{
+    struct env *env = &job->context->env;
+    struct partition_table table = {0};
+    const struct driver *driver;
+    enum bid bid = BID_SIGNED;
+    if (job->window.start == 0)
+        TRY(detect_driver(job->image, job->window, NULL, &driver, &bid));
+    const size_t count =
+        bid != BID_SIGNED && partition_table_read(job->image, 0, &table) == FATSH_OK
+            ? table.partitions.count
+            : 0;
+    array_free(&table.partitions);
+    if (count > 1)
+        return fail(env, FATSH_E_EXISTS,
+                    "the image holds data in %zu partitions; -p N formats one, and --force alone "
+                    "erases them all",
+                    count);
+    return fail(env, FATSH_E_EXISTS, "%s holds data; --force formats it all the same",
+                job->window.partition ? "the partition" : "the image");
+}
+
 static fatsh_status open_existing(struct formatter *job)
 {
     const fatsh_options *options = job->options;
@@ -49,8 +71,7 @@ static fatsh_status open_existing(struct formatter *job)
     TRY(image_is_blank(job->image, job->window.start, affected, &job->blank));
     if (job->blank || option_number(options, FATSH_OPTION_FORCE))
         return FATSH_OK;
-    return fail(env, FATSH_E_EXISTS, "%s holds data; --force formats it all the same",
-                job->window.partition ? "the partition" : "the image");
+    return refuse_contents(job);
 }
 
 static fatsh_status scan_contents(struct formatter *job, const char *const *folder)

@@ -30,7 +30,7 @@ static int open_existing(const fatsh_context *context, struct host_file *file)
         file->fd =
             host_open_unique(file->folder, ".fatsh-", 0600, file->stand_in, sizeof file->stand_in);
     if (file->fd < 0)
-        return errno;
+        return errno == EACCES && file->stand_in[0] ? HOST_FILE_NO_STAND_IN : errno;
     if (!file->stream)
         host_inherit_owner(file->fd, &old);
     return 0;
@@ -101,6 +101,9 @@ fatsh_status host_file_fail(struct env *env, int fault, const char *path)
         return fail_at(env, FATSH_E_EXISTS, path, "is a special file, and is not replaced");
     case HOST_FILE_IS_MOUNTED:
         return fail_at(env, FATSH_E_BUSY, path, "is a mounted image, and is not replaced");
+    case HOST_FILE_NO_STAND_IN:
+        return fail_at(env, FATSH_E_IO, path,
+                       "cannot be replaced safely, since its folder is not writable");
     default:
         return fail_host(env, fault, path);
     }

@@ -8,7 +8,8 @@ enum {
     HOST_FILE_KEPT = -10, /* it exists, and is not to be replaced */
     HOST_FILE_IS_LINK = -11,
     HOST_FILE_IS_SPECIAL = -12,
-    HOST_FILE_IS_MOUNTED = -13
+    HOST_FILE_IS_MOUNTED = -13,
+    HOST_FILE_NO_STAND_IN = -14
 };
 
 struct host_file {

@@ -2,6 +2,7 @@
 #include "volume/host_tree.h"
 
 #include "base/workers.h"
+#include "disk/host.h"
 #include "volume/volume.h"
 
 #include <dirent.h>
@@ -32,6 +33,20 @@ struct scan {
     size_t level_start;
 };
 
+/* Files under /proc have contents but no size. */
+static fatsh_status confirm_empty(struct env *env, int folder, const char *name)
+{
+    uint8_t byte;
+    const int fd = openat(folder, name, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return fail_errno(env, errno);
+    const int fault = host_read(fd, &byte, 1, 0);
+    close(fd);
+    if (fault == 0)
+        return fail(env, FATSH_E_UNSUPPORTED, "has contents but no size; copy it as a stream");
+    return fault == HOST_ENDED ? FATSH_OK : fail_errno(env, fault);
+}
+
 static fatsh_status examine(struct env *env, const struct scan *scan, int folder, const char *name,
                             struct found *found)
 {
@@ -50,6 +65,8 @@ static fatsh_status examine(struct env *env, const struct scan *scan, int folder
         return fail(env, FATSH_E_UNSUPPORTED,
                     "is a special file (a pipe, socket or device), not a regular one");
     const bool is_dir = S_ISDIR(file.st_mode);
+    if (!is_dir && file.st_size == 0)
+        TRY(confirm_empty(env, folder, name));
     *found = (struct found){
         {.size = is_dir ? 0 : (uint64_t)file.st_size, .modified = file.st_mtim, .is_dir = is_dir},
         file.st_dev,

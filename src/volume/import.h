@@ -6,10 +6,10 @@
 #include "fs/common/tree.h"
 #include "volume/target.h"
 
-/* One file's bytes, and where they go. */
+/* An item that has its entry, and where its bytes go. */
 struct delivery {
     uint32_t item;                 /* in the tree */
-    uint32_t first_run, run_count; /* in the import's runs; none if it was superseded */
+    uint32_t first_run, run_count; /* in the import's runs; none if it is empty or superseded */
 };
 
 struct import {
@@ -18,7 +18,7 @@ struct import {
     unsigned flags;
     ARRAY(struct delivery) deliveries;
     ARRAY(struct run) runs;
-    struct map placed; /* a target's key -> its item, and above that its delivery plus one */
+    struct map placed; /* a target's key -> its delivery */
 };
 
 /* copy_in.c: copies the contents of the tree's first item into the root, within a change. */

@@ -35,7 +35,12 @@ static fatsh_status locate(fatsh_context *context, struct image *image,
                         other->types[0], option_text(options, FATSH_OPTION_TYPE));
         *driver = window->size > 0 ? named : NULL;
     }
-    return *driver ? FATSH_OK : fail_unknown(image, window->start, window->size);
+    if (*driver)
+        return FATSH_OK;
+    const fatsh_status status = fail_unknown(image, window->start, window->size);
+    if (status == FATSH_E_UNKNOWN_FORMAT && window->partition)
+        env_describe(&context->env, "partition %u: %s", window->partition, context->env.message);
+    return status;
 }
 
 static void warn_of_missing_end(const fatsh_volume *volume)

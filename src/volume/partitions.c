@@ -291,13 +291,14 @@ static fatsh_status report(const struct inventory *inventory, size_t index,
 }
 
 fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
-                              fatsh_partition_fn *callback, void *user)
+                              const fatsh_options *options, fatsh_partition_fn *callback,
+                              void *user)
 {
-    struct inventory inventory = {.context = context};
+    struct inventory inventory = {.context = context, .options = options};
     const struct driver *driver;
     enum bid bid;
     TRY(context_open_image(context, image, ACCESS_READ_ONLY,
-                           option_number(NULL, FATSH_OPTION_LOCK_WAIT), &inventory.image));
+                           option_number(options, FATSH_OPTION_LOCK_WAIT), &inventory.image));
     fatsh_status status = detect_driver(
         inventory.image, (struct window){.size = inventory.image->size}, NULL, &driver, &bid);
     if (status == FATSH_OK && bid != BID_SIGNED)

@@ -25,7 +25,7 @@ fatsh_status problems_finish(struct problems *problems, struct env *env, fatsh_s
     if (problems->count == 1)
         env_describe(env, "%s", problems->first);
     else
-        env_describe(env, "%lu items could not be %s in full", problems->count, verb);
+        env_describe(env, "%lu items could not be %s as they should", problems->count, verb);
     env->placed = true;
     return problems->status;
 }

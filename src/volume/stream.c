@@ -64,6 +64,7 @@ fatsh_status fatsh_copy_stream(fatsh_volume *volume, int descriptor, const char 
         return fail_host(env, errno, "the input");
     if (image_is_file(volume->image, &input))
         return fail_at(env, FATSH_E_INVALID, path, "the input is the image itself");
+    TRY(volume_check_flags(volume, flags, COPY_FLAGS));
     TRY(change_begin(volume, path));
     struct place place;
     uint8_t *buffer = malloc(DATA_CHUNK);

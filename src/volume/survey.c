@@ -7,12 +7,12 @@
 #include <inttypes.h>
 #include <string.h>
 
-/* A quick survey takes about a millisecond. */
-enum { QUICK_ENTRIES = 2048, QUICK_BLOCKS = 131072 };
+/* A quick survey takes a few milliseconds at most. */
+enum { QUICK_ENTRIES = 4096, QUICK_BLOCKS = 262144 };
 
 struct survey {
     fatsh_volume *volume;
-    bool quick;
+    bool quick, incomplete;
     struct bitset owned;
     uint64_t entries, blocks;
     unsigned long flawed;
@@ -64,30 +64,52 @@ static fatsh_status note_shared(struct survey *survey, struct run run, bool *sha
     return FATSH_OK;
 }
 
-static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
+static fatsh_status note_owner(struct survey *survey, const struct inode *inode, const char *name,
+                               bool *shares)
 {
-    struct survey *survey = traversal->user;
     struct fs *fs = &survey->volume->fs;
     struct space *space = fs->driver->space(fs);
-    struct inode *inode = &vnode->inode;
-    if (survey->quick && (++survey->entries > QUICK_ENTRIES ||
-                          survey->blocks + inode->node.size / fs->block_size > QUICK_BLOCKS)) {
-        traversal->stop = true;
-        return FATSH_OK;
-    }
-    TRY(inode_map(fs, inode));
-    TRY(survey_spend(fs, &survey->blocks, inode));
-    bool shares = false;
     FOR_OWNED_RUNS (run, fs, inode) {
         uint32_t block;
         TRY(space->ops->first_free(space, run, &block));
         if (block < run.block + run.count)
-            TRY(note_hazard(survey, traversal->path.items, block));
-        TRY(note_shared(survey, run, &shares));
+            TRY(note_hazard(survey, name, block));
+        TRY(note_shared(survey, run, shares));
     }
-    survey->flawed += shares || inode->flaw != FLAW_NONE;
-    *enter = !shares;
     return FATSH_OK;
+}
+
+static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
+{
+    struct survey *survey = traversal->user;
+    struct fs *fs = &survey->volume->fs;
+    struct inode *inode = &vnode->inode;
+    traversal->stop = survey->quick && ++survey->entries > QUICK_ENTRIES;
+    if (traversal->stop ||
+        (survey->quick && survey->blocks + inode->node.size / fs->block_size > QUICK_BLOCKS)) {
+        survey->incomplete = true;
+        return FATSH_OK;
+    }
+    bool shares = false;
+    TRY(inode_map(fs, inode));
+    TRY(survey_spend(fs, &survey->blocks, inode));
+    TRY(note_owner(survey, inode, traversal->path.items, &shares));
+    survey->flawed += shares || inode->flaw != FLAW_NONE;
+    /* A directory that a file points into still has its own children. */
+    *enter = vnode_is_dir(vnode);
+    return FATSH_OK;
+}
+
+static fatsh_status note_structures(struct survey *survey)
+{
+    struct fs *fs = &survey->volume->fs;
+    struct inode all = {0};
+    bool shares = false;
+    fatsh_status status = fs->driver->structures ? fs->driver->structures(fs, &all.runs) : FATSH_OK;
+    if (status == FATSH_OK)
+        status = note_owner(survey, &all, "the volume itself", &shares);
+    inode_clear(&all);
+    return status;
 }
 
 void survey_forget(fatsh_volume *volume)
@@ -105,10 +127,12 @@ static fatsh_status run_survey(struct survey *survey)
     survey_forget(volume);
     fatsh_status status = bitset_reserve(volume->fs.env, &survey->owned, volume->fs.block_end);
     if (status == FATSH_OK)
+        status = note_structures(survey);
+    if (status == FATSH_OK)
         status = traverse_volume(&traversal, volume);
     bitset_free(&survey->owned);
     if (status == FATSH_OK)
-        volume->surveyed = traversal.stop ? SURVEYED_PARTLY : SURVEYED_FULLY;
+        volume->surveyed = survey->incomplete ? SURVEYED_PARTLY : SURVEYED_FULLY;
     return status;
 }
 
@@ -128,7 +152,7 @@ static fatsh_status require_safe(fatsh_volume *volume, bool thorough)
 
 fatsh_status survey_before_change(fatsh_volume *volume)
 {
-    return require_safe(volume, false);
+    return require_safe(volume, volume->fs.dirty);
 }
 
 fatsh_status survey_require_own(struct vnode *vnode, bool thorough)

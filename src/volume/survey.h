@@ -4,7 +4,7 @@
 #include "volume/vnode.h"
 
 /* Refuses if the volume is unfit for any change. On a large volume it looks only so far, so
- * that adding a file stays quick. */
+ * that adding a file stays quick, unless the volume is marked dirty. */
 fatsh_status survey_before_change(fatsh_volume *volume);
 
 /* Refuses a file or directory that is flawed, or shares blocks with another. `thorough` looks at
@@ -15,7 +15,8 @@ fatsh_status survey_require_own(struct vnode *vnode, bool thorough);
 fatsh_status survey_count_flawed(fatsh_volume *volume, unsigned long *count);
 void survey_forget(fatsh_volume *volume);
 
-/* Steps through all that a mapped inode owns: its index block, if it has one, then its runs. */
+/* The index-th run that a mapped inode owns: its index block, if it has one, then its runs. The
+ * result's `index` is that same count of runs, not a place in the file. */
 struct run owned_run(const struct fs *fs, const struct inode *inode, size_t index);
 
 #define FOR_OWNED_RUNS(each, fs, inode)                                                            \

@@ -1,6 +1,7 @@
 /* Choosing and preparing the target of a copy. */
 #include "volume/target.h"
 
+#include "base/hash.h"
 #include "volume/data.h"
 
 fatsh_status target_choose(const struct place *place, const char *source_name, bool source_is_dir,
@@ -41,6 +42,11 @@ fatsh_status target_prepare(const struct target *target, const struct node *node
     TRY(edit_require_writable(*vnode, true));
     TRY(data_allocate(fs, &(*vnode)->inode, node->size));
     return edit_stamp(*vnode, node->modified);
+}
+
+uint64_t target_key(const struct vnode *vnode)
+{
+    return hash_bytes(vnode->name, strlen(vnode->name), vnode->inode.parent->node.first) >> 1;
 }
 
 fatsh_status target_path(const struct target *target, text_buffer *path)

@@ -21,11 +21,9 @@ fatsh_status target_find(const struct target *target, struct vnode **existing);
 fatsh_status target_prepare(const struct target *target, const struct node *node,
                             struct vnode **vnode);
 
-/* Tells one entry of a volume from all others, as a key for `struct map`. */
-static inline uint64_t target_key(const struct vnode *vnode)
-{
-    return (uint64_t)vnode->inode.parent->node.first << 32 | vnode->inode.node.slot;
-}
+/* Tells one entry of a volume from all others, as a key for `struct map`. Its slot would not do,
+ * since a change of alias moves it. */
+uint64_t target_key(const struct vnode *vnode);
 
 fatsh_status target_path(const struct target *target, text_buffer *path);
 

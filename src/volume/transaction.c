@@ -41,8 +41,8 @@ fatsh_status fatsh_begin(fatsh_context *context)
         TRY(volume_settle(volume));
     FOR_VOLUMES (volume, context) {
         volume->image->savepoints[context->depth] = volume->image->pending.length;
-        volume->savepoints[context->depth] =
-            (struct savepoint){volume->fs.changes, volume->renames.count};
+        volume->savepoints[context->depth] = (struct savepoint){
+            volume->fs.changes, volume->renames.count, volume->gave, volume->took};
     }
     context->depth++;
     return FATSH_OK;
@@ -53,7 +53,7 @@ static void conclude(fatsh_volume *volume)
 {
     disk_release_held(&volume->disk);
     renames_forget(volume);
-    volume->savepoints[0] = (struct savepoint){volume->fs.changes, 0};
+    volume->savepoints[0] = (struct savepoint){.changes = volume->fs.changes};
     volume->formatted_at = 0;
     volume->gave = volume->took = volume->repaired = false;
 }
@@ -61,6 +61,8 @@ static void conclude(fatsh_volume *volume)
 static void undo(fatsh_volume *volume, unsigned depth, bool overlay_changed)
 {
     const struct savepoint *savepoint = &volume->savepoints[depth];
+    volume->gave = savepoint->gave;
+    volume->took = savepoint->took;
     if (volume->fs.changes == savepoint->changes)
         return;
     if (overlay_changed || volume->disk.dirty_pages.count > 0)
@@ -96,12 +98,17 @@ fatsh_status fatsh_rollback(fatsh_context *context)
     return FATSH_OK;
 }
 
-static fatsh_status commit_image(fatsh_context *context, struct image *image, bool givers_too)
+/* `*done` becomes the image, if it had changes and they are now made. */
+static fatsh_status commit_image(fatsh_context *context, struct image *image, bool givers_too,
+                                 const struct image **done)
 {
-    bool gave = false, gone = false;
+    bool gave = false, gone = false, changed = false;
     FOR_VOLUMES (volume, context) {
-        gave |= volume->image == image && volume->gave;
-        gone |= volume->image == image && volume->gone;
+        if (volume->image != image)
+            continue;
+        gave |= volume->gave;
+        gone |= volume->gone;
+        changed |= volume->fs.changes != volume->savepoints[0].changes;
     }
     if ((gave && !givers_too) || (gone && image->draft))
         return FATSH_OK;
@@ -109,6 +116,7 @@ static fatsh_status commit_image(fatsh_context *context, struct image *image, bo
     FOR_VOLUMES (volume, context)
         if (volume->image == image)
             conclude(volume);
+    *done = changed ? image : *done;
     return FATSH_OK;
 }
 
@@ -116,12 +124,18 @@ static fatsh_status commit_image(fatsh_context *context, struct image *image, bo
  * leaves the file in both places rather than in neither. */
 static fatsh_status commit_all(fatsh_context *context)
 {
+    const struct image *done = NULL;
+    fatsh_status status = FATSH_OK;
     FOR_VOLUMES (volume, context)
         TRY(volume_settle(volume));
     for (int givers_too = 0; givers_too < 2; givers_too++)
         FOR_VOLUMES (volume, context)
-            TRY(commit_image(context, volume->image, givers_too));
-    return FATSH_OK;
+            if (status == FATSH_OK)
+                status = commit_image(context, volume->image, givers_too, &done);
+    if (status != FATSH_OK && done)
+        env_append(&context->env, "; the changes to %s were made before that, and stay",
+                   done->name);
+    return status;
 }
 
 fatsh_status fatsh_commit(fatsh_context *context)
@@ -144,7 +158,9 @@ fatsh_status volume_require_writable(fatsh_volume *volume)
     struct env *env = volume->fs.env;
     TRY(volume_enter(volume));
     if (!volume->writable)
-        return fail(env, FATSH_E_READ_ONLY, "the volume is mounted read-only");
+        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only%s", volume->image->name,
+                    volume->image->write_denied ? ", since there is no permission to write it"
+                                                : "");
     if (env->clock.malformed)
         return fail_at(env, FATSH_E_INVALID, "SOURCE_DATE_EPOCH",
                        "is not a count of seconds since 1970");

@@ -1,6 +1,7 @@
 /* Depth-first traversal. */
 #include "volume/traverse.h"
 
+#include "base/bytes.h"
 #include "fs/common/directory.h"
 
 #include <string.h>
@@ -83,19 +84,39 @@ static fatsh_status visit_children(struct traversal *traversal, struct vnode *di
     return FATSH_OK;
 }
 
+/* Chains that merge could make a small image list the same entries without end. */
+static fatsh_status note_blocks(struct traversal *traversal, const struct vnode *dir,
+                                const struct children *children)
+{
+    const struct fs *fs = &dir->volume->fs;
+    const uint64_t last_slot = children->count ? children->items[children->count - 1].node.slot : 0;
+    const uint64_t blocks =
+        MIN(last_slot * fs->slot_size / fs->block_size + 1, runs_end(&dir->inode.runs));
+    for (uint32_t index = 0; index < blocks; index++) {
+        const uint32_t block = runs_from(&dir->inode.runs, index).block;
+        if (!map_find(&traversal->entered, block))
+            TRY(map_add(fs->env, &traversal->entered, block, (union map_value){0}));
+        else if (++traversal->blocks_repeated > traversal->entered.count)
+            return fail(
+                fs->env, FATSH_E_LIMIT,
+                "the volume is damaged: too many directories share the same blocks to go on");
+    }
+    return FATSH_OK;
+}
+
 static fatsh_status list(struct traversal *traversal, struct vnode *dir, struct children *children)
 {
     struct env *env = dir->volume->fs.env;
-    const uint32_t first = dir->inode.node.first;
     TRY(env_progress(env, 0));
     if (traversal->depth >= MOST_LEVELS)
         return fail(env, FATSH_E_LIMIT, "directories nest more than %d deep", MOST_LEVELS);
-    if (first && map_find(&traversal->entered, first))
+    if (map_find(&traversal->entered, dir->inode.node.first))
         return fail(env, FATSH_E_DAMAGED,
                     "damaged directory: its blocks are another directory's; see check");
-    if (first)
-        TRY(map_add(env, &traversal->entered, first, (union map_value){0}));
-    return children_read(dir, children);
+    const fatsh_status status = children_read(dir, children);
+    if (status == FATSH_OK || status == FATSH_E_DAMAGED)
+        TRY(note_blocks(traversal, dir, children));
+    return status;
 }
 
 static fatsh_status descend(struct traversal *traversal, struct vnode *vnode)

@@ -39,7 +39,8 @@ struct traversal {
     bool repeated_name; /* in sorted order: the same as the one before */
     bool stop;          /* set it to end early */
 
-    struct map entered;
+    struct map entered; /* the blocks of directories that have been listed */
+    size_t blocks_repeated;
 };
 
 fatsh_status traverse(struct traversal *traversal, struct vnode *top);

@@ -123,6 +123,13 @@ fatsh_status volume_enter(fatsh_volume *volume)
     return files_attach(volume);
 }
 
+fatsh_status volume_check_flags(fatsh_volume *volume, unsigned flags, unsigned known)
+{
+    return flags & ~known ? fail(volume->fs.env, FATSH_E_INVALID,
+                                 "this call does not take the flags 0x%x", flags & ~known)
+                          : FATSH_OK;
+}
+
 fatsh_status fatsh_unmount(fatsh_volume *volume)
 {
     fatsh_context *context = volume->context;

@@ -4,7 +4,7 @@
 #include "base/text.h"
 #include "fs/driver.h"
 
-enum { MOST_PATH_LEVELS = 256 };
+enum { MOST_PATH_LEVELS = 256, COPY_FLAGS = FATSH_RECURSIVE | FATSH_NO_CLOBBER };
 
 struct fatsh_context {
     struct env env;
@@ -21,6 +21,7 @@ struct rename {
 struct savepoint {
     unsigned long changes;
     size_t renames;
+    bool gave, took;
 };
 
 struct fatsh_volume {
@@ -83,6 +84,9 @@ void volume_free(fatsh_volume *volume);
 
 /* Every public call on a volume begins with this. */
 fatsh_status volume_enter(fatsh_volume *volume);
+
+/* A flag of a later release must not be taken for none. */
+fatsh_status volume_check_flags(fatsh_volume *volume, unsigned flags, unsigned known);
 
 /* Drops what is known of files and free space. No vnode may be held but by open files. */
 void volume_forget(fatsh_volume *volume);

@@ -38,7 +38,7 @@ def corpus_rows():
 class Case(unittest.TestCase):
     """Each test runs its programs in a new folder, self.dir."""
 
-    maxDiff = None
+    maxDiff = 2000
 
     def setUp(self):
         scratch = tempfile.TemporaryDirectory(prefix="fatsh-test-")

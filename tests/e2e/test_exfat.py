@@ -176,6 +176,15 @@ class Damage(ExfatCase):
         self.refused(IMAGE, "cpin", "two", "/new", saying="marked free")
         self.assertEqual(self.repaired("marked-free"), self.tree)
 
+    def test_the_bitmap_s_own_cluster_is_not_handed_out(self):
+        self.raw.mark(2, False)
+        self.refused(IMAGE, "cpin", "two", "/new", saying="marked free")
+        self.assertEqual(self.repaired("marked-free"), self.tree)
+
+    def test_a_file_marked_as_a_directory_keeps_its_bytes(self):
+        self.raw.edit("one", 4, 2, 0x10)
+        self.assertEqual(self.repaired("bad-entry"), self.tree)
+
     def test_overlapping_files(self):
         self.raw.edit("two", 52, 4, self.raw.first("one"))
         tree = self.repaired("cross-linked")

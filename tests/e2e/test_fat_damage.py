@@ -87,6 +87,11 @@ class Chains(DamageCase):
             self.fat.set_link(self.fat.first(TWO), 0, copies=[copy])
             self.assertEqual(self.repaired(("fat-copies", "/")), self.tree)
 
+    def test_each_copy_of_the_table_fills_the_other_s_gaps(self):
+        self.fat.set_link(self.fat.first(ONE) + 1, 0, copies=[0])
+        self.fat.set_link(self.fat.first(TWO) + 1, 0, copies=[1])
+        self.assertEqual(self.repaired(("fat-copies", "/")), self.tree)
+
     def test_reserved_entries_and_the_dirty_flag(self):
         self.fat.set_link(0, 0x1234)
         self.fat.set_link(1, self.fat.end >> 1)
@@ -110,6 +115,35 @@ class Entries(DamageCase):
         self.refused(IMAGE, "rm", "-r", "sub", saying="damaged")
         self.refused(IMAGE, "touch", "sub/deep/x", saying="damaged")
         self.assertIn(b"long".ljust(self.size, b"\0"), self.repaired(("directory-cycle", "/sub/deep")).values())
+
+    def test_a_directory_that_points_into_a_file_does_not_harm_it(self):
+        self.fat.set_first(DEEP, self.fat.first(ONE))
+        self.assertEqual(self.repaired(("bad-entry", "/sub/deep"))["/one.bin"], self.one)
+
+    def test_a_file_marked_as_a_directory_becomes_a_file_again(self):
+        self.fat.set_number(self.fat.find(ONE) + 11, 1, 0x10)
+        self.assertEqual(self.repaired(("bad-entry", "/one.bin")), self.tree)
+
+    def test_a_file_that_points_into_a_directory_does_not_cost_it_its_tree(self):
+        self.fat.set_first(ONE, self.fat.first(SUB))
+        self.fat.set_number(self.fat.find(ONE) + 28, 4, 1)
+        self.assertEqual(self.repaired()["/sub/deep/A long name"], b"long")
+
+    def test_directories_whose_chains_merge_cannot_swamp_a_walk(self):
+        first = self.fat.first(DEEP)
+        for cluster in range(100, 400):
+            entry = b"D          \x10".ljust(26, b"\0") + (cluster + 1).to_bytes(6, "little")
+            self.fat.put(self.fat.cluster(cluster), entry.ljust(self.size, b"\xe5"))
+            self.fat.set_link(cluster, cluster + 1)
+        self.fat.set_link(400, self.fat.end)
+        self.fat.put(self.fat.cluster(first) + 4 * 32, entry[:26] + (100).to_bytes(6, "little"))
+        self.assertLess(len(self.fatsh(IMAGE, "find", status=1).out.splitlines()), 1000)
+
+    def test_short_names_in_another_code_page_are_no_duplicates(self):
+        self.script(IMAGE, "touch XOM.TXT YOM.TXT")
+        self.fat.put(self.fat.find(b"XOM"), "СОМ".encode("cp866"))
+        self.fat.put(self.fat.find(b"YOM"), "ТОМ".encode("cp866"))
+        self.assertEqual(self.fatsh(IMAGE, "check").out, "clean\n")
 
     def test_a_wrong_dot_entry(self):
         self.fat.set_number(self.fat.cluster(self.fat.first(DEEP)) + 32 + 26, 2, 0)

@@ -76,6 +76,21 @@ class Copying(Case):
         self.refused(IMAGE, "cpin", "base/etc/b", "over/etc/b", "/", saying="over/etc/b.*base/etc/b")
         self.fsck_fat(IMAGE)
 
+    def test_two_sources_of_one_name_are_refused(self):
+        self.script(IMAGE, "mkdir e to; touch e/f")
+        for command in (["mv", "d/f", "e/F", "to"], ["cp", "d/f", "e/f", "to"], ["cpout", "d/f", "e/f", "."]):
+            self.refused(IMAGE, *command, saying="two sources")
+
+    def test_a_file_without_a_size_is_not_stored_as_empty(self):
+        self.refused(IMAGE, "cpin", "/proc/version", "/", saying="no size")
+
+    def test_removing_never_reaches_further_than_was_meant(self):
+        self.refused(IMAGE, stdin="rm -rf old && ls d", saying="&& is not an operator")
+        self.refused(IMAGE, stdin="ls 2>&1", saying="2> is not an operator")
+        self.refused(IMAGE, stdin="cd d; rm -r .", saying="not removed")
+        self.script(IMAGE, "mkdir d/in; cd d/in; rm -r /d/in; rm *", status=1)
+        self.assertEqual(self.script(IMAGE, "find -maxdepth 1; cat d/f").out, "/\n/d\ninside")
+
     def test_the_limit_on_depth(self):
         self.fatsh(IMAGE, "mkdir", "-p", "/x" * 256)
         self.refused(IMAGE, "mkdir", "-p", "/x" * 257, saying="256 levels")

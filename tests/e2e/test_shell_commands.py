@@ -65,7 +65,7 @@ class Looking(ShellCase):
         self.assertRegex(self.sh("info").out, f"free bytes: +{info['free_bytes']} ")
 
     def test_the_working_directory_follows_changes(self):
-        script = "cd SUB/DEEP; pwd; mv /sub /new; pwd; mkdir /in; mv /new /in; pwd; rm -r /in/new; pwd"
+        script = "cd SUB/DEEP; pwd; mv /sub /new; pwd; mkdir /in; mv /new /in; pwd; rm -r /in/new; cd ../..; pwd"
         self.assertEqual(self.lines(script), ["/sub/deep", "/new/deep", "/in/new/deep", "/in"])
         self.assertEqual(self.lines("cd in; cd; pwd; cd -; pwd"), ["/", "/in"])
         self.refused("disk.img", "cd", "Z", saying="not a directory")

@@ -42,11 +42,15 @@ class Launching(ShellCase):
                 self.assertEqual(done.out, "")
 
     def test_a_missing_image_fails_any_script_once(self):
-        for text in ["", "ls", "echo hi", "!touch made", "-ls; ls", "help"]:
+        for text in ["", "ls", "echo hi", "!true", "ls; !touch made", "-ls; ls", "help"]:
             with self.subTest(text):
                 done = self.fatsh("-k", "-c", text, "absent.img", status=1)
                 self.assertRegex(done.err, "^fatsh: absent.img: .*\n$")
         self.assertFalse((self.dir / "made").exists())
+
+    def test_a_script_may_prepare_its_input_before_mkfs(self):
+        script = "echo building; !mkdir t; !touch t/f; mkfs --from t; ls"
+        self.assertEqual(self.fatsh("-c", script, "absent.img").out, "building\nf\n")
 
     def test_without_an_image_a_script_mounts_its_own(self):
         self.assertIn("nothing is mounted", self.fatsh("-c", "ls", status=1).err)
@@ -123,8 +127,9 @@ class Transactions(ShellCase):
         self.sh("begin; mkdir a; -mkdir b a; begin; mkdir c; rollback; mkdir d; commit")
         self.assertEqual(self.lines("ls"), ["a", "d"])
 
-    def test_rollback_leaves_a_directory_that_is_gone(self):
-        self.assertEqual(self.lines("mkdir a; begin; mkdir -p a/b/c; cd a/b/c; rollback; pwd"), ["/a"])
+    def test_relative_paths_fail_in_a_directory_that_was_rolled_back(self):
+        self.assertEqual(self.lines("mkdir a; begin; mkdir a/b; cd a/b; rollback; cd ..; pwd"), ["/a"])
+        self.refused("disk.img", stdin="begin; mkdir a/b; cd a/b; rollback; touch f", saying="/a/b/f: no such")
 
     def test_ending_inside_one_says_so(self):
         self.refused("disk.img", "-c", "begin; mkdir a", saying="rolled back")

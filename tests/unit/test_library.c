@@ -119,6 +119,7 @@ static void an_inner_rollback_keeps_the_outer_changes(void **state)
     assert_true(exists(fixture->volume, "/kept"));
     assert_false(exists(fixture->volume, "/kept/dropped") || exists(fixture->volume, "/half"));
     assert_int_equal(fatsh_commit(fixture->context), FATSH_E_INVALID);
+    assert_int_equal(fatsh_remove(fixture->volume, "/kept", 0x4000), FATSH_E_INVALID);
 }
 
 static void a_sector_that_ends_up_unchanged_is_not_written(void **state)

@@ -14,7 +14,13 @@ enum {
     BLUEPRINT_ESP = 1 << 6
 };
 
-enum { BOOT_CODE_SIZE = 512, SHORT_JUMP = 0xEB, NEAR_JUMP = 0xE9, NOP = 0x90 };
+enum {
+    BOOT_CODE_SIZE = 512,
+    BOOT_SIGNATURE = 0xAA55,
+    SHORT_JUMP = 0xEB,
+    NEAR_JUMP = 0xE9,
+    NOP = 0x90
+};
 
 /* Slack is of no use without room in the root for a name, and this holds the longest. */
 enum { SLACK_ROOT_SLOTS = 21 };

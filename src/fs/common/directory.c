@@ -262,11 +262,17 @@ static uint32_t first_free_run(const struct fs *fs, const struct index *index, u
     }
 }
 
-fatsh_status directory_has_room(struct fs *fs, struct inode *dir, uint32_t count, bool *room,
+uint32_t directory_slots_for(const struct fs *fs, const char *name)
+{
+    return fs->driver->slots_for ? fs->driver->slots_for(name) : 1;
+}
+
+fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
                                 bool *grows)
 {
     TRY(prepare_change(fs, dir));
-    const uint32_t end = count ? first_free_run(fs, dir->index, count) + count : 0;
+    const uint32_t count = directory_slots_for(fs, name);
+    const uint32_t end = first_free_run(fs, dir->index, count) + count;
     *room = end <= dir->slot_limit;
     *grows = end > directory_capacity(fs, dir);
     return FATSH_OK;

@@ -23,8 +23,10 @@ fatsh_status directory_find(struct fs *fs, struct inode *dir, const char *name, 
 /* Fails if the directory is damaged, as do all the calls that change one. */
 fatsh_status directory_is_empty(struct fs *fs, struct inode *dir, bool *empty);
 
-/* Whether `count` more slots fit, and whether the directory must grow for them. */
-fatsh_status directory_has_room(struct fs *fs, struct inode *dir, uint32_t count, bool *room,
+uint32_t directory_slots_for(const struct fs *fs, const char *name);
+
+/* Whether one more name fits, and whether the directory must grow for it. */
+fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
                                 bool *grows);
 
 /* Takes the entry's name and node. See link() in the driver table for `moved`. */

@@ -43,6 +43,13 @@ void name_fold(const struct fs *fs, const char *name, char key[KEY_SIZE])
     *out = '\0';
 }
 
+void name_fold_ascii(const char *name, char key[KEY_SIZE])
+{
+    for (; *name; name++)
+        *key++ = (char)(*name - ((uint8_t)(*name - 'a') < 26) * ('a' - 'A'));
+    *key = '\0';
+}
+
 fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE])
 {
     if (fold_ascii(fs, name, key))
@@ -99,7 +106,8 @@ void name_from_field(struct entry *entry, const uint8_t *field, size_t size)
 
 bool long_name_forbids(uint32_t character)
 {
-    return character < ' ' || (character < 0x80 && strchr("\"*/:<>?\\|", (int)character));
+    return character < ' ' ||
+           (character < 0x80 && strchr(LONG_NAME_FORBIDDEN "/\\", (int)character));
 }
 
 static fatsh_status check_text(const struct fs *fs, const char *name)
@@ -120,7 +128,7 @@ static fatsh_status check_text(const struct fs *fs, const char *name)
 fatsh_status long_name_check(const struct fs *fs, const char *name)
 {
     TRY(check_text(fs, name));
-    const char *forbidden = strpbrk(name, "\"*:<>?|");
+    const char *forbidden = strpbrk(name, LONG_NAME_FORBIDDEN);
     if (forbidden)
         return fail(fs->env, FATSH_E_BAD_NAME, "a name on %s cannot contain '%c'", fs->type,
                     *forbidden);

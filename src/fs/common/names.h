@@ -9,7 +9,10 @@ enum { KEY_SIZE = 5 * NAME_SIZE, LONG_NAME_UNITS = 255 };
 /* The name in the volume's upper case. */
 void name_fold(const struct fs *fs, const char *name, char key[KEY_SIZE]);
 
-/* The same after composing, so that both spellings of an accent give one key. */
+/* The same for ASCII letters only. */
+void name_fold_ascii(const char *name, char key[KEY_SIZE]);
+
+/* As name_fold() after composing, so that both spellings of an accent give one key. */
 fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE]);
 
 /* A key for `struct map`. */
@@ -23,7 +26,9 @@ void name_sanitize(struct entry *entry);
 /* Copies a name from a fixed field, up to its first NUL. */
 void name_from_field(struct entry *entry, const uint8_t *field, size_t size);
 
-/* The rule of FAT's long names and of exFAT. */
+/* The rule of FAT's long names and of exFAT. No name on any format has a slash of either kind. */
+#define LONG_NAME_FORBIDDEN "\"*:<>?|"
+
 bool long_name_forbids(uint32_t character);
 fatsh_status long_name_check(const struct fs *fs, const char *name);
 

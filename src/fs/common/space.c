@@ -3,33 +3,30 @@
 
 #include "base/bytes.h"
 
-/* Shortens a run to end before blocks that were freed in this transaction, whose new contents
- * would have to go through the journal. If it starts with such blocks, gives where they end. */
-static void avoid_held(const struct fs *fs, struct run *run, uint32_t *resume)
-{
-    const uint64_t start = block_offset(fs, run->block);
-    const struct span *held =
-        spans_first(&fs->disk->held, start, start + (uint64_t)run->count * fs->block_size);
-    if (!held)
-        return;
-    run->count = held->start > start ? (uint32_t)((held->start - start) / fs->block_size) : 0;
-    const uint64_t after = run->block + divide_up(held->end - start, fs->block_size);
-    *resume = (uint32_t)MIN(after, fs->block_end);
-}
-
+/* Blocks that were freed in this transaction are passed over while there are others, since
+ * their new contents would have to go through the journal. */
 static fatsh_status search(struct space *space, uint32_t from, uint32_t to, uint32_t most,
                            struct run *run)
 {
-    const bool choosy = !space->lowest_first && !space->crowded && !space->fs->disk->all_held;
-    *run = (struct run){0};
-    while (from < to && run->count == 0) {
-        TRY(space->ops->scan(space, from, to, most, run));
+    const struct fs *fs = space->fs;
+    if (space->lowest_first || space->crowded || fs->disk->all_held || fs->disk->held.count == 0)
+        return space->ops->scan(space, from, to, most, run);
+    for (;;) {
+        TRY(space->ops->scan(space, MIN(from, to), to, 1, run));
         if (run->count == 0)
-            break;
-        if (choosy)
-            avoid_held(space->fs, run, &from);
+            return FATSH_OK;
+        const uint64_t start = block_offset(fs, run->block);
+        const struct span *held =
+            spans_first(&fs->disk->held, start, start + (uint64_t)most * fs->block_size);
+        const uint32_t clear = !held ? most
+                               : held->start > start
+                                   ? (uint32_t)((held->start - start) / fs->block_size)
+                                   : 0;
+        if (!held || clear > 0)
+            return space->ops->scan(space, run->block, to, clear, run);
+        from = run->block +
+               (uint32_t)MIN(divide_up(held->end - start, fs->block_size), to - run->block);
     }
-    return FATSH_OK;
 }
 
 static fatsh_status find(struct space *space, uint32_t goal, uint32_t most, struct run *run)

@@ -160,6 +160,7 @@ fatsh_status exfat_mount(struct fs *fs)
     const unsigned active = boot[NumberOfFats] == 2 ? boot[VolumeFlags] & ActiveFat : 0;
     fs->disk->bulk = true;
     fs->type = "exfat";
+    fs->dirty = boot[VolumeFlags] & VolumeDirty;
     fs->traits = FATSH_TRAIT_IGNORES_CASE | FATSH_TRAIT_DIRECTORIES | FATSH_TRAIT_TIMES |
                  FATSH_TRAIT_ATTRIBUTES;
     fs->block_size = (uint32_t)sector << boot[SectorsPerClusterShift];

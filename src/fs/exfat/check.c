@@ -142,20 +142,17 @@ static fatsh_status check_file(struct fs *fs, struct checker *checker, struct in
                    : FATSH_OK;
     TRY(claim_others(fs, checker, set));
     const struct node *node = &entry->node;
-    const uint64_t size = node->is_dir && node->size <= slot_position(MOST_SLOTS)
-                              ? round_up(node->size, fs->block_size)
-                              : node->size;
+    const uint64_t size = node->size;
     bool mend = false;
     if (le16(stream + NameHash) != hash)
         mend |= found_damage(checker, "name-hash", entry->name, "the hash of its name is wrong");
-    if (size != node->size || le64(stream + ValidDataLength) > size ||
-        (size == 0 && node->unchained))
+    if (le64(stream + ValidDataLength) != size - node->unwritten || (size == 0 && node->unchained))
         mend |= found_damage(checker, "bad-size", entry->name,
                              "its length, valid length and flags disagree");
     if (!mend)
         return FATSH_OK;
     set_le16(stream + NameHash, hash);
-    set_le64(stream + DataLength, size);
+
     set_le64(stream + ValidDataLength, size - node->unwritten);
     if (size == 0 && node->unchained) {
         stream[GeneralSecondaryFlags] &= (uint8_t)~NoFatChain;
@@ -196,6 +193,28 @@ static fatsh_status check_entry(struct fs *fs, struct checker *checker, struct i
             : found_damage(checker, "bad-entry", NULL,
                            "slot %" PRIu32 " holds a stray entry of type 0x%02X", slot, type);
     return mend ? rebuild(fs, dir, slot, entry->node.slots) : FATSH_OK;
+}
+
+/* It is if it starts empty, with the entries of a file, live or deleted, or with a whole set. */
+fatsh_status exfat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size)
+{
+    enum { SAMPLED_SLOTS = 16 };
+    uint8_t slots[SAMPLED_SLOTS][SLOT_SIZE] = {{0}};
+    TRY(inode_get(fs, dir, 0, slots, MIN(SAMPLED_SLOTS, directory_capacity(fs, dir)) * SLOT_SIZE));
+    *size = MIN(*size, dir->node.size);
+    *is = all_zero(slots[0], SLOT_SIZE);
+    for (size_t i = 1; i < SAMPLED_SLOTS; i++) {
+        const int before = slots[i - 1][EntryType] | IN_USE, type = slots[i][EntryType] | IN_USE;
+        *is |= (before == TYPE_FILE && type == TYPE_STREAM) ||
+               (before == TYPE_STREAM && type == TYPE_NAME);
+    }
+    struct entry first;
+    TRY(directory_next(fs, dir, 0, &first));
+    struct entry_set set = {.count = 0};
+    if (!*is && first.kind != ENTRY_END)
+        TRY(set_read(fs, dir, first.node.slot, first.node.slots, &set));
+    *is |= set.count > 0 && set_is_whole(&set);
+    return FATSH_OK;
 }
 
 fatsh_status exfat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)

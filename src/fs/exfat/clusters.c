@@ -18,8 +18,13 @@ static fatsh_status map_stream(struct fs *fs, struct inode *inode)
 fatsh_status exfat_map(struct fs *fs, struct inode *inode)
 {
     inode->slot_limit = MOST_SLOTS;
-    if (inode->parent)
-        return map_stream(fs, inode);
+    if (inode->parent) {
+        TRY(map_stream(fs, inode));
+        if (inode->node.is_dir && inode->flaw == FLAW_NONE &&
+            inode->node.size % fs->block_size != 0)
+            inode->flaw = FLAW_SHORT; /* a directory is whole clusters */
+        return FATSH_OK;
+    }
     TRY(chain_map(&exfat_of(fs)->chains, inode, 1,
                   divide_up(slot_position(MOST_SLOTS), fs->block_size)));
     /* Whatever the FAT says of it, the first cluster is where the volume's structures are named. */

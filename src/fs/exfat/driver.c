@@ -35,6 +35,12 @@ static fatsh_status flush(struct fs *fs)
 {
     const uint32_t clusters = fs->block_end - fs->first_block;
     uint8_t percent = PERCENT_UNKNOWN;
+    if ((exfat_of(fs)->boot[VolumeFlags] & ClearToZero) && !fs->damage) {
+        uint8_t flags;
+        TRY(disk_get(fs->disk, VolumeFlags, &flags, 1));
+        flags &= (uint8_t)~ClearToZero;
+        TRY(disk_put(fs->disk, VolumeFlags, &flags, 1, RANK_DATA));
+    }
     if (space(fs)->gained == 0)
         return FATSH_OK;
     if (clusters / 8 <= COUNTED_BITMAP_MAX) {
@@ -83,6 +89,7 @@ const struct driver exfat_driver = {
     .format = exfat_format,
     .next = exfat_next,
     .check_name = long_name_check,
+    .slots_for = exfat_slots_for,
     .upper = exfat_upper,
     .link = exfat_link,
     .unlink = exfat_unlink,
@@ -95,6 +102,7 @@ const struct driver exfat_driver = {
     .structures = structures,
     .space = space,
     .check_volume = exfat_check_volume,
+    .is_directory = exfat_is_directory,
     .check_directory = exfat_check_directory,
     .adopt = exfat_adopt,
 };

@@ -77,7 +77,7 @@ static void decode_file(const struct entry_set *set, struct entry *entry)
     if (!sound)
         return;
     decode_node(set, &entry->node);
-    entry->illegal = strpbrk(entry->name, "\"*:<>?|") != NULL;
+    entry->illegal = strpbrk(entry->name, LONG_NAME_FORBIDDEN) != NULL;
 }
 
 static fatsh_status decode(struct fs *fs, const struct inode *dir, const uint8_t *first,

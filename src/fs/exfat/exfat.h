@@ -72,7 +72,8 @@ enum { /* entry types, and their bits */
 enum {
     ActiveFat = 0x01,
     VolumeDirty = 0x02,
-    MediaFailure = 0x04, /* VolumeFlags */
+    MediaFailure = 0x04,
+    ClearToZero = 0x08, /* VolumeFlags */
     AllocationPossible = 0x01,
     NoFatChain = 0x02, /* general flags */
     REGION_SECTORS = 12,
@@ -192,4 +193,5 @@ fatsh_status exfat_format(struct disk *disk, const struct blueprint *blueprint);
 
 /* check.c */
 fatsh_status exfat_check_volume(struct fs *fs, struct checker *checker);
+fatsh_status exfat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
 fatsh_status exfat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);

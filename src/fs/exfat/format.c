@@ -164,9 +164,9 @@ static fatsh_status write_regions(struct disk *disk, const struct blueprint *blu
     memset(region + BootCode, HALT, BootSignature - BootCode);
     if (blueprint->boot_code)
         memcpy(region + BootCode, blueprint->boot_code + BootCode, BootSignature - BootCode);
-    set_le16(region + BootSignature, 0xAA55);
+    set_le16(region + BootSignature, BOOT_SIGNATURE);
     for (size_t i = 1; i <= EXTENDED_BOOT_SECTORS; i++)
-        set_le16(region + (i + 1) * sector - 2, 0xAA55);
+        set_le16(region + (i + 1) * sector - 2, BOOT_SIGNATURE);
     const uint32_t sum = exfat_region_checksum(region, sector);
     for (size_t i = 0; i < sector; i += 4)
         set_le32(region + CHECKSUM_SECTOR * sector + i, sum);

@@ -1,4 +1,5 @@
 /* The boot sector: recognising a FAT volume and working out where its parts are. */
+#include "fs/common/blueprint.h"
 #include "fs/fat/fat.h"
 
 #include <inttypes.h>
@@ -116,7 +117,7 @@ fatsh_status fat_probe(struct disk *disk, enum bid *bid)
         *bid = says_so ? BID_LIKELY : BID_NONE; /* so that mounting names the fault */
         return FATSH_OK;
     }
-    const bool jumps = boot[BS_jmpBoot] == 0xEB || boot[BS_jmpBoot] == 0xE9;
+    const bool jumps = boot[BS_jmpBoot] == SHORT_JUMP || boot[BS_jmpBoot] == NEAR_JUMP;
     *bid = layout.media >= 0xF0 || jumps || says_so ? BID_SIGNED : BID_NONE;
     /* Partitioning a disk leaves the parameters of the volume that once filled it. */
     const uint64_t table = (uint64_t)layout.reserved * layout.sector_size;
@@ -158,6 +159,18 @@ static uint32_t reserved_sector(const struct fat_layout *layout, uint32_t number
                : 0;
 }
 
+/* Windows NT keeps the flag in the boot sector, and other systems in the FAT. */
+static fatsh_status read_dirty_flag(struct fs *fs, const uint8_t boot[BOOT_SIZE])
+{
+    const struct fat *fat = fat_of(fs);
+    uint32_t second = UINT32_MAX;
+    if (fs->size <= fs->disk->size)
+        TRY(chain_get(&fat->chains, 1, &second));
+    fs->dirty = (~second & fat_clean_bit(fat)) ||
+                (fat->extended && (boot[fat->extended + BS_Flags] & FLAG_DIRTY));
+    return FATSH_OK;
+}
+
 fatsh_status fat_mount(struct fs *fs)
 {
     struct fat *fat = fat_of(fs);
@@ -175,7 +188,7 @@ fatsh_status fat_mount(struct fs *fs)
     /* On an old floppy that byte is boot code, and could be anything. */
     const bool typed = memcmp(boot + extended + BS_FilSysType, "FAT", 3) == 0;
     const bool spared =
-        boot[BS_jmpBoot] != 0xEB || boot[BS_jmpBoot + 1] + 2U >= extended + EXTENDED_SIZE;
+        boot[BS_jmpBoot] != SHORT_JUMP || boot[BS_jmpBoot + 1] + 2U >= extended + EXTENDED_SIZE;
     if (boot[extended + BS_BootSig] == EXTENDED_SIGNATURE && (typed || spared)) {
         fat->extended = extended;
         fat->serial = le32(boot + extended + BS_VolID);
@@ -199,7 +212,7 @@ fatsh_status fat_mount(struct fs *fs)
                     "not a usable FAT volume: its root is at cluster %" PRIu32
                     ", which does not exist",
                     fs->root.first);
-    return FATSH_OK;
+    return read_dirty_flag(fs, boot);
 }
 
 fatsh_status fat_put_boot(struct fs *fs, unsigned offset, const void *data, size_t size)

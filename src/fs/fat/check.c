@@ -34,7 +34,8 @@ static fatsh_status compare_copies(struct fs *fs, uint64_t source, uint64_t othe
 }
 
 /* The copy that leaves the fewest files flawed; the earliest of equals. */
-static fatsh_status best_copy(struct fs *fs, struct checker *checker, unsigned *best)
+static fatsh_status best_copy(struct fs *fs, struct checker *checker, unsigned *best,
+                              bool *flawless)
 {
     struct chains *chains = &fat_of(fs)->chains;
     const uint64_t first = chains->offset;
@@ -50,7 +51,27 @@ static fatsh_status best_copy(struct fs *fs, struct checker *checker, unsigned *
         }
     }
     chains->offset = first;
+    *flawless = fewest == 0;
     return status;
+}
+
+/* Where the best copy has lost a link that another still has, that link is worth keeping: at
+ * worst it makes a lost chain, which is saved. */
+static fatsh_status borrow_links(struct fs *fs, unsigned best, unsigned other)
+{
+    struct chains ours = fat_of(fs)->chains, theirs = ours;
+    ours.offset += best * ours.copy_size;
+    theirs.offset += other * ours.copy_size;
+    ours.copies = 1;
+    for (uint32_t block = fs->first_block; block < fs->block_end; block++) {
+        uint32_t kept, offered;
+        TRY(chain_get(&ours, block, &kept));
+        TRY(chain_get(&theirs, block, &offered));
+        if (kept < ours.unusable && !block_exists(fs, kept) &&
+            (block_exists(fs, offered) || offered >= ours.end_min))
+            TRY(chain_set(&ours, block, offered, RANK_ALLOCATE));
+    }
+    return FATSH_OK;
 }
 
 static fatsh_status check_copies(struct fs *fs, struct checker *checker)
@@ -63,12 +84,16 @@ static fatsh_status check_copies(struct fs *fs, struct checker *checker)
     if (differing == 0)
         return FATSH_OK;
     unsigned best = 0;
-    TRY(best_copy(fs, checker, &best));
+    bool flawless;
+    TRY(best_copy(fs, checker, &best, &flawless));
     if (!found_damage(checker, "fat-copies", NULL,
                       "the copies of the FAT differ in %" PRIu64
                       " sector%s; copy %u fits the files best",
                       differing, differing == 1 ? "" : "s", best + 1))
         return FATSH_OK;
+    for (unsigned copy = 0; copy < chains->copies && !flawless; copy++)
+        if (copy != best)
+            TRY(borrow_links(fs, best, copy));
     for (unsigned copy = 0; copy < chains->copies; copy++)
         if (copy != best)
             TRY(compare_copies(fs, chains->offset + best * chains->copy_size,
@@ -80,7 +105,7 @@ static fatsh_status check_reserved_entries(struct fs *fs, struct checker *checke
 {
     const struct fat *fat = fat_of(fs);
     const struct chains *chains = &fat->chains;
-    const uint32_t clean = chains->bits == 12 ? 0 : (chains->mask + 1) / 2;
+    const uint32_t clean = fat_clean_bit(fat);
     const uint32_t no_errors = clean / 2;
     const uint32_t expected =
         (chains->mask & ~0xFFU) | (fat->layout.media >= 0xF0 ? fat->layout.media : 0xF8U);
@@ -230,6 +255,33 @@ static fatsh_status check_other(struct fs *fs, struct checker *checker, struct i
         return FATSH_OK;
     directory_forget(dir);
     return fat_delete_slots(fs, dir, span->slot, 1);
+}
+
+/* It is if it has a dot entry, or if most of its first slots could be entries. */
+fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size)
+{
+    enum { SAMPLED_SLOTS = 16, ATTR_RESERVED = 0xC0 };
+    int balance = 0;
+    *is = true;
+    for (uint32_t index = 0; index < MIN(SAMPLED_SLOTS, directory_capacity(fs, dir)); index++) {
+        const uint8_t *slot;
+        TRY(inode_view(fs, dir, (uint64_t)index * SLOT_SIZE, &slot));
+        if (slot_is_dot(slot))
+            return FATSH_OK;
+        const uint32_t cluster = fat_slot_cluster(fs, slot);
+        const bool plausible = slot_is_long(slot) ? le16(slot + DIR_FstClusLO) == 0
+                                                  : !(slot[DIR_Attr] & ATTR_RESERVED) &&
+                                                        short_name_is_legal(slot) &&
+                                                        (cluster == 0 || block_exists(fs, cluster));
+        balance += all_zero(slot, SLOT_SIZE) ? 0 : plausible ? 1 : -1;
+    }
+    *is = balance >= 0;
+    uint8_t stored[4];
+    TRY(inode_get(fs, dir->parent,
+                  (uint64_t)(dir->node.slot + dir->node.slots - 1) * SLOT_SIZE + DIR_FileSize,
+                  stored, sizeof stored));
+    *size = le32(stored) ? MIN(*size, le32(stored)) : *size;
+    return FATSH_OK;
 }
 
 fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)

@@ -83,7 +83,7 @@ enum {
     MOST_LONG_SLOTS = 20,
     MOST_SLOTS = 65536,
     EXTENDED_SIGNATURE = 0x29,
-    BOOT_SIGNATURE = 0xAA55,
+
     FLAG_DIRTY = 0x01,
     MIRRORING_OFF = 0x80,
     LEAD_SIGNATURE = 0x41615252,
@@ -120,6 +120,12 @@ struct fat {
 static inline struct fat *fat_of(const struct fs *fs)
 {
     return fs->state;
+}
+
+/* In FAT entry 1; FAT12 has none. */
+static inline uint32_t fat_clean_bit(const struct fat *fat)
+{
+    return fat->chains.bits == 12 ? 0 : (fat->chains.mask + 1) / 2;
 }
 
 static inline bool slot_is_long(const uint8_t *slot)
@@ -210,4 +216,5 @@ fatsh_status fat_format(struct disk *disk, const struct blueprint *blueprint);
 /* check.c */
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
 fatsh_status fat_check_info(struct fs *fs, struct checker *checker);
+fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
 fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);

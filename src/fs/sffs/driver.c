@@ -141,6 +141,7 @@ const struct driver sffs_driver = {
     .bookkeeping = chained_bookkeeping,
     .space = space,
     .check_volume = check_volume,
+    .is_directory = sffs_is_directory,
     .check_directory = sffs_check_directory,
     .adopt = chained_adopt,
 };

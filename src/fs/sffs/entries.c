@@ -166,6 +166,18 @@ static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct in
     return FATSH_OK;
 }
 
+/* It is if either dot is there, or neither slot is in use. */
+fatsh_status sffs_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size)
+{
+    struct entry entry;
+    *size = MIN(*size, fs->max_file_size);
+    TRY(directory_next(fs, dir, 0, &entry));
+    *is = entry.kind != ENTRY_NAMED || entry.node.slot >= 2;
+    TRY(directory_next(fs, dir, 1, &entry));
+    *is |= entry.kind == ENTRY_OTHER;
+    return FATSH_OK;
+}
+
 fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
 {
     if (!(checker->stages & STAGE_NAMES))

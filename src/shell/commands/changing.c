@@ -1,5 +1,6 @@
 /* mkdir, rmdir, rm, touch, truncate and attrib. */
 #include "shell/entries.h"
+#include "shell/paths.h"
 
 static bool make_directory(struct shell *shell, const struct call *call, const struct value *path)
 {
@@ -33,6 +34,9 @@ const struct command RMDIR_COMMAND = {
 
 static bool remove_path(struct shell *shell, const struct call *call, const struct value *path)
 {
+    if (paths_ends_in_dots(path->path))
+        return shell_fail(shell, "%s: '.' and '..' are not removed; give the directory's name",
+                          path->text);
     unsigned flags =
         (call_has(call, "-r") ? FATSH_RECURSIVE : 0u) | (call_has(call, "-f") ? FATSH_FORCE : 0u);
     return shell_ok(shell, fatsh_remove(path->mount->volume, path->path, flags));
@@ -89,10 +93,8 @@ static bool truncate_path(struct shell *shell, const struct call *call, const st
     if (status == FATSH_OK) {
         old = fatsh_entry_size(entry);
         fatsh_entry_free(entry);
-    } else if (status == FATSH_E_NOT_FOUND && !mount_has(path->mount, FATSH_TRAIT_NUMBERED)) {
-        status = fatsh_create(volume, path->path);
     }
-    if (status == FATSH_OK)
+    if (status == FATSH_OK || status == FATSH_E_NOT_FOUND)
         status = fatsh_truncate(volume, path->path, new_size(call_option(call, "-s"), old));
     return shell_ok(shell, status);
 }

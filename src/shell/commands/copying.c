@@ -9,8 +9,9 @@
 #include <unistd.h>
 
 // clang-format off
-#define RECURSIVE_OPTION {"rR", "--recursive", .help = "directories, with all that they hold"}
+#define RECURSIVE_OPTION {"rRa", "--recursive", .help = "directories, with all that they hold"}
 #define NO_CLOBBER_OPTION {"n", "--no-clobber", .help = "leave files that exist as they are"}
+#define PRESERVE_OPTION {"p", .help = "keep times, which is always done"}
 // clang-format on
 
 static unsigned copy_flags(const struct call *call)
@@ -59,7 +60,7 @@ const struct command CPIN_COMMAND = {
                "directory's contents, and `-` is standard input. Modification times are kept, and "
                "symbolic links are followed.",
     .example = "cpin -r boot/. /",
-    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION},
+    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION, PRESERVE_OPTION},
     .arguments = {{"HOST", KIND_HOST_PATH, REPEATED}, {"DEST", KIND_PATH, OR_HERE}},
     .flags = CHANGES,
     .run = run_cpin,
@@ -71,6 +72,28 @@ static bool refuse_many_to_one(struct shell *shell, const struct call *call)
                       call->count);
 }
 
+/* The later of two sources with one name would overwrite the earlier. `to` is NULL for the host. */
+static bool check_distinct(struct shell *shell, const struct call *call, const struct mount *to)
+{
+    if (call_has(call, "-n") || (to && mount_has(to, FATSH_TRAIT_NUMBERED)))
+        return true;
+    struct texts names = {0};
+    for (size_t i = 0; i < call->count; i++) {
+        const char *path = call->operands[i].path, *name = path + paths_last_name(path);
+        if (*name && !paths_ends_in_dots(name))
+            texts_add(&names, to ? allocated(fatsh_fold(to->volume, name)) : xstrdup(name));
+    }
+    texts_sort(&names);
+    bool ok = true;
+    for (size_t i = 1; ok && i < names.count; i++)
+        if (strcmp(names.items[i - 1], names.items[i]) == 0)
+            ok = shell_fail(shell,
+                            "%s: two sources have this name, and one would overwrite the other",
+                            names.items[i]);
+    texts_clear(&names);
+    return ok;
+}
+
 static bool run_cpout(struct shell *shell, const struct call *call)
 {
     const char *target = call->target.text;
@@ -79,6 +102,8 @@ static bool run_cpout(struct shell *shell, const struct call *call)
     struct stat status;
     if (call->count > 1 && (stat(target, &status) != 0 || !S_ISDIR(status.st_mode)))
         return refuse_many_to_one(shell, call);
+    if (!check_distinct(shell, call, NULL))
+        return false;
 
     /* The library takes all the neighbouring sources of one volume at once. */
     const char **sources = xcalloc(call->count, sizeof *sources);
@@ -103,7 +128,7 @@ const struct command CPOUT_COMMAND = {
     .details = "The rules are those of `cpin`, and `-` as HOST is standard output. From a damaged "
                "volume it saves all that can be read, names the rest, and fails.",
     .example = "cpout -r / extracted",
-    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION},
+    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION, PRESERVE_OPTION},
     .arguments = {{"PATH", KIND_PATH, REPEATED}, {"HOST", KIND_HOST_PATH, OR_HERE}},
     .flags = LOOKS,
     .run = run_cpout,
@@ -116,7 +141,8 @@ static bool check_target(struct shell *shell, const struct call *call)
     char *directory = paths_find_directory(call->target.mount, call->target.path);
     bool found = directory != NULL;
     free(directory);
-    return found || refuse_many_to_one(shell, call);
+    return found ? check_distinct(shell, call, call->target.mount)
+                 : refuse_many_to_one(shell, call);
 }
 
 static bool copy_one(struct shell *shell, const struct call *call, const struct value *source)
@@ -136,7 +162,7 @@ const struct command CP_COMMAND = {
     .aliases = "copy",
     .summary = "Copy within a mount, or between mounts",
     .example = "cp -r a:/EFI b:/",
-    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION},
+    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION, PRESERVE_OPTION},
     .arguments = {{"PATH", KIND_PATH, REPEATED}, {"DEST", KIND_PATH, 0}},
     .flags = CHANGES,
     .run = run_cp,

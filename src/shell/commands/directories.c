@@ -104,5 +104,6 @@ static bool run_lpwd(struct shell *shell, const struct call *call)
 const struct command LPWD_COMMAND = {
     .name = "lpwd",
     .summary = "Print the working directory on the host",
+    .flags = BEFORE_MOUNT,
     .run = run_lpwd,
 };

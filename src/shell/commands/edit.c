@@ -104,23 +104,13 @@ static bool differs(fatsh_file *original, FILE *copy)
     return ferror(copy);
 }
 
-/* Writes into the file, where a copy would replace it, so that its attributes stay. */
-static bool write_back(struct session *session, FILE *copy)
+static bool write_back(struct session *session)
 {
-    struct shell *shell = session->shell;
-    if (!transaction_begin(shell))
-        return false;
-    fatsh_file *file = NULL;
-    fatsh_status status = fatsh_open(session->file->mount->volume, session->file->path, "w", &file);
-    bool opened = status == FATSH_OK;
-    char piece[PIECE_SIZE];
-    rewind(copy);
-    for (size_t length; status == FATSH_OK && (length = fread(piece, 1, sizeof piece, copy)) > 0;)
-        status = fatsh_write(file, piece, length);
-    bool ok = ferror(copy) ? shell_fail_host(shell, session->copy) : shell_ok(shell, status);
-    if (opened)
-        fatsh_close(file);
-    return transaction_end(shell, ok);
+    const struct value *file = session->file;
+    const char *copy = session->copy;
+    fatsh_close(session->original);
+    session->original = NULL;
+    return shell_ok(session->shell, fatsh_copy_in(file->mount->volume, &copy, 1, file->path, 0));
 }
 
 /* `*unsaved` tells whether the copy holds work that the image lacks. */
@@ -134,7 +124,7 @@ static bool edit_copy(struct session *session, bool *unsaved)
         return ok && (never_saved || shell_fail_host(session->shell, session->copy));
     }
     if (!session->original || differs(session->original, copy)) {
-        ok = ok && write_back(session, copy);
+        ok = ok && write_back(session);
         *unsaved = !ok;
     }
     fclose(copy);

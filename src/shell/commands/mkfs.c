@@ -94,7 +94,7 @@ static bool is_in_the_way(struct shell *shell, const struct mount *mount,
     struct overlap overlap = {target, fatsh_volume_partition(mount->volume), false};
     if (overlap.mounted_partition == 0)
         return !target->partition && target->offset == mount->origin.offset;
-    fatsh_partitions(shell->context, target->image, compare_partition, &overlap);
+    fatsh_partitions(shell->context, target->image, NULL, compare_partition, &overlap);
     return overlap.found;
 }
 

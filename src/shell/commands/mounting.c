@@ -140,7 +140,7 @@ static bool run_parts(struct shell *shell, const struct call *call)
         return shell_fail(shell, "nothing is mounted; name an image");
     bool json = call_has(call, "--json");
     struct grid grid = {.out = shell->out};
-    fatsh_status status = fatsh_partitions(shell->context, image,
+    fatsh_status status = fatsh_partitions(shell->context, image, NULL,
                                            json ? print_partition_json : add_partition_row, &grid);
     if (status == FATSH_OK && !json && grid.count == 0)
         shell_say(shell, "%s: has no partitions", image);

@@ -72,7 +72,7 @@ const struct command ECHO_COMMAND = {
     .options = {{"n", .help = "no newline after them"}},
     .arguments = {{"TEXT", KIND_BYTES, OPTIONAL | REPEATED}},
     .options_end_after = 1,
-    .flags = LOOSE_OPTIONS,
+    .flags = LOOSE_OPTIONS | BEFORE_MOUNT,
     .run = run_echo,
 };
 

@@ -17,27 +17,29 @@ struct search {
     struct pattern name; /* not folded if any name will do */
     char type;           /* 'f', 'd' or none */
     bool json;
+    uint64_t deepest;
 };
 
 static fatsh_step print_if_wanted(void *user, const fatsh_entry *entry, unsigned depth)
 {
-    (void)depth;
     const struct search *search = user;
-    if ((search->type && (search->type == 'd') != fatsh_entry_is_directory(entry)) ||
-        (search->name.folded && !pattern_matches(&search->name, fatsh_entry_name(entry))))
-        return next_step(search->shell);
-    if (search->json)
+    bool wanted = (!search->type || (search->type == 'd') == fatsh_entry_is_directory(entry)) &&
+                  (!search->name.folded || pattern_matches(&search->name, fatsh_entry_name(entry)));
+    if (wanted && search->json)
         entry_print_json(search->shell->out, search->mount, entry);
-    else
+    else if (wanted)
         output_line(search->shell->out, fatsh_entry_path(entry));
-    return next_step(search->shell);
+    fatsh_step step = next_step(search->shell);
+    return step == FATSH_STEP_ON && depth >= search->deepest ? FATSH_STEP_OVER : step;
 }
 
 static bool find_in(struct shell *shell, const struct call *call, const struct value *operand)
 {
     const struct value *name = call_option(call, "-name");
     const struct value *type = call_option(call, "-type");
-    struct search search = {shell, operand->mount, .json = call_has(call, "--json")};
+    const struct value *depth = call_option(call, "-maxdepth");
+    struct search search = {shell, operand->mount, .json = call_has(call, "--json"),
+                            .deepest = depth ? depth->number : UINT64_MAX};
     if (name)
         search.name = pattern_new(operand->mount->volume, name->text, 0);
     if (type)
@@ -57,6 +59,7 @@ const struct command FIND_COMMAND = {
                  "only names that match; case counts only where it does in the format",
                  {"GLOB", KIND_TEXT, 0}},
                 {NULL, "-type", "only files, or only directories", {"f|d", KIND_CHOICE, 0}},
+                {NULL, "-maxdepth", "go at most this many levels down", {"N", KIND_NUMBER, 0}},
                 JSON_OPTION},
     .arguments = {{"PATH", KIND_PATH, OR_HERE | REPEATED}},
     .flags = LOOKS,
