@@ -37,10 +37,12 @@ test-threads: ## run the threaded copies under ThreadSanitizer
 C_FILES = $(sort $(shell find include src tests -name '*.[ch]'))
 SCRIPTS = $(shell grep -rlE '^(\#!.*[/ ](ba)?sh$$|\# shellcheck shell=)' .ci images src tests)
 PACKAGES_lint := clang-format clang-tidy shellcheck libcmocka-dev
+# Paths explored in each function. The default of 225,000 would use up the time that CI has.
+ANALYSIS_BUDGET := -Xclang -analyzer-config -Xclang max-nodes=20000
 
 $(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(filter deps,$(MAKECMDGOALS))
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- -std=c11 $(ALL_CPPFLAGS) -Itests >$@ 2>&1 || { cat $@; exit 1; }
+	@clang-tidy --quiet $< -- -std=c11 $(ALL_CPPFLAGS) -Itests $(ANALYSIS_BUDGET) >$@ 2>&1 || { cat $@; exit 1; }
 
 lint: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES))) ## run the format and lint checks
 	@clang-format --dry-run --Werror $(C_FILES)

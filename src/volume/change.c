@@ -37,7 +37,7 @@ static fatsh_status create(fatsh_volume *volume, struct place *place, const stru
 {
     (void)request;
     if (!(volume->fs.traits & FATSH_TRAIT_NUMBERED) || (place->dir && place->vnode))
-        return place->vnode ? fail_exists(volume) : edit_create_file(place, &place->vnode);
+        return place->vnode ? fail_exists(volume) : edit_create_file(place);
     struct vnode *made;
     TRY(edit_create(volume->root, "", &(struct node){0}, &made));
     vnode_release(made);
@@ -100,7 +100,7 @@ static fatsh_status set_size(fatsh_volume *volume, struct place *place,
                              const struct request *request)
 {
     if (!place->vnode)
-        TRY(edit_create_file(place, &place->vnode));
+        TRY(edit_create_file(place));
     TRY(edit_require_writable(place->vnode, true));
     struct inode *inode = &place->vnode->inode;
     volume->bytes_wanted = request->size - MIN(request->size, inode->node.size);
@@ -141,7 +141,7 @@ static fatsh_status touch(fatsh_volume *volume, struct place *place, const struc
 {
     const struct clock *clock = &volume->fs.env->clock;
     if (!place->vnode)
-        TRY(edit_create_file(place, &place->vnode));
+        TRY(edit_create_file(place));
     if (!place->dir)
         return FATSH_OK;
     TRY(survey_require_own(place->dir, false));

@@ -77,12 +77,12 @@ static fatsh_status create_now(struct vnode *dir, const char *name, bool is_dir,
     return edit_create(dir, name, &node, made);
 }
 
-fatsh_status edit_create_file(const struct place *place, struct vnode **made)
+fatsh_status edit_create_file(struct place *place)
 {
     const struct fs *fs = &place->dir->volume->fs;
     if (place->wants_dir || (fs->traits & FATSH_TRAIT_NUMBERED))
         return fail_missing(fs);
-    return create_now(place->dir, place->name, false, made);
+    return create_now(place->dir, place->name, false, &place->vnode);
 }
 
 fatsh_status edit_create_directory(struct vnode *dir, const char *name, struct vnode **made)

@@ -11,7 +11,7 @@ fatsh_status edit_create(struct vnode *dir, const char *name, const struct node 
                          struct vnode **made);
 
 /* The same with the time of now, for an empty file or a directory. */
-fatsh_status edit_create_file(const struct place *place, struct vnode **made);
+fatsh_status edit_create_file(struct place *place);
 fatsh_status edit_create_directory(struct vnode *dir, const char *name, struct vnode **made);
 
 /* Adds an entry for an inode that has its blocks already. */

@@ -143,7 +143,7 @@ static fatsh_status find_file(fatsh_file *file, struct place *place, char kind)
 {
     struct fs *fs = &file->volume->fs;
     if (!place->vnode)
-        TRY(kind == 'r' ? fail_missing(fs) : edit_create_file(place, &place->vnode));
+        TRY(kind == 'r' ? fail_missing(fs) : edit_create_file(place));
     struct vnode *vnode = place->vnode;
     if (vnode_is_dir(vnode))
         return fail(fs->env, FATSH_E_IS_DIRECTORY, "is a directory");

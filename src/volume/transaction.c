@@ -6,8 +6,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#define FOR_VOLUMES(volume, context)                                                               \
-    for (fatsh_volume *volume = (context)->volumes; volume; volume = volume->next)
+#define FOR_VOLUMES(each, context)                                                                 \
+    for (fatsh_volume * (each) = (context)->volumes; (each); (each) = (each)->next)
 
 fatsh_status volume_settle(fatsh_volume *volume)
 {

@@ -48,10 +48,9 @@ static char *pair(const char *name, const char *alias)
     return both;
 }
 
-static void leave_idle_list(struct vnode *vnode)
+static void leave_idle_list(fatsh_volume *volume, const struct vnode *vnode)
 {
-    fatsh_volume *volume = vnode->volume;
-    *(vnode->older ? &vnode->older->newer : &volume->oldest_idle) = vnode->newer;
+    *(vnode == volume->oldest_idle ? &volume->oldest_idle : &vnode->older->newer) = vnode->newer;
     *(vnode->newer ? &vnode->newer->older : &volume->newest_idle) = vnode->older;
     volume->idle_count--;
     volume->idle_weight -= vnode->idle_weight;
@@ -99,15 +98,14 @@ static void destroy(struct vnode *vnode)
 static void evict_oldest(fatsh_volume *volume)
 {
     struct vnode *oldest = volume->oldest_idle;
-    assert(!oldest->older);
-    leave_idle_list(oldest);
+    leave_idle_list(volume, oldest);
     destroy(oldest);
 }
 
 struct vnode *vnode_hold(struct vnode *vnode)
 {
     if (vnode->holds++ == 0)
-        leave_idle_list(vnode);
+        leave_idle_list(vnode->volume, vnode);
     return vnode;
 }
 
@@ -120,8 +118,8 @@ void vnode_release(struct vnode *vnode)
         join_idle_list(vnode);
     else
         destroy(vnode);
-    while (volume->idle_count > MOST_IDLE ||
-           (volume->idle_count > 1 && volume->idle_weight > MOST_IDLE_WEIGHT))
+    while (volume->oldest_idle && volume->oldest_idle != volume->newest_idle &&
+           (volume->idle_count > MOST_IDLE || volume->idle_weight > MOST_IDLE_WEIGHT))
         evict_oldest(volume);
 }
 

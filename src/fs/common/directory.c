@@ -253,7 +253,7 @@ static uint32_t first_free_run(const struct fs *fs, const struct index *index, u
     uint64_t slot = index->hints[MIN(count, HINTS - 1)];
     for (;;) {
         slot = bitset_find(&index->used, slot, UINT32_MAX, false);
-        if (count <= 2 * per_block && slot % per_block + count > 2 * per_block)
+        if (per_block && count <= 2 * per_block && slot % per_block + count > 2 * per_block)
             slot = round_up(slot, per_block);
         const uint64_t next_used = bitset_find(&index->used, slot, slot + count, true);
         if (next_used == slot + count)
