@@ -19,6 +19,9 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/obj/inner.a
 	@mkdir -p $(@D)
 	$(LINK) $^ -lcmocka $(SHELL_LIBS) $(LIBRARY_LIBS)
 
+$(BUILD)/tests/unit/test_device: private ALL_CFLAGS += \
+	-Wl,--wrap=fstat64,--wrap=stat64,--wrap=open64,--wrap=fdatasync
+
 test: test-unit test-e2e ## run the tests
 
 test-unit: $(UNIT_TESTS)

@@ -48,14 +48,6 @@ static fatsh_status split(struct env *env, const char *path, struct component *c
     }
 }
 
-fatsh_status fail_missing(const struct fs *fs)
-{
-    return fail(fs->env, FATSH_E_NOT_FOUND, "%s",
-                fs->traits & FATSH_TRAIT_NUMBERED
-                    ? "no such file: a file here goes by the sector where it starts"
-                    : "no such file or directory");
-}
-
 fatsh_status child_open(struct vnode *dir, const char *name, struct vnode **child,
                         enum match *match)
 {

@@ -28,7 +28,13 @@ fatsh_status path_open(fatsh_volume *volume, const char *path, struct vnode **vn
 fatsh_status child_open(struct vnode *dir, const char *name, struct vnode **child,
                         enum match *match);
 
-fatsh_status fail_missing(const struct fs *fs);
+static inline fatsh_status fail_missing(const struct fs *fs)
+{
+    return fail(fs->env, FATSH_E_NOT_FOUND, "%s",
+                fs->traits & FATSH_TRAIT_NUMBERED
+                    ? "no such file: a file here goes by the sector where it starts"
+                    : "no such file or directory");
+}
 
 /* Whether a path names a directory's contents rather than the directory: "/", "a/.", "..". */
 bool path_means_contents(const char *path, const char *separators);

@@ -1,22 +1,12 @@
 /* The containers and conversions under the library. */
 #include "base/bitset.h"
 #include "base/bytes.h"
-#include "base/hash.h"
 #include "base/map.h"
 #include "base/text.h"
 #include "base/unicode.h"
 #include "disk/spans.h"
-
-#include <setjmp.h>
-#include <stdarg.h>
-
-#include <cmocka.h>
-
-static uint32_t draw(uint64_t *counter, uint32_t below)
-{
-    ++*counter;
-    return (uint32_t)(hash_bytes(counter, sizeof *counter, 0) % below);
-}
+#include "support/dice.h"
+#include "support/require.h"
 
 static void map_agrees_with_an_array(void **state)
 {
@@ -24,18 +14,18 @@ static void map_agrees_with_an_array(void **state)
     struct env env = {0};
     struct map map = {0};
     unsigned counts[KEYS] = {0};
-    uint64_t counter = 0;
+    struct dice dice = {1};
     (void)state;
     for (int step = 0; step < 20000; step++) {
-        const uint32_t key = draw(&counter, KEYS);
-        if (counts[key] > 0 && draw(&counter, 3) > 0) {
+        const size_t key = roll(&dice, KEYS);
+        if (counts[key] > 0 && roll(&dice, 3) > 0) {
             map_remove(&map, map_find(&map, key));
             counts[key]--;
         } else {
             assert_int_equal(map_add(&env, &map, key, (union map_value){.number = key}), FATSH_OK);
             counts[key]++;
         }
-        const uint32_t probe = draw(&counter, KEYS);
+        const size_t probe = roll(&dice, KEYS);
         unsigned found = 0;
         size_t cursor = 0;
         for (const union map_value *value; (value = map_next(&map, probe, &cursor)); found++)
@@ -67,10 +57,11 @@ static void later_spans_cover_earlier_ones(void **state)
     enum { SIZE = 200 };
     struct env env = {0};
     struct spans spans = {0};
-    uint64_t positions[SIZE] = {0}, next = 1, counter = 0;
+    uint64_t positions[SIZE] = {0}, next = 1;
+    struct dice dice = {1};
     (void)state;
     for (int step = 0; step < 500; step++) {
-        const uint64_t start = draw(&counter, SIZE - 20), end = start + 1 + draw(&counter, 20);
+        const uint64_t start = roll(&dice, SIZE - 20), end = start + 1 + roll(&dice, 20);
         assert_int_equal(
             spans_set(&env, &spans, (struct span){.start = start, .end = end, .position = next}),
             FATSH_OK);

@@ -1,19 +1,13 @@
 /* The public API's own promises: locks, transactions, open files and callbacks. */
-#include "fatsh.h"
+#include "support/scratch.h"
 
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
-
-#include <cmocka.h>
 
 #define OK(call) assert_int_equal(call, FATSH_OK)
 
 struct fixture {
-    char folder[32];
+
     fatsh_context *context;
     fatsh_volume *volume; /* a.img */
 };
@@ -42,10 +36,8 @@ static fatsh_volume *format(fatsh_context *context, const char *image)
 static int set_up(void **state)
 {
     static struct fixture fixture;
-    strcpy(fixture.folder, "/tmp/fatsh-test-XXXXXX");
-    if (!mkdtemp(fixture.folder) || chdir(fixture.folder) != 0 ||
-        !(fixture.context = fatsh_context_new()))
-        return -1;
+    scratch_fresh_folder("images");
+    require_host(chdir("images") == 0 && (fixture.context = fatsh_context_new()));
     fixture.volume = format(fixture.context, "a.img");
     *state = &fixture;
     return 0;
@@ -58,7 +50,7 @@ static int tear_down(void **state)
     fatsh_context_free(fixture->context);
     unlink("a.img");
     unlink("b.img");
-    return rmdir(fixture->folder);
+    return chdir("..") || rmdir("images");
 }
 
 static bool exists(fatsh_volume *volume, const char *path)
@@ -245,5 +237,6 @@ int main(void)
         TEST(a_cancelled_copy_changes_nothing),
         TEST(a_walk_is_sorted_and_may_read_but_not_change),
     };
+    scratch_enter();
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
