@@ -32,7 +32,7 @@ static void mend_set_checksum(uint8_t *set, uint64_t room)
     uint16_t sum = 0;
     for (size_t i = 0; i < size; i++)
         if (i != SetChecksum && i != SetChecksum + 1)
-            sum = (uint16_t)((sum << 15 | sum >> 1) + set[i]);
+            sum = (uint16_t)((uint16_t)(sum << 15 | sum >> 1) + set[i]);
     set_le16(set + SetChecksum, sum);
 }
 

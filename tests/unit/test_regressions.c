@@ -100,6 +100,14 @@ static void test_move_of_directory_without_dot_dot(void **state)
     exercise_image(IMAGE, NULL);
 }
 
+static void test_table_that_libfdisk_will_not_open(void **state)
+{
+    (void)state;
+    const uint8_t image[1536] = {[0x1F5] = 0xFF, [510] = 0x55, [511] = 0xAA};
+    scratch_write(IMAGE, image, sizeof image);
+    exercise_image(IMAGE, NULL);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -107,6 +115,7 @@ int main(void)
         cmocka_unit_test_teardown(test_numbered_file_returns_after_nested_rollbacks, finish),
         cmocka_unit_test_teardown(test_rolled_back_file_is_not_its_namesake, finish),
         cmocka_unit_test_teardown(test_move_of_directory_without_dot_dot, finish),
+        cmocka_unit_test(test_table_that_libfdisk_will_not_open),
     };
     scratch_enter();
     return cmocka_run_group_tests_name("regressions", tests, NULL, NULL);
