@@ -49,7 +49,7 @@ void pick_new(struct run *run, char path[ITEM_PATH_SIZE]);
 size_t pick_size(struct run *run);
 
 step_fn step_create, step_mkdir, step_rmdir, step_remove, step_truncate, step_attributes, step_copy,
-    step_move, step_copy_in, step_copy_out, step_stream;
+    step_move, step_copy_in, step_copy_out, step_stream, step_squeeze;
 
 /* model_files.c: steps on open files. */
 step_fn step_open, step_close, step_read, step_write, step_seek;

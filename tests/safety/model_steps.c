@@ -304,11 +304,8 @@ struct result step_copy_out(struct run *run)
     return result;
 }
 
-struct result step_stream(struct run *run)
+static struct result stream(struct run *run, char target[ITEM_PATH_SIZE], size_t size)
 {
-    char target[ITEM_PATH_SIZE];
-    pick_target(run, target);
-    const size_t size = pick_size(run);
     const uint64_t seed = dice_next(&run->dice);
     announce(run, "stream %zu bytes to %s", size, target);
     scratch_write_random("stream", size, seed);
@@ -322,4 +319,26 @@ struct result step_stream(struct run *run)
         dice_fill(&(struct dice){seed}, item->bytes, size);
     }
     return (struct result){status, item};
+}
+
+struct result step_stream(struct run *run)
+{
+    char target[ITEM_PATH_SIZE];
+    pick_target(run, target);
+    return stream(run, target, pick_size(run));
+}
+
+/* Replaces a large file with one that needs all the free space and some of the old file's. */
+struct result step_squeeze(struct run *run)
+{
+    const struct item *largest = pick_item(run);
+    for (int tries = 0; tries < 40; tries++) {
+        const struct item *item = pick_item(run);
+        largest = item->size > largest->size ? item : largest;
+    }
+    char target[ITEM_PATH_SIZE];
+    snprintf(target, sizeof target, "%s", largest->path);
+    const size_t room = volume_fact(run->context, volume_of(run, target), "free_bytes");
+    const size_t size = room + roll(&run->dice, largest->size + KIB);
+    return stream(run, target, MIN(size, run->model.format->largest_file));
 }

@@ -117,6 +117,7 @@ static step_fn *pick_step(struct run *run)
         {step_copy_out, 4},   {step_stream, 6},   {step_open, 6},    {step_close, 4},
         {step_read, 10},      {step_write, 22},   {step_seek, 12},   {step_begin, 7},
         {step_commit, 6},     {step_rollback, 5}, {step_remount, 1}, {step_compare, 4},
+        {step_squeeze, 2},
     };
     /* The volumes fill up and empty again by turns. */
     if (roll(&run->dice, 100) < (run->step % 600 < 400 ? 7U : 35U))

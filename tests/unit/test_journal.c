@@ -31,7 +31,7 @@ static const char VERSION_1[] =
     "\0\0\0\0\0\0\0\0\0\0\0\0"
     "\xBA\x89\xB4\x93\xB0\x5B\x38\xED";
 
-enum { JOURNAL_SIZE = sizeof VERSION_1 - 1, VERSION_AT = 8 };
+enum { JOURNAL_SIZE = sizeof VERSION_1 - 1, VERSION_AT = 8, FIRST_RECORD_END = 72 };
 
 static struct env env;
 
@@ -184,16 +184,24 @@ static void test_later_version_is_refused(void **state)
     expect_refusal(FATSH_E_UNSUPPORTED, "version 2");
 }
 
-/* No commit starts before its journal is whole, so such a journal has nothing to undo. */
-static void test_cut_journal_is_dropped(void **state)
+static void test_unfinished_journal_is_dropped(void **state)
 {
     (void)state;
     for (off_t size = 0; size < JOURNAL_SIZE; size++) {
-        leave_crash("NEdA", "ob");
+        leave_crash("oldA", "ob");
         require_host(truncate(JOURNAL, size) == 0);
-        expect_recovery(IMAGE, ACCESS_READ_ONLY, "NEdA", "ob");
-        expect_recovery(IMAGE, ACCESS_WRITE, "NEdA", "ob");
+        expect_recovery(IMAGE, ACCESS_READ_ONLY, "oldA", "ob");
+        expect_recovery(IMAGE, ACCESS_WRITE, "oldA", "ob");
     }
+}
+
+/* Its first record, if whole, shows that the commit had begun. */
+static void expect_corruption_at(size_t at)
+{
+    if (at >= FIRST_RECORD_END)
+        expect_refusal(FATSH_E_DAMAGED, "the journal is corrupt");
+    else
+        expect_recovery(IMAGE, ACCESS_WRITE, "NEdA", "ob");
 }
 
 static void test_corrupt_journal_is_never_applied(void **state)
@@ -201,12 +209,27 @@ static void test_corrupt_journal_is_never_applied(void **state)
     (void)state;
     for (size_t at = 0; at < JOURNAL_SIZE; at++) {
         leave_crash("NEdA", "ob");
+        require_host(truncate(JOURNAL, (off_t)at) == 0);
+        expect_corruption_at(at);
+        leave_crash("NEdA", "ob");
         scratch_patch(JOURNAL, at, &(char){(char)(VERSION_1[at] ^ 0x10)}, 1);
         if (at >= VERSION_AT && at < VERSION_AT + 4)
             expect_refusal(FATSH_E_UNSUPPORTED, "a later fatsh");
         else
-            expect_recovery(IMAGE, ACCESS_WRITE, "NEdA", "ob");
+            expect_corruption_at(at);
     }
+}
+
+static void test_journal_of_a_stranger_is_refused(void **state)
+{
+    (void)state;
+    leave_crash("NEdA", "ob");
+    require_host(chmod(IMAGE, 0644) == 0);
+    /* Only root can give a file away. */
+    if (chown(JOURNAL, geteuid() + 1, (gid_t)-1) != 0)
+        skip();
+    expect_refusal(FATSH_E_DAMAGED, "its owner may not write the image");
+    scratch_remove(JOURNAL);
 }
 
 static void test_journal_is_found_through_a_link(void **state)
@@ -255,8 +278,9 @@ int main(void)
         cmocka_unit_test(test_foreign_image_is_refused),
         cmocka_unit_test(test_resized_image_is_refused),
         cmocka_unit_test(test_later_version_is_refused),
-        cmocka_unit_test(test_cut_journal_is_dropped),
+        cmocka_unit_test(test_unfinished_journal_is_dropped),
         cmocka_unit_test(test_corrupt_journal_is_never_applied),
+        cmocka_unit_test(test_journal_of_a_stranger_is_refused),
         cmocka_unit_test(test_journal_is_found_through_a_link),
         cmocka_unit_test(test_state_folder_is_the_fallback),
         cmocka_unit_test(test_journal_is_as_private_as_the_image),
