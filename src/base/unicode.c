@@ -41,8 +41,11 @@ char *utf8_compose(const char *text)
 size_t utf8_to_utf16(const char *text, uint16_t *units, size_t capacity)
 {
     size_t count = 0;
+    for (; (int8_t)*text > 0; count++, text++)
+        if (count < capacity)
+            units[count] = (uint8_t)*text;
     while (*text) {
-        int32_t character = *text & 0x80 ? utf8_next(&text) : (uint8_t)*text++;
+        int32_t character = utf8_next(&text);
         if (character >= ASTRAL) {
             if (count++ < capacity)
                 units[count - 1] = (uint16_t)(HIGH_SURROGATE + (character - ASTRAL) / SURROGATES);
@@ -135,10 +138,8 @@ static int compare_to_range(const void *key, const void *member)
     return (character > range->last) - (character < range->first);
 }
 
-uint32_t unicode_upper(uint32_t character)
+uint32_t unicode_upper_wide(uint32_t character)
 {
-    if (character < 0x80)
-        return character - 'a' < 26 ? character - 'a' + 'A' : character;
     const struct case_range *range = bsearch(&character, case_ranges, COUNT_OF(case_ranges),
                                              sizeof *case_ranges, compare_to_range);
     if (!range || (character - range->first) % range->step)

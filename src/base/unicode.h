@@ -33,7 +33,13 @@ size_t utf8_to_utf16(const char *text, uint16_t *units, size_t capacity);
 bool utf16_to_utf8(const uint16_t *units, size_t count, char *out);
 
 uint32_t unicode_lower(uint32_t character);
+uint32_t unicode_upper_wide(uint32_t character);
 
 /* Upper case by the table that the exFAT specification recommends. Unlike Unicode's own it never
  * changes, so every build writes the same image. */
-uint32_t unicode_upper(uint32_t character);
+static inline uint32_t unicode_upper(uint32_t character)
+{
+    if (character >= 0x80)
+        return unicode_upper_wide(character);
+    return character - 'a' < 26 ? character - 'a' + 'A' : character;
+}

@@ -12,17 +12,8 @@
 /* More threads only queue on the host file system's locks. */
 enum { MOST_THREADS = 4, TASKS_WORTH_A_THREAD = 3 };
 
-struct loop {
-    task_fn *task;
-    void *shared;
-    size_t count;
-    atomic_size_t next;
-    atomic_uint_fast64_t unreported;
-    atomic_bool stop;
-};
-
 struct lane {
-    struct loop *loop;
+    struct workers *workers;
     struct env env;
     uint8_t *buffer;
     pthread_t thread;
@@ -30,20 +21,32 @@ struct lane {
     size_t failed_task;
 };
 
+struct workers {
+    struct env *env;
+    task_fn *task;
+    void *shared;
+    size_t count;
+    atomic_size_t next;
+    atomic_uint_fast64_t unreported;
+    atomic_bool stop;
+    size_t running;      /* lanes */
+    struct lane lanes[]; /* the first is the caller's; their buffers follow */
+};
+
 static bool run_next(struct lane *lane)
 {
-    struct loop *loop = lane->loop;
-    if (loop->stop)
+    struct workers *workers = lane->workers;
+    if (workers->stop)
         return false;
-    const size_t index = loop->next++;
-    if (index >= loop->count)
+    const size_t index = workers->next++;
+    if (index >= workers->count)
         return false;
     struct worker worker = {&lane->env, lane->buffer, 0};
-    lane->status = loop->task(loop->shared, index, &worker);
-    loop->unreported += worker.bytes;
+    lane->status = workers->task(workers->shared, index, &worker);
+    workers->unreported += worker.bytes;
     if (lane->status != FATSH_OK) {
         lane->failed_task = index;
-        loop->stop = true;
+        workers->stop = true;
     }
     return true;
 }
@@ -81,41 +84,58 @@ static size_t start_threads(struct lane *lanes, size_t count)
     return running;
 }
 
+fatsh_status workers_start(struct env *env, size_t count, size_t buffer_size, task_fn *task,
+                           void *shared, struct workers **workers)
+{
+    const size_t lanes = lanes_for(count);
+    struct workers *made = malloc(sizeof *made + lanes * (sizeof(struct lane) + buffer_size));
+    if (!made)
+        return fail_memory(env);
+    *made = (struct workers){.env = env, .task = task, .shared = shared, .count = count};
+    for (size_t i = 0; i < lanes; i++)
+        made->lanes[i] = (struct lane){.workers = made,
+                                       .env.clock = env->clock,
+                                       .buffer = (uint8_t *)(made->lanes + lanes) + i * buffer_size,
+                                       .failed_task = SIZE_MAX};
+    made->running = start_threads(made->lanes, lanes);
+    *workers = made;
+    return FATSH_OK;
+}
+
+bool workers_busy(const struct workers *workers)
+{
+    return !workers->stop && workers->next < workers->count;
+}
+
+fatsh_status workers_finish(struct workers *workers, fatsh_status status)
+{
+    struct env *env = workers->env;
+    while (status == FATSH_OK && run_next(&workers->lanes[0]))
+        status = env_progress(env, atomic_exchange(&workers->unreported, 0));
+    workers->stop = true;
+
+    const struct lane *first = &workers->lanes[0];
+    for (size_t i = 1; i < workers->running; i++) {
+        pthread_join(workers->lanes[i].thread, NULL);
+        if (workers->lanes[i].failed_task < first->failed_task)
+            first = &workers->lanes[i];
+    }
+    env->done += workers->unreported;
+    if (status == FATSH_OK && first->status != FATSH_OK) {
+        env_describe(env, "%s", first->env.message);
+        env->placed = first->env.placed;
+        status = first->status;
+    }
+    free(workers);
+    return status;
+}
+
 fatsh_status workers_run(struct env *env, size_t count, size_t buffer_size, task_fn *task,
                          void *shared)
 {
+    struct workers *workers;
     if (count == 0)
         return FATSH_OK;
-    struct loop loop = {.task = task, .shared = shared, .count = count};
-    struct lane lanes[MOST_THREADS];
-    const size_t wanted = lanes_for(count);
-    uint8_t *buffers = malloc(wanted * buffer_size + 1);
-    if (!buffers)
-        return fail_memory(env);
-    for (size_t i = 0; i < MOST_THREADS; i++)
-        lanes[i] = (struct lane){.loop = &loop,
-                                 .env.clock = env->clock,
-                                 .buffer = i < wanted ? buffers + i * buffer_size : NULL,
-                                 .failed_task = SIZE_MAX};
-
-    const size_t running = start_threads(lanes, wanted);
-    fatsh_status status = FATSH_OK;
-    while (status == FATSH_OK && run_next(&lanes[0]))
-        status = env_progress(env, atomic_exchange(&loop.unreported, 0));
-    if (status != FATSH_OK)
-        loop.stop = true;
-
-    const struct lane *first = &lanes[0];
-    for (size_t i = 1; i < running; i++) {
-        pthread_join(lanes[i].thread, NULL);
-        if (lanes[i].failed_task < first->failed_task)
-            first = &lanes[i];
-    }
-    free(buffers);
-    env->done += loop.unreported;
-    if (status != FATSH_OK || first->status == FATSH_OK)
-        return status;
-    env_describe(env, "%s", first->env.message);
-    env->placed = first->env.placed;
-    return first->status;
+    TRY(workers_start(env, count, buffer_size, task, shared, &workers));
+    return workers_finish(workers, FATSH_OK);
 }

@@ -139,23 +139,26 @@ static fatsh_status put_in_page(struct disk *disk, uint64_t offset, const uint8_
                                 size_t size, enum rank rank)
 {
     const uint64_t within = disk->meter.sector_size - 1;
+    const uint64_t touched = sector_bits(disk, offset, size);
     struct page *page;
     TRY(open_page(disk, offset, &page));
     /* Only a sector that is partly kept needs reading. */
-    TRY(load(disk, page,
-             (offset & within ? sector_bits(disk, offset, 1) : 0) |
-                 ((offset + size) & within ? sector_bits(disk, offset + size - 1, 1) : 0)));
+    if (touched & ~page->valid)
+        TRY(load(disk, page,
+                 (offset & within ? sector_bits(disk, offset, 1) : 0) |
+                     ((offset + size) & within ? sector_bits(disk, offset + size - 1, 1) : 0)));
     if (!page->dirty)
         TRY(array_push(disk->env, &disk->dirty_pages, page));
     if (data)
         memcpy(page->bytes + (offset - page->offset), data, size);
     else
         memset(page->bytes + (offset - page->offset), 0, size);
-    for (unsigned i = sector_in_page(disk, offset); i <= sector_in_page(disk, offset + size - 1);
-         i++)
+    for (uint64_t rest = touched; rest; rest &= rest - 1) {
+        const int i = __builtin_ctzll(rest);
         if (!(page->dirty >> i & 1) || rank < page->ranks[i])
             page->ranks[i] = (uint8_t)rank;
-    page->dirty |= sector_bits(disk, offset, size);
+    }
+    page->dirty |= touched;
     page->valid |= page->dirty;
     return FATSH_OK;
 }
@@ -235,6 +238,6 @@ void cache_invalidate(struct disk *disk, uint64_t offset, uint64_t size)
         struct page *page = find_page(disk, offset + done);
         piece = rest_of_page(disk, offset + done, size - done);
         if (page)
-            page->valid &= ~sector_bits(disk, offset + done, (size_t)piece);
+            page->valid &= ~sector_bits(disk, offset + done, (size_t)piece) | page->dirty;
     }
 }

@@ -80,7 +80,10 @@ static fatsh_status place_item(struct import *import, uint32_t index, const stru
         status = place_item(import, child,
                             &(struct target){vnode, import->tree->items.items[child].name, false});
     vnode_release(vnode);
-    return status == FATSH_OK && item->is_dir ? env_progress(import->volume->fs.env, 0) : status;
+    TRY(status);
+    if (item->is_dir)
+        TRY(env_progress(import->volume->fs.env, 0));
+    return import_deliver_early(import);
 }
 
 static uint64_t bytes_wanted(const struct fs *fs, const struct tree *tree)
@@ -97,8 +100,7 @@ static fatsh_status finish(struct import *import, fatsh_status status)
     if (status == FATSH_E_NO_SPACE)
         import->volume->bytes_wanted = bytes_wanted(&import->volume->fs, import->tree);
     map_free(&import->placed);
-    if (status == FATSH_OK)
-        status = import_deliver(import);
+    status = import_deliver(import, status);
     array_free(&import->deliveries);
     array_free(&import->runs);
     return status;
@@ -151,7 +153,7 @@ fatsh_status fatsh_copy_in(fatsh_volume *volume, const char *const *host_paths, 
 {
     struct tree tree = {0};
     struct place place;
-    struct import import = {.volume = volume, .tree = &tree, .flags = flags};
+    struct import import = {.volume = volume, .tree = &tree, .flags = flags, .overlaid = count > 1};
     text_buffer landing = {0};
     TRY(volume_check_flags(volume, flags, COPY_FLAGS));
     TRY(change_begin(volume, target));

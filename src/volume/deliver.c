@@ -13,7 +13,7 @@
 
 #define WORTHWHILE_GAP (8 * KIB) /* writing this many zeros is cheaper than another system call */
 
-enum { BATCH_FILES = 128 };
+enum { BATCH_FILES = 128, EARLY_FILES = 512 /* worth starting threads for */ };
 
 /* A small file in one run that may be written straight to the image. */
 struct parcel {
@@ -27,7 +27,10 @@ struct courier {
     ARRAY(struct parcel) parcels;
     ARRAY(size_t) batches; /* the end of each in the parcels; a batch is from one folder */
     size_t batch_bytes;
-    uint8_t *buffer; /* for the other files */
+    struct workers *workers; /* at those batches, or NULL */
+    size_t considered;       /* deliveries */
+    ARRAY(size_t) others;    /* the deliveries that are no parcels */
+    uint8_t *buffer;         /* for those */
 };
 
 static const struct tree_item *item_at(const struct import *import, uint32_t index)
@@ -222,37 +225,101 @@ static fatsh_status send_file(struct courier *courier, const struct delivery *de
     return status;
 }
 
-static fatsh_status send_all(struct courier *courier)
+/* Asks the host for the space of each long stretch, with the directories that lie within it. */
+static void preallocate(const struct courier *courier)
+{
+    const struct parcel *parcels = courier->parcels.items;
+    for (size_t i = 0, first = 0; i < courier->parcels.count; i++) {
+        const uint64_t start = parcels[first].offset, end = parcels[i].offset + parcels[i].length;
+        if (i + 1 < courier->parcels.count && parcels[i + 1].offset - end <= WORTHWHILE_GAP)
+            continue;
+        if (end - start >= BATCH_SIZE)
+            host_preallocate(courier->import->volume->image->fd, start, end - start);
+        first = i + 1;
+    }
+}
+
+/* Starts on the parcels among the deliveries before `end`. */
+static fatsh_status start_round(struct courier *courier, size_t end)
 {
     const struct import *import = courier->import;
     struct env *env = import->volume->fs.env;
-    uint64_t total = 0;
-    for (size_t i = 0; i < import->deliveries.count; i++)
-        total += import->deliveries.items[i].run_count
-                     ? item_at(import, import->deliveries.items[i].item)->size
-                     : 0;
-    env_expect(env, total);
-    for (size_t i = 0; i < import->deliveries.count; i++) {
+    for (; courier->considered < end; courier->considered++) {
         bool taken;
-        TRY(try_parcel(courier, i, &taken));
-        if (!taken && import->deliveries.items[i].run_count > 0)
-            TRY(send_file(courier, &import->deliveries.items[i]));
+        TRY(try_parcel(courier, courier->considered, &taken));
+        if (!taken && import->deliveries.items[courier->considered].run_count > 0)
+            TRY(array_push(env, &courier->others, courier->considered));
     }
+    preallocate(courier);
     const size_t buffer_size = courier->batches.count > 1 ? BATCH_SIZE : courier->batch_bytes;
-    /* Reading ahead for another file may have cached a parcel's sectors since they were lent. */
-    struct disk *disk = &import->volume->disk;
+    return workers_start(env, courier->batches.count, buffer_size + 1, send_batch, courier,
+                         &courier->workers);
+}
+
+static fatsh_status finish_round(struct courier *courier, fatsh_status status)
+{
+    struct disk *disk = &courier->import->volume->disk;
+    if (courier->workers)
+        status = workers_finish(courier->workers, status);
+    courier->workers = NULL;
+    /* Reading ahead for something else may have cached a parcel's sectors since they were lent. */
     for (size_t i = 0; i < courier->parcels.count; i++)
         cache_invalidate(disk, courier->parcels.items[i].offset - disk->start,
                          courier->parcels.items[i].length);
-    return workers_run(env, courier->batches.count, buffer_size + 1, send_batch, courier);
+    courier->parcels.count = courier->batches.count = courier->batch_bytes = 0;
+    return status;
 }
 
-fatsh_status import_deliver(struct import *import)
+static fatsh_status hire_courier(struct import *import)
 {
-    struct courier courier = {.import = import};
-    const fatsh_status status = send_all(&courier);
-    array_free(&courier.parcels);
-    array_free(&courier.batches);
-    free(courier.buffer);
+    struct env *env = import->volume->fs.env;
+    if (import->courier)
+        return FATSH_OK;
+    if (!(import->courier = calloc(1, sizeof *import->courier)))
+        return fail_memory(env);
+    import->courier->import = import;
+    env_expect(env, import->tree->bytes);
+    return FATSH_OK;
+}
+
+fatsh_status import_deliver_early(struct import *import)
+{
+    const struct courier *courier = import->courier;
+    const size_t count = import->deliveries.count;
+    /* A parcel's padding depends on the next file with bytes, so the round must end at one. That
+     * keeps the image independent of where rounds end. */
+    if (import->overlaid || count < (courier ? courier->considered : 0) + EARLY_FILES ||
+        import->deliveries.items[count - 1].run_count == 0 ||
+        (courier && workers_busy(courier->workers)))
+        return FATSH_OK;
+    TRY(hire_courier(import));
+    TRY(finish_round(import->courier, FATSH_OK));
+    return start_round(import->courier, count - 1);
+}
+
+static fatsh_status send_rest(struct import *import)
+{
+    TRY(hire_courier(import));
+    struct courier *courier = import->courier;
+    TRY(finish_round(courier, FATSH_OK));
+    TRY(start_round(courier, import->deliveries.count));
+    for (size_t i = 0; i < courier->others.count; i++)
+        TRY(send_file(courier, &import->deliveries.items[courier->others.items[i]]));
+    return FATSH_OK;
+}
+
+fatsh_status import_deliver(struct import *import, fatsh_status status)
+{
+    if (status == FATSH_OK)
+        status = send_rest(import);
+    struct courier *courier = import->courier;
+    if (!courier)
+        return status;
+    status = finish_round(courier, status);
+    array_free(&courier->parcels);
+    array_free(&courier->batches);
+    array_free(&courier->others);
+    free(courier->buffer);
+    free(courier);
     return status;
 }

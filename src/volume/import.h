@@ -1,6 +1,5 @@
-/* Copying a host tree into a volume, in two steps. First every entry is made and every block
- * allocated, in sorted order on one thread: that makes the image reproducible, and finds a bad
- * name or a lack of space before a byte is written. Then the bytes move, on any thread. */
+/* Copying a host tree into a volume. One thread makes every entry and allocates every block, in
+ * sorted order, which keeps the image reproducible. The bytes follow, on any thread. */
 #pragma once
 
 #include "fs/common/tree.h"
@@ -18,11 +17,19 @@ struct import {
     unsigned flags;
     ARRAY(struct delivery) deliveries;
     ARRAY(struct run) runs;
-    struct map placed; /* a target's key -> its delivery */
+    struct map placed;       /* a target's key -> its delivery */
+    bool overlaid;           /* it has several sources, so a delivery may yet be superseded */
+    struct courier *courier; /* deliver.c's */
 };
 
 /* copy_in.c: copies the contents of the tree's first item into the root, within a change. */
 fatsh_status import_contents(fatsh_volume *volume, const struct tree *tree);
 
 /* deliver.c */
-fatsh_status import_deliver(struct import *import);
+
+/* In a large tree, sets other threads to the deliveries so far while entries are still being made.
+ */
+fatsh_status import_deliver_early(struct import *import);
+
+/* Delivers the rest if `status` is FATSH_OK. Either way, no thread is left running. */
+fatsh_status import_deliver(struct import *import, fatsh_status status);

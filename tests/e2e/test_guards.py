@@ -100,7 +100,7 @@ class Copying(Case):
 
 class Threads(Case):
     def test_a_tree_wide_enough_for_several_threads_goes_in_and_out(self):
-        for index in range(600):
+        for index in range(2000):
             path = self.write(f"t/{index % 30}/file {index}", noise(index * 37 % 9000, index))
             os.utime(path, (0, 1500000000 + 2 * index))
         self.write("t/large", noise(700000))

@@ -43,11 +43,12 @@ void short_name_decode(const struct fs *fs, const uint8_t name[SHORT_NAME_SIZE],
         *end = '.';
 }
 
+static const bool forbidden[256] = {
+    ['"'] = true, ['*'] = true, ['.'] = true,  ['/'] = true, [':'] = true, ['<'] = true,
+    ['>'] = true, ['?'] = true, ['\\'] = true, ['|'] = true, [0x7F] = true};
+
 bool short_name_is_legal(const uint8_t name[SHORT_NAME_SIZE])
 {
-    static const bool forbidden[256] = {
-        ['"'] = true, ['*'] = true, ['.'] = true,  ['/'] = true, [':'] = true, ['<'] = true,
-        ['>'] = true, ['?'] = true, ['\\'] = true, ['|'] = true, [0x7F] = true};
     for (size_t i = name[0] == STANDS_FOR_E5; i < SHORT_NAME_SIZE; i++) {
         const uint8_t byte = name[i];
         /* After a byte of a double-byte character, even these two are letters. */
@@ -58,10 +59,12 @@ bool short_name_is_legal(const uint8_t name[SHORT_NAME_SIZE])
     return name[0] != ' ';
 }
 
+/* For a character in upper case. */
 static bool is_short_character(uint32_t character)
 {
-    return (character >= 'A' && character <= 'Z') || (character >= '0' && character <= '9') ||
-           (character > ' ' && character < 0x7F && strchr("!#$%&'()-@^_`{}~", (int)character));
+    static const bool only_in_long[0x80] = {
+        ['+'] = true, [','] = true, [';'] = true, ['='] = true, ['['] = true, [']'] = true};
+    return character > ' ' && character < 0x80 && !forbidden[character] && !only_in_long[character];
 }
 
 /* Fails unless the part is all of one case; sets `flag` if that is lower case. */
@@ -106,7 +109,8 @@ static size_t fill_part(const struct fs *fs, struct basis *basis, const char *te
 {
     basis->boundary[at] = true;
     while (text < end) {
-        const uint32_t character = unicode_upper((uint32_t)utf8_next(&text));
+        const uint32_t character =
+            unicode_upper(*text & 0x80 ? (uint32_t)utf8_next(&text) : (uint8_t)*text++);
         if (character == ' ' || character == '.') {
             basis->lossy = true;
             continue;
