@@ -39,6 +39,10 @@ fatsh_status fdisk_start(struct env *env, struct fdisk *fdisk, int fd, uint32_t 
         fdisk->call.fdisk_save_user_sector_size(fdisk->context, sector_size, sector_size);
     const int result =
         fdisk->call.fdisk_assign_device_by_fd(fdisk->context, fd, "image", read_only);
+    fdisk->assigned = result == 0;
+    if (result == -EINVAL)
+        return fail(env, FATSH_E_UNKNOWN_FORMAT,
+                    "libfdisk cannot make sense of the partition table");
     return result == 0 ? FATSH_OK : fail_errno(env, result < 0 ? -result : EIO);
 }
 
@@ -47,7 +51,8 @@ void fdisk_stop(struct fdisk *fdisk)
     if (!fdisk->context)
         return;
     /* Left to itself, libfdisk would sync every file system of the host. */
-    fdisk->call.fdisk_deassign_device(fdisk->context, 1);
+    if (fdisk->assigned)
+        fdisk->call.fdisk_deassign_device(fdisk->context, 1);
     fdisk->call.fdisk_unref_context(fdisk->context);
 }
 

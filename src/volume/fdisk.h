@@ -27,6 +27,7 @@ struct fdisk {
         FDISK_FUNCTIONS(LOADER_MEMBER)
     } call;
     struct fdisk_context *context;
+    bool assigned;
     char warning[160];
 };
 

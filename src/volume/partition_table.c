@@ -69,7 +69,7 @@ static fatsh_status read_from(struct env *env, int fd, uint32_t sector_size,
     if (status == FATSH_OK)
         status = list(env, &fdisk, table);
     fdisk_stop(&fdisk);
-    return status;
+    return status == FATSH_E_UNKNOWN_FORMAT ? FATSH_OK : status;
 }
 
 static fatsh_status copy_ends(struct image *image, int fd)

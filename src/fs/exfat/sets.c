@@ -6,7 +6,7 @@
 static uint16_t checksum16(uint16_t sum, const uint8_t *bytes, size_t size)
 {
     for (size_t i = 0; i < size; i++)
-        sum = (uint16_t)((sum << 15 | sum >> 1) + bytes[i]);
+        sum = (uint16_t)((uint16_t)(sum << 15 | sum >> 1) + bytes[i]);
     return sum;
 }
 
