@@ -63,12 +63,12 @@ bool utf16_to_utf8(const uint16_t *units, size_t count, char *out)
     size_t i = 0;
     for (; i < count && units[i] - 1U < 0x7F; i++)
         *out++ = (char)units[i];
-    for (; i < count; i++) {
+    for (; i < count && units[i] != 0; i++) {
         uint32_t character = units[i];
         if (character - HIGH_SURROGATE < SURROGATES && i + 1 < count &&
             (uint32_t)units[i + 1] - LOW_SURROGATE < SURROGATES) {
             character = ASTRAL + character % SURROGATES * SURROGATES + units[++i] % SURROGATES;
-        } else if (character == 0 || character - HIGH_SURROGATE < 2 * SURROGATES) {
+        } else if (character - HIGH_SURROGATE < 2 * SURROGATES) {
             character = REPLACEMENT_CHARACTER;
             exact = false;
         }

@@ -29,7 +29,7 @@ char *utf8_compose(const char *text);
 /* Returns the number of units that the text needs, having stored at most `capacity`. */
 size_t utf8_to_utf16(const char *text, uint16_t *units, size_t capacity);
 
-/* `out` needs 3 bytes a unit, plus 1. False if a lone surrogate had to be replaced. */
+/* Stops at a NUL. `out` needs 3 bytes a unit, plus 1. False if a lone surrogate was replaced. */
 bool utf16_to_utf8(const uint16_t *units, size_t count, char *out);
 
 uint32_t unicode_lower(uint32_t character);

@@ -4,6 +4,10 @@
 
 #define CACHE_SIZE (6 * MIB)
 
+/* For a large volume that is only being read. The host caches the image too, and reading a page
+ * from it again costs less than touching new memory does. */
+#define CLEAN_CACHE_SIZE (256 * KIB)
+
 enum { PAGE_SIZE_MIN = 4096, MOST_SECTORS = PAGE_SIZE_MIN / SECTOR_SIZE_MIN };
 
 struct page {
@@ -43,15 +47,22 @@ void disk_set_sector_size(struct disk *disk, uint32_t size)
     disk->page_size = MAX(size, PAGE_SIZE_MIN);
 }
 
+/* Keeps the pages' memory for use again. */
+static void empty(struct disk *disk)
+{
+    disk->pages_in_use = disk->dirty_pages.count = 0;
+    map_free(&disk->page_numbers);
+    disk->latest = NULL;
+    disk->view.size = 0;
+}
+
 void disk_drop(struct disk *disk)
 {
+    empty(disk);
     for (size_t i = 0; i < disk->pages.count; i++)
         free(disk->pages.items[i]);
     array_free(&disk->pages);
     array_free(&disk->dirty_pages);
-    map_free(&disk->page_numbers);
-    disk->latest = NULL;
-    disk->view.size = 0;
 }
 
 static struct page *find_page(struct disk *disk, uint64_t offset)
@@ -68,16 +79,20 @@ static fatsh_status open_page(struct disk *disk, uint64_t offset, struct page **
     if ((*page = find_page(disk, offset)))
         return FATSH_OK;
     /* Starting afresh when full costs one more read of what is in use, and needs no ageing. */
-    if (disk->pages.count * disk->page_size >= CACHE_SIZE) {
+    const uint64_t limit =
+        disk->bulk && disk->dirty_pages.count == 0 ? CLEAN_CACHE_SIZE : CACHE_SIZE;
+    if (disk->pages_in_use * disk->page_size >= limit) {
         TRY(disk_seal(disk));
-        disk_drop(disk);
+        empty(disk);
     }
-    TRY(array_reserve(disk->env, &disk->pages, 1));
-    struct page *made = malloc(sizeof *made + disk->page_size);
-    if (!made)
-        return fail_memory(disk->env);
+    if (disk->pages_in_use == disk->pages.count) {
+        TRY(array_reserve(disk->env, &disk->pages, 1));
+        if (!(disk->pages.items[disk->pages.count] = malloc(sizeof(struct page) + disk->page_size)))
+            return fail_memory(disk->env);
+        disk->pages.count++;
+    }
+    struct page *made = disk->pages.items[disk->pages_in_use++];
     *made = (struct page){.offset = page_start(disk, offset)};
-    disk->pages.items[disk->pages.count++] = made;
     TRY(map_add(disk->env, &disk->page_numbers, made->offset, (union map_value){.pointer = made}));
     *page = disk->latest = made;
     return FATSH_OK;
@@ -214,7 +229,7 @@ fatsh_status disk_seal(struct disk *disk)
 uint64_t cache_stretch(struct disk *disk, uint64_t offset, uint64_t size, bool dirty, bool *is)
 {
     *is = false;
-    if ((dirty ? disk->dirty_pages.count : disk->pages.count) == 0)
+    if ((dirty ? disk->dirty_pages.count : disk->pages_in_use) == 0)
         return size;
     for (uint64_t done = 0, piece; done < size; done += piece) {
         const uint64_t at = offset + done;

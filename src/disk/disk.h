@@ -18,6 +18,7 @@ struct disk {
     uint32_t page_size;
     struct map page_numbers;
     ARRAY(struct page *) pages, dirty_pages;
+    size_t pages_in_use; /* the first so many */
     struct page *latest;
     /* The sectors viewed last. A walk along a table or a directory rarely has to leave them. */
     struct {

@@ -56,7 +56,9 @@ static fatsh_status listed(struct traversal *traversal, struct vnode *dir,
         return FATSH_OK;
     TRY(check_at(check, traversal->path.items));
     TRY(carry_on(check, traversal->path.items, check_slots(check, dir, children)));
-    return check->checker.stages & STAGE_NAMES ? check_names(check, dir, children) : FATSH_OK;
+    if (check->checker.stages & STAGE_NAMES)
+        TRY(check_names(check, dir, children));
+    return check->checker.repair ? FATSH_OK : check_claim_sound(check, dir, children);
 }
 
 static fatsh_status count_flawed(struct checker *checker, unsigned long *count)

@@ -31,6 +31,9 @@ fatsh_status check_at(struct check *check, const char *path);
 
 /* check_blocks.c */
 fatsh_status check_claim(struct check *check, struct vnode *vnode, const char *path, bool *enter);
+
+/* The short way for the usual case: claims for the sound files, and takes them off the list. */
+fatsh_status check_claim_sound(struct check *check, struct vnode *dir, struct children *children);
 fatsh_status check_suspects(struct check *check);
 
 /* Gives cross-linked files copies of their own. It allocates, so it comes after check_unowned(). */

@@ -189,6 +189,46 @@ fatsh_status check_claim(struct check *check, struct vnode *vnode, const char *p
     return (suspect->path = strdup(path)) ? FATSH_OK : fail_memory(fs->env);
 }
 
+static fatsh_status claim_if_sound(struct check *check, struct inode *file, bool *claimed)
+{
+    struct fs *fs = &check->volume->fs;
+    struct space *space = fs->driver->space(fs);
+    uint32_t block;
+    TRY(inode_map(fs, file));
+    TRY(survey_spend(fs, &check->blocks_seen, file));
+    *claimed = file->flaw == FLAW_NONE && !first_claimed(check, file, &block);
+    for (size_t i = 0; *claimed && i < file->runs.count; i++) {
+        const struct run *run = &file->runs.items[i];
+        TRY(space->ops->first_free(space, *run, &block));
+        *claimed = block == run->block + run->count;
+    }
+    if (*claimed)
+        checker_claim(&check->checker, &file->runs);
+    return FATSH_OK;
+}
+
+fatsh_status check_claim_sound(struct check *check, struct vnode *dir, struct children *children)
+{
+    const struct fs *fs = &check->volume->fs;
+    if (fs->indexed || fs->size > fs->disk->size)
+        return FATSH_OK;
+    struct inode file = {.parent = &dir->inode};
+    fatsh_status status = FATSH_OK;
+    size_t kept = 0;
+    for (size_t i = 0; i < children->count; i++) {
+        bool claimed = false;
+        file.node = children->items[i].node;
+        file.mapped = false;
+        if (!file.node.is_dir && status == FATSH_OK)
+            status = claim_if_sound(check, &file, &claimed);
+        if (!claimed)
+            children->items[kept++] = children->items[i];
+    }
+    children->count = kept;
+    inode_clear(&file);
+    return status;
+}
+
 /* Claims the blocks of a cross-linked file that nobody else has. */
 static fatsh_status claim_remainder(struct check *check, struct suspect *suspect)
 {

@@ -116,7 +116,7 @@ static fatsh_status check_child(struct name_check *job, size_t index)
     struct child *child = &job->children->items[index];
     bool name_taken, alias_taken = false;
     TRY(is_taken(job, index, false, &name_taken));
-    if (child->alias[0])
+    if (child->alias[0] && child->node.slots > 1)
         TRY(is_taken(job, index, true, &alias_taken));
     const bool bad = child->garbled || child->illegal;
     if (!bad && !name_taken && !alias_taken) {

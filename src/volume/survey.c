@@ -18,17 +18,6 @@ struct survey {
     unsigned long flawed;
 };
 
-struct run owned_run(const struct fs *fs, const struct inode *inode, size_t index)
-{
-    const bool has_index = fs->indexed && block_exists(fs, inode->node.first);
-    if (has_index && index == 0)
-        return (struct run){0, inode->node.first, 1};
-    if (index - has_index >= inode->runs.count)
-        return (struct run){0};
-    const struct run run = inode->runs.items[index - has_index];
-    return (struct run){(uint32_t)index, run.block, run.count};
-}
-
 fatsh_status survey_spend(const struct fs *fs, uint64_t *spent, const struct inode *inode)
 {
     enum { TIMES_OVER = 8, ALLOWANCE = 1 << 24 };

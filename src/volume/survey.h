@@ -17,7 +17,16 @@ void survey_forget(fatsh_volume *volume);
 
 /* The index-th run that a mapped inode owns: its index block, if it has one, then its runs. The
  * result's `index` is that same count of runs, not a place in the file. */
-struct run owned_run(const struct fs *fs, const struct inode *inode, size_t index);
+static inline struct run owned_run(const struct fs *fs, const struct inode *inode, size_t index)
+{
+    const bool has_index = fs->indexed && block_exists(fs, inode->node.first);
+    if (has_index && index == 0)
+        return (struct run){0, inode->node.first, 1};
+    if (index - has_index >= inode->runs.count)
+        return (struct run){0};
+    const struct run run = inode->runs.items[index - has_index];
+    return (struct run){(uint32_t)index, run.block, run.count};
+}
 
 #define FOR_OWNED_RUNS(each, fs, inode)                                                            \
     for (struct run each = owned_run(fs, inode, 0); (each).count > 0;                              \

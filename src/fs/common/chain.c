@@ -3,7 +3,8 @@
 
 #include "base/bytes.h"
 
-enum { BATCH = 4096 }; /* entries moved at once; even, so that 12-bit batches start on a byte */
+/* Entries moved at once; even, so that 12-bit batches start on a byte. */
+enum { BATCH = 4096, CENSUS_BATCH = 16384 };
 
 static uint64_t entry_offset(const struct chains *chains, uint32_t block)
 {
@@ -185,18 +186,34 @@ static fatsh_status scan(struct space *space, uint32_t from, uint32_t to, uint32
     return FATSH_OK;
 }
 
+/* Done along with the census, since reading the table is a fifth of the time of a check. */
+static fatsh_status compare_copies(struct chains *chains, uint64_t start, const uint8_t *bytes,
+                                   size_t size)
+{
+    for (unsigned copy = 1; copy < chains->copies; copy++) {
+        uint8_t other[CENSUS_BATCH * 4];
+        TRY(disk_read(chains->space.fs->disk, chains->offset + copy * chains->copy_size + start,
+                      other, size));
+        chains->copies_differ |= memcmp(bytes, other, size) != 0;
+    }
+    return FATSH_OK;
+}
+
 static fatsh_status census(struct space *space, struct bitset *used, uint32_t *free_count)
 {
-    const struct chains *chains = (struct chains *)space;
+    struct chains *chains = (struct chains *)space;
     const struct fs *fs = space->fs;
     *free_count = 0;
+    chains->copies_differ &= !used;
     for (uint32_t first = 0, count; first < fs->block_end; first += count) {
-        uint8_t bytes[4 * BATCH * 4];
-        count = MIN(fs->block_end - first, 4 * BATCH);
+        uint8_t bytes[CENSUS_BATCH * 4];
+        count = MIN(fs->block_end - first, CENSUS_BATCH);
         const uint64_t start = entry_offset(chains, first);
         const size_t size = entries_size(chains, first, count);
         TRY(disk_read(fs->disk, chains->offset + start, bytes, size));
         TRY(env_progress(fs->env, 0));
+        if (used)
+            TRY(compare_copies(chains, start, bytes, size));
         if (first >= space->floor && all_zero(bytes, size)) {
             *free_count += count;
             continue;

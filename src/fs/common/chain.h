@@ -10,10 +10,11 @@ struct chains {
     unsigned copies;    /* written, from `offset` on */
     unsigned bits;      /* 12, 16 or 32 */
     bool big_endian;
-    uint32_t mask;     /* the bits that count; the others are preserved */
-    uint32_t end_mark; /* written to end a chain */
-    uint32_t end_min;  /* this and above end a chain */
-    uint32_t unusable; /* marks a bad or reserved block */
+    uint32_t mask;      /* the bits that count; the others are preserved */
+    uint32_t end_mark;  /* written to end a chain */
+    uint32_t end_min;   /* this and above end a chain */
+    uint32_t unusable;  /* marks a bad or reserved block */
+    bool copies_differ; /* as seen by the latest census that listed the used blocks */
 };
 
 /* Completes a table whose layout has been filled in. 0 means free in every format. */

@@ -74,7 +74,7 @@ static fatsh_status borrow_links(struct fs *fs, unsigned best, unsigned other)
     return FATSH_OK;
 }
 
-static fatsh_status check_copies(struct fs *fs, struct checker *checker)
+static fatsh_status mend_copies(struct fs *fs, struct checker *checker)
 {
     const struct chains *chains = &fat_of(fs)->chains;
     uint64_t differing = 0;
@@ -86,11 +86,10 @@ static fatsh_status check_copies(struct fs *fs, struct checker *checker)
     unsigned best = 0;
     bool flawless;
     TRY(best_copy(fs, checker, &best, &flawless));
-    if (!found_damage(checker, "fat-copies", NULL,
-                      "the copies of the FAT differ in %" PRIu64
-                      " sector%s; copy %u fits the files best",
-                      differing, differing == 1 ? "" : "s", best + 1))
-        return FATSH_OK;
+    found_damage(checker, "fat-copies", NULL,
+                 "the copies of the FAT differ in %" PRIu64
+                 " sector%s; copy %u fits the files best",
+                 differing, differing == 1 ? "" : "s", best + 1);
     for (unsigned copy = 0; copy < chains->copies && !flawless; copy++)
         if (copy != best)
             TRY(borrow_links(fs, best, copy));
@@ -139,8 +138,10 @@ static fatsh_status check_reserved_entries(struct fs *fs, struct checker *checke
     return chain_set(chains, 1, chains->end_mark, RANK_FREE);
 }
 
-fatsh_status fat_check_info(struct fs *fs, struct checker *checker)
+fatsh_status fat_check_totals(struct fs *fs, struct checker *checker)
 {
+    if (fat_of(fs)->chains.copies_differ && !checker->repair)
+        found_damage(checker, "fat-copies", NULL, "the copies of the FAT differ");
     uint32_t recorded, next_free, actual;
     bool present;
     TRY(fat_read_info(fs, &recorded, &next_free, &present));
@@ -171,7 +172,10 @@ fatsh_status fat_check_volume(struct fs *fs, struct checker *checker)
 {
     const struct fat_layout *layout = &fat_of(fs)->layout;
     if (checker->stages & STAGE_BLOCKS) {
-        TRY(check_copies(fs, checker));
+        /* A repair must choose its copy first. A plain check learns of a difference later, for
+         * free. */
+        if (checker->repair)
+            TRY(mend_copies(fs, checker));
         TRY(check_reserved_entries(fs, checker));
     }
     if (fs->block_end - fs->first_block < fat_clusters(layout))

@@ -100,6 +100,6 @@ const struct driver fat_driver = {
     .check_volume = fat_check_volume,
     .is_directory = fat_is_directory,
     .check_directory = fat_check_directory,
-    .check_totals = fat_check_info,
+    .check_totals = fat_check_totals,
     .adopt = chained_adopt,
 };

@@ -125,17 +125,14 @@ const char *fat_clear_reserved(struct fat_span *span)
 
 static void decode_long(const struct fat_span *span, struct entry *entry)
 {
-    uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT + 1];
-    uint16_t *end = units;
+    uint16_t units[MOST_LONG_SLOTS * UNITS_PER_SLOT];
+    size_t count = 0;
     for (uint32_t i = span->count - 1; i-- > 0;) {
 #pragma GCC unroll 13
         for (size_t unit = 0; unit < UNITS_PER_SLOT; unit++)
-            *end++ = le16(span->slots[i] + unit_offsets[unit]);
+            units[count++] = le16(span->slots[i] + unit_offsets[unit]);
     }
-    *end = 0;
-    for (end = units; *end;)
-        end++;
-    entry->garbled = !utf16_to_utf8(units, (size_t)(end - units), entry->name);
+    entry->garbled = !utf16_to_utf8(units, count, entry->name);
 }
 
 fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)

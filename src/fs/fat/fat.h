@@ -215,6 +215,6 @@ fatsh_status fat_format(struct disk *disk, const struct blueprint *blueprint);
 
 /* check.c */
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
-fatsh_status fat_check_info(struct fs *fs, struct checker *checker);
+fatsh_status fat_check_totals(struct fs *fs, struct checker *checker);
 fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
 fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);
