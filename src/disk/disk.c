@@ -73,6 +73,19 @@ static fatsh_status is_settled(struct disk *disk, uint64_t offset, uint64_t size
     return FATSH_OK;
 }
 
+fatsh_status disk_read_sparse(struct disk *disk, uint64_t offset, uint8_t *buffer, size_t size)
+{
+    const uint64_t start = disk->start + offset;
+    bool hole = false;
+    TRY(disk_check_range(disk, offset, size));
+    if (disk->bulk && host_next_data(disk->image->fd, start) >= start + size)
+        TRY(is_settled(disk, offset, size, &hole));
+    if (!hole)
+        return disk_read(disk, offset, buffer, size);
+    memset(buffer, 0, size);
+    return FATSH_OK;
+}
+
 /* Whole sectors, none of them changed in the cache. */
 static fatsh_status write_sectors(struct disk *disk, uint64_t offset, const uint8_t *data,
                                   size_t size, bool fresh)

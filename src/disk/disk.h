@@ -78,6 +78,10 @@ void cache_invalidate(struct disk *disk, uint64_t offset, uint64_t size);
 
 fatsh_status disk_read(struct disk *disk, uint64_t offset, uint8_t *buffer, size_t size);
 
+/* For a table that may be mostly a hole in the image, which reading would turn into as many
+ * zeros in the host's cache: 256 MiB, for the FAT of 2 TiB. */
+fatsh_status disk_read_sparse(struct disk *disk, uint64_t offset, uint8_t *buffer, size_t size);
+
 /* NULL stands for zeros. `fresh` says that the range starts a sector and has just been
  * allocated: unless held, it goes straight to the image, padded to a whole sector. */
 fatsh_status disk_write(struct disk *disk, uint64_t offset, const uint8_t *data, uint64_t size,

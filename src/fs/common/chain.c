@@ -192,8 +192,8 @@ static fatsh_status compare_copies(struct chains *chains, uint64_t start, const 
 {
     for (unsigned copy = 1; copy < chains->copies; copy++) {
         uint8_t other[CENSUS_BATCH * 4];
-        TRY(disk_read(chains->space.fs->disk, chains->offset + copy * chains->copy_size + start,
-                      other, size));
+        TRY(disk_read_sparse(chains->space.fs->disk,
+                             chains->offset + copy * chains->copy_size + start, other, size));
         chains->copies_differ |= memcmp(bytes, other, size) != 0;
     }
     return FATSH_OK;
@@ -210,7 +210,7 @@ static fatsh_status census(struct space *space, struct bitset *used, uint32_t *f
         count = MIN(fs->block_end - first, CENSUS_BATCH);
         const uint64_t start = entry_offset(chains, first);
         const size_t size = entries_size(chains, first, count);
-        TRY(disk_read(fs->disk, chains->offset + start, bytes, size));
+        TRY(disk_read_sparse(fs->disk, chains->offset + start, bytes, size));
         TRY(env_progress(fs->env, 0));
         if (used)
             TRY(compare_copies(chains, start, bytes, size));

@@ -18,8 +18,8 @@ static fatsh_status compare_copies(struct fs *fs, uint64_t source, uint64_t othe
     for (uint64_t at = 0; at < size; at += COMPARED_AT_ONCE) {
         uint8_t ours[COMPARED_AT_ONCE], theirs[COMPARED_AT_ONCE];
         const size_t piece = (size_t)MIN(COMPARED_AT_ONCE, size - at);
-        TRY(disk_read(fs->disk, source + at, ours, piece));
-        TRY(disk_read(fs->disk, other + at, theirs, piece));
+        TRY(disk_read_sparse(fs->disk, source + at, ours, piece));
+        TRY(disk_read_sparse(fs->disk, other + at, theirs, piece));
         TRY(env_progress(fs->env, 0));
         for (size_t i = 0; i < piece; i += sector) {
             if (memcmp(ours + i, theirs + i, MIN(sector, piece - i)) == 0)
