@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-enum { NEW_SIZE = 6100, LARGE_SIZE = 5 * 1024 * 1024 };
+enum { MANY_FILES = 700, NEW_SIZE = 6100, LARGE_SIZE = 5 * 1024 * 1024 };
 
 fatsh_status put(fatsh_volume *volume, const char *host_path, const char *target)
 {
@@ -102,6 +102,16 @@ void furnish_large_file(struct stage *stage)
 void furnish_large_table(struct stage *stage)
 {
     furnish_sized(stage, 900 * MIB);
+}
+
+void furnish_many_files(struct stage *stage)
+{
+    furnish(stage);
+    for (unsigned i = 0; i < MANY_FILES; i++) {
+        char path[32];
+        snprintf(path, sizeof path, "tree/sub/%u", i);
+        scratch_write_random(path, i, i);
+    }
 }
 
 void furnish_partition(struct stage *stage)

@@ -16,5 +16,6 @@ void furnish_two(struct stage *stage);        /* and an empty second image */
 void furnish_full(struct stage *stage);       /* `new` fits only in place of the old file */
 void furnish_large_file(struct stage *stage); /* the same, with more than is kept in memory */
 void furnish_large_table(struct stage *stage);
+void furnish_many_files(struct stage *stage); /* in `tree`: enough for cpin to use threads */
 void furnish_partition(struct stage *stage);
 void furnish_damaged(struct stage *stage);

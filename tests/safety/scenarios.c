@@ -204,6 +204,7 @@ const struct scenario scenarios[] = {
     {"mkfs-in-partition", make_volume, furnish_partition, NULL, SCENARIO_FORMATS},
     {"replace-large", replace, furnish_large_file, is_exfat, SCENARIO_HEAVY},
     {"outgrow-cache", outgrow_cache, furnish_large_table, is_fat32, SCENARIO_HEAVY},
+    {"cpin-many", copy_in, furnish_many_files, is_exfat, SCENARIO_HEAVY},
     {"look", look, furnish, NULL, SCENARIO_LOOKS},
     {0},
 };

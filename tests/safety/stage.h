@@ -33,7 +33,7 @@ enum scenario_trait {
     SCENARIO_FORMATS = 1 << 0, /* it starts with nothing mounted */
     SCENARIO_DAMAGED = 1 << 1, /* it starts with a damaged volume */
     SCENARIO_LOOKS = 1 << 2,   /* it changes nothing */
-    SCENARIO_HEAVY = 1 << 3    /* it moves megabytes, so a quick run samples it */
+    SCENARIO_HEAVY = 1 << 3    /* it is slow, so a quick run samples it */
 };
 
 struct scenario {
