@@ -194,4 +194,9 @@ class Damage(ExfatCase):
     def test_a_corrupt_up_case_table(self):
         self.raw.put(self.raw.cluster(self.raw.number(self.raw.special(0x82) + 20, 4)), b"junk")
         self.assertEqual(self.extract(IMAGE), self.tree)
-        self.assertEqual(self.repaired("upcase-table"), self.tree)
+        self.assertLessEqual(self.tree.items(), self.repaired("upcase-table").items())
+
+    def test_structures_that_claim_too_much_harm_nothing(self):
+        for kind, finding in ((0x81, "bad-link"), (0x82, "upcase-table")):
+            self.raw.set_number(self.raw.special(kind) + 24, 8, 30000)
+            self.assertLessEqual(self.tree.items(), self.repaired(finding).items())

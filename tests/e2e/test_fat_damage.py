@@ -145,6 +145,11 @@ class Entries(DamageCase):
         self.fat.put(self.fat.find(b"YOM"), "ТОМ".encode("cp866"))
         self.assertEqual(self.fatsh(IMAGE, "check").out, "clean\n")
 
+    def test_entries_marked_as_labels_get_their_files_back(self):
+        for name in (ONE, DEEP):
+            self.fat.set_number(self.fat.find(name) + 11, 1, 0x08)
+        self.assertEqual(self.repaired(("bad-entry", "/"), ("bad-entry", "/sub")), self.tree)
+
     def test_a_wrong_dot_entry(self):
         self.fat.set_number(self.fat.cluster(self.fat.first(DEEP)) + 32 + 26, 2, 0)
         self.assertEqual(self.repaired(("dot-entry", "/sub/deep")), self.tree)

@@ -116,12 +116,16 @@ struct chains exfat_table(struct fs *fs, uint64_t offset)
                            .unusable = BAD_CLUSTER};
 }
 
-/* A structure whose chain is broken is taken to be one run, as every formatter makes it. */
-static fatsh_status map_structure(struct fs *fs, const uint8_t *slot, struct inode *file)
+/* A structure whose chain is broken is taken to be one run of `size` bytes, as every formatter
+ * makes it. */
+static fatsh_status map_structure(struct fs *fs, const uint8_t *slot, uint64_t size,
+                                  struct inode *file)
 {
     TRY(exfat_map_other(fs, slot, file));
-    if (file->flaw == FLAW_NONE)
+    if (slot[EntryType] == 0 || (file->flaw == FLAW_NONE && file->node.size >= size))
         return FATSH_OK;
+    file->flaw = FLAW_SHORT;
+    file->node.size = size;
     fs->damage = "its bitmap or up-case table has a broken chain";
     file->runs.count = 0;
     return inode_map_one_run(fs, file, divide_up(file->node.size, fs->block_size));
@@ -137,17 +141,25 @@ static fatsh_status find_structures(struct fs *fs, struct inode *root, unsigned 
         if (bytes[EntryType] == 0 || (bytes[BitmapFlags] & ActiveFat) == active)
             break;
     }
-    TRY(map_structure(fs, bytes, &exfat->bitmap.file));
+
+    const uint64_t needed = divide_up(fs->block_end - fs->first_block, 8);
+    exfat->bitmap_slot = slot;
+    TRY(map_structure(fs, bytes, needed, &exfat->bitmap.file));
     if (inode_extent(fs, &exfat->bitmap.file) * 8 < fs->block_end - fs->first_block)
         fs->damage = "its allocation bitmap is missing or too short";
 
     slot = 0;
     TRY(exfat_find_special(fs, root, TYPE_UPCASE, &slot, bytes));
     exfat->upcase_slot = bytes[EntryType] ? slot : UINT32_MAX;
-    TRY(map_structure(fs, bytes, &exfat->upcase_file));
+    TRY(map_structure(fs, bytes, MIN(le64(bytes + DataLength), 2 * UPCASE_UNITS),
+                      &exfat->upcase_file));
     TRY(exfat_load_upcase(fs, le32(bytes + TableChecksum)));
-    if (!exfat->upcase)
-        fs->damage = "its up-case table is missing or corrupt";
+    if (exfat->upcase)
+        return FATSH_OK;
+    /* Its entry may be what is wrong, so those clusters could be anyone's. */
+    inode_clear(&exfat->upcase_file);
+    exfat->upcase_file = (struct inode){.mapped = true};
+    fs->damage = "its up-case table is missing or corrupt";
     return FATSH_OK;
 }
 

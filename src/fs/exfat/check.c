@@ -123,6 +123,8 @@ static fatsh_status rebuild(struct fs *fs, const struct inode *dir, uint32_t slo
     stream[NameLength] = (uint8_t)length;
     set_le16(stream + NameHash, exfat_name_hash(fs, units, length));
     const uint32_t kept = 2 + (uint32_t)divide_up(length, UNITS_PER_SLOT);
+    const size_t used = FileName + 2 * ((length - 1) % UNITS_PER_SLOT + 1);
+    memset(set.slots[kept - 1] + used, 0, SLOT_SIZE - used);
     TRY(exfat_delete_slots(fs, dir, slot + kept, set.count - kept));
     set.count = kept;
     return set_write(fs, dir, slot, &set);
@@ -228,6 +230,13 @@ fatsh_status exfat_check_directory(struct fs *fs, struct checker *checker, struc
         TRY(check_entry(fs, checker, dir, &entry));
         /* What was mended is looked at again. */
         slot = entry.node.slot + (fs->changes == changes ? entry.node.slots : 0);
+    }
+    if (!dir->parent && checker->repair && (checker->stages & STAGE_BLOCKS)) {
+        uint8_t length[8]; /* as the mount took it */
+        set_le64(length, exfat_of(fs)->bitmap.file.node.size);
+        TRY(inode_put(fs, dir, slot_position(exfat_of(fs)->bitmap_slot) + DataLength, length,
+                      sizeof length, RANK_ENTRY));
+        fs->changes++;
     }
     if (dir->parent || !(checker->stages & STAGE_NAMES) || exfat_of(fs)->upcase)
         return FATSH_OK;

@@ -100,6 +100,7 @@ struct exfat {
     bool main_region_bad; /* so `boot` is the backup's */
     struct inode upcase_file;
     uint16_t *upcase;     /* how far each unit is from its capital; NULL if the table is unusable */
+    uint32_t bitmap_slot; /* in the root */
     uint32_t upcase_slot; /* in the root; UINT32_MAX if there is no such entry */
 };
 

@@ -1,6 +1,5 @@
-/* FAT's own rules: the tables, the flags, dot entries and stray long names. */
+/* FAT's own rules for the volume: the tables, the flags and FSInfo. */
 #include "fs/common/checker.h"
-#include "fs/common/directory.h"
 #include "fs/fat/fat.h"
 
 #include <inttypes.h>
@@ -157,17 +156,6 @@ fatsh_status fat_check_totals(struct fs *fs, struct checker *checker)
     return checker->repair ? fat_write_info(fs, actual) : FATSH_OK;
 }
 
-static fatsh_status check_label(struct fs *fs, struct checker *checker, struct inode *root)
-{
-    char label[LABEL_SIZE], copy[LABEL_SIZE];
-    TRY(fat_get_label(fs, root, label));
-    TRY(fat_boot_label(fs, copy));
-    if (fat_of(fs)->extended && strcmp(label, copy) != 0 && strcmp(label, "NO NAME") != 0)
-        found_note(checker, "label", NULL, "the label is '%s', but the boot sector says '%s'",
-                   label, copy);
-    return FATSH_OK;
-}
-
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker)
 {
     const struct fat_layout *layout = &fat_of(fs)->layout;
@@ -183,126 +171,4 @@ fatsh_status fat_check_volume(struct fs *fs, struct checker *checker)
                    "the FAT covers only %" PRIu32 " of the %" PRIu32 " clusters",
                    fs->block_end - fs->first_block, fat_clusters(layout));
     return FATSH_OK;
-}
-
-/* Makes room for a dot entry by moving whatever starts in its slot. */
-static fatsh_status vacate(struct fs *fs, struct inode *dir, uint32_t slot)
-{
-    struct fat_span span;
-    TRY(fat_read_span(fs, dir, slot, &span));
-    if (span.kind != ENTRY_NAMED || span.slot != slot)
-        return FATSH_OK;
-    uint32_t target;
-    directory_forget(dir);
-    do
-        TRY(directory_claim(fs, dir, span.count, &target));
-    while (target < 2);
-    TRY(inode_put(fs, dir, (uint64_t)target * SLOT_SIZE, span.slots, span.count * SLOT_SIZE,
-                  RANK_ENTRY));
-    return fat_delete_slots(fs, dir, slot, span.count);
-}
-
-static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct inode *dir)
-{
-    for (uint32_t slot = 0; slot < 2; slot++) {
-        const char *name = slot == 0 ? "." : "..";
-        uint8_t bytes[2][SLOT_SIZE];
-        TRY(inode_get(fs, dir, 0, bytes, sizeof bytes));
-        const uint32_t cluster = fat_slot_cluster(fs, bytes[slot]);
-        bool mend = false;
-        if (memcmp(bytes[slot], slot == 0 ? DOT_NAME : DOT_DOT_NAME, SHORT_NAME_SIZE) != 0 ||
-            (bytes[slot][DIR_Attr] & (ATTR_DIRECTORY | ATTR_VOLUME_ID)) != ATTR_DIRECTORY)
-            mend = found_damage(checker, "dot-entry", NULL,
-                                "slot %" PRIu32 " is not the '%s' entry", slot, name);
-        else if (cluster != fat_dot_cluster(dir, slot))
-            mend = found_damage(checker, "dot-entry", NULL,
-                                "'%s' points to cluster %" PRIu32 ", not %" PRIu32, name, cluster,
-                                fat_dot_cluster(dir, slot));
-        if (!mend)
-            continue;
-        TRY(vacate(fs, dir, slot));
-        TRY(fat_write_dot(fs, dir, slot));
-        directory_forget(dir);
-    }
-    return FATSH_OK;
-}
-
-static fatsh_status check_named(struct fs *fs, struct checker *checker, struct inode *dir,
-                                struct fat_span *span)
-{
-    const char *fault = fat_clear_reserved(span);
-    if (!fault)
-        return FATSH_OK;
-    struct entry entry;
-    TRY(directory_next(fs, dir, span->slot, &entry));
-    if (!found_damage(checker, "bad-entry", entry.name, "%s", fault))
-        return FATSH_OK;
-    return inode_put(fs, dir, (uint64_t)span->slot * SLOT_SIZE, span->slots,
-                     span->count * SLOT_SIZE, RANK_ENTRY);
-}
-
-/* `strays` counts the pieces of a long name that came just before this slot. */
-static fatsh_status check_other(struct fs *fs, struct checker *checker, struct inode *dir,
-                                const struct fat_span *span, uint32_t *strays)
-{
-    bool remove = false;
-    if (slot_is_long(span->slots[0]))
-        remove = (*strays)++ > 0 ? checker->repair
-                                 : found_damage(checker, "orphaned-name", NULL,
-                                                "the long name at slot %" PRIu32
-                                                " belongs to no file, or has a stale checksum",
-                                                span->slot);
-    else if (slot_is_dot(span->slots[0]) && (span->slot >= 2 || !dir->parent))
-        remove = found_damage(checker, "dot-entry", NULL,
-                              "slot %" PRIu32 " holds a stray dot entry", span->slot);
-    if (!remove)
-        return FATSH_OK;
-    directory_forget(dir);
-    return fat_delete_slots(fs, dir, span->slot, 1);
-}
-
-/* It is if it has a dot entry, or if most of its first slots could be entries. */
-fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size)
-{
-    enum { SAMPLED_SLOTS = 16, ATTR_RESERVED = 0xC0 };
-    int balance = 0;
-    *is = true;
-    for (uint32_t index = 0; index < MIN(SAMPLED_SLOTS, directory_capacity(fs, dir)); index++) {
-        const uint8_t *slot;
-        TRY(inode_view(fs, dir, (uint64_t)index * SLOT_SIZE, &slot));
-        if (slot_is_dot(slot))
-            return FATSH_OK;
-        const uint32_t cluster = fat_slot_cluster(fs, slot);
-        const bool plausible = slot_is_long(slot) ? le16(slot + DIR_FstClusLO) == 0
-                                                  : !(slot[DIR_Attr] & ATTR_RESERVED) &&
-                                                        short_name_is_legal(slot) &&
-                                                        (cluster == 0 || block_exists(fs, cluster));
-        balance += all_zero(slot, SLOT_SIZE) ? 0 : plausible ? 1 : -1;
-    }
-    *is = balance >= 0;
-    uint8_t stored[4];
-    TRY(inode_get(fs, dir->parent,
-                  (uint64_t)(dir->node.slot + dir->node.slots - 1) * SLOT_SIZE + DIR_FileSize,
-                  stored, sizeof stored));
-    *size = le32(stored) ? MIN(*size, le32(stored)) : *size;
-    return FATSH_OK;
-}
-
-fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
-{
-    if (!(checker->stages & STAGE_NAMES))
-        return FATSH_OK;
-    TRY(dir->parent ? check_dots(fs, checker, dir) : check_label(fs, checker, dir));
-    if (!dir->irregular)
-        return FATSH_OK;
-    struct fat_span span;
-    for (uint32_t slot = 0, strays = 0;; slot = span.slot + span.count) {
-        TRY(fat_read_span(fs, dir, slot, &span));
-        if (span.kind == ENTRY_END)
-            return FATSH_OK;
-        if (span.kind == ENTRY_NAMED || span.slot != slot)
-            strays = 0;
-        TRY(span.kind == ENTRY_NAMED ? check_named(fs, checker, dir, &span)
-                                     : check_other(fs, checker, dir, &span, &strays));
-    }
 }

@@ -25,6 +25,11 @@ uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot)
     return high << 16 | le16(slot + DIR_FstClusLO);
 }
 
+bool fat_is_plain_label(const struct fs *fs, const uint8_t *slot)
+{
+    return slot_is_label(slot) && fat_slot_cluster(fs, slot) == 0 && le32(slot + DIR_FileSize) == 0;
+}
+
 static void set_cluster(const struct fs *fs, uint8_t *slot, uint32_t cluster)
 {
     set_le16(slot + DIR_FstClusLO, cluster);
@@ -112,12 +117,17 @@ const char *fat_clear_reserved(struct fat_span *span)
         fault = "a directory's size must be 0";
         set_le32(owner + DIR_FileSize, 0);
     }
+    if (span->count == 1 && (owner[DIR_NTRes] & NO_SHORT_NAME)) {
+        fault = "it is marked as having only a long name, and has none";
+        owner[DIR_NTRes] &= (uint8_t)~NO_SHORT_NAME;
+    }
     for (uint32_t i = 0; i + 1 < span->count; i++) {
         uint8_t *slot = span->slots[i];
-        if (!slot[LDIR_Type] && !le16(slot + DIR_FstClusLO))
+        if (!slot[LDIR_Type] && !le16(slot + DIR_FstClusLO) && slot[DIR_Attr] == ATTR_LONG_NAME)
             continue;
         fault = "a reserved field of its long name is not zero";
         slot[LDIR_Type] = 0;
+        slot[DIR_Attr] = ATTR_LONG_NAME;
         set_le16(slot + DIR_FstClusLO, 0);
     }
     return fault;
@@ -143,8 +153,8 @@ fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct en
     entry->node.slot = span.slot;
     entry->node.slots = span.count;
     if (span.kind == ENTRY_OTHER)
-        dir->irregular |= !slot_is_label(span.slots[0]) &&
-                          !(slot_is_dot(span.slots[0]) && span.slot < 2 && dir->parent);
+        dir->irregular |= dir->parent ? !slot_is_dot(span.slots[0]) || span.slot >= 2
+                                      : !fat_is_plain_label(fs, span.slots[0]);
     if (span.kind != ENTRY_NAMED)
         return FATSH_OK;
     dir->irregular |= fat_clear_reserved(&span) != NULL;

@@ -73,7 +73,8 @@ enum {
     ATTR_LONG_NAME_MASK = 0x3F,
     ATTR_USER = 0x27, /* the FATSH_ATTRIBUTE_ bits */
     LOWER_CASE_BASE = 0x08,
-    LOWER_CASE_EXTENSION = 0x10, /* in DIR_NTRes */
+    LOWER_CASE_EXTENSION = 0x10,
+    NO_SHORT_NAME = 0x20, /* these three in DIR_NTRes */
     LAST_LONG_ENTRY = 0x40,
     SLOT_DELETED = 0xE5,
     STANDS_FOR_E5 = 0x05,
@@ -187,6 +188,7 @@ fatsh_status fat_read_span(struct fs *fs, const struct inode *dir, uint32_t slot
 const char *fat_clear_reserved(struct fat_span *span);
 uint32_t fat_slots_for(const char *name);
 uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot);
+bool fat_is_plain_label(const struct fs *fs, const uint8_t *slot); /* it claims no data */
 void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE]);
 fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
                               uint32_t count);
@@ -213,7 +215,7 @@ struct fat_layout fat_planned_layout(const struct blueprint *blueprint);
 const struct floppy *fat_planned_floppy(const struct blueprint *blueprint);
 fatsh_status fat_format(struct disk *disk, const struct blueprint *blueprint);
 
-/* check.c */
+/* check.c and check_directory.c */
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
 fatsh_status fat_check_totals(struct fs *fs, struct checker *checker);
 fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
