@@ -33,11 +33,10 @@ struct fs {
     uint32_t first_block, block_end; /* the blocks that can belong to a file */
     uint32_t slot_size;              /* of a directory */
     uint64_t max_file_size;
-    bool indexed;     /* a file's `first` is an index block, and its runs may have holes */
-    bool never_empty; /* an entry cannot exist without a block */
-    /* If not 0, no entry may reach into a third block, and this first byte marks a slot that was
-     * passed over for that reason as free. */
-    uint8_t filler;
+    bool indexed;         /* a file's `first` is an index block, and its runs may have holes */
+    bool never_empty;     /* an entry cannot exist without a block */
+    uint8_t deleted_mark; /* a free slot's first byte, where a first byte of 0 ends the directory */
+    bool short_entries;   /* no entry may reach into a third block */
     struct node root;
     bool dirty;         /* it is marked as not cleanly unmounted */
     const char *damage; /* why nothing but a repair may change the volume, or NULL */

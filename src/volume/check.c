@@ -7,7 +7,7 @@
 #include <string.h>
 
 /* Mending one thing can uncover another, such as the entries behind a restored link. */
-enum { MOST_ROUNDS = 6 };
+enum { MOST_ROUNDS = 12 };
 
 fatsh_status check_at(struct check *check, const char *path)
 {
@@ -147,7 +147,9 @@ static fatsh_status repair_rounds(fatsh_volume *volume, struct checker request)
     TRY(volume_reload(volume));
     for (unsigned round = 0; round < MOST_ROUNDS; round++) {
         request.damage = 0;
-        for (request.stages = STAGE_BLOCKS; request.stages <= STAGE_NAMES; request.stages++) {
+        /* Names wait until the blocks need nothing more. */
+        for (request.stages = STAGE_BLOCKS; request.stages <= STAGE_NAMES && request.damage == 0;
+             request.stages++) {
             const unsigned long changes = volume->fs.changes;
             TRY(sweep(volume, &request));
             if (volume->fs.changes != changes)
@@ -185,7 +187,12 @@ static fatsh_status repair(fatsh_volume *volume, struct checker *request)
     volume->context->walking--;
     if (status == FATSH_OK)
         status = inspect(volume, request);
-    return change_end(volume, volume->image->name, status);
+    /* The findings so far have been reported as repaired. */
+    const bool abandoned = status != FATSH_OK;
+    status = change_end(volume, volume->image->name, status);
+    if (abandoned)
+        env_append(volume->fs.env, "; the repair was undone");
+    return status;
 }
 
 fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,

@@ -43,5 +43,8 @@ fatsh_status check_separate(struct check *check);
 fatsh_status check_unowned(struct check *check, struct bitset *lost);
 fatsh_status check_lost(struct check *check, struct bitset *lost);
 
+/* check_hidden.c: in a repair, brings back entries that own lost blocks. */
+fatsh_status check_hidden(struct check *check, const struct bitset *lost, bool *found);
+
 /* check_names.c */
 fatsh_status check_names(struct check *check, struct vnode *dir, struct children *children);

@@ -173,6 +173,11 @@ fatsh_status check_lost(struct check *check, struct bitset *lost)
     struct fs *fs = &check->volume->fs;
     if (bitset_find(lost, 0, fs->block_end, true) == fs->block_end)
         return FATSH_OK;
+    /* What those entries own is known only in the next round. */
+    bool uncovered;
+    TRY(check_hidden(check, lost, &uncovered));
+    if (uncovered)
+        return FATSH_OK;
     struct rescue rescue = {.check = check, .lost = lost};
     struct bitset followers = {0};
     struct inode inode = {.mapped = true};

@@ -150,6 +150,11 @@ class Entries(DamageCase):
             self.fat.set_number(self.fat.find(name) + 11, 1, 0x08)
         self.assertEqual(self.repaired(("bad-entry", "/"), ("bad-entry", "/sub")), self.tree)
 
+    def test_a_stray_end_marker_gives_back_the_names_behind_it(self):
+        self.fat.put(self.fat.find(ONE), b"\0")
+        self.tree["/FOUND.000/FILE0000.CHK"] = self.tree.pop("/one.bin")
+        self.assertEqual(self.repaired(("lost", "/")), {**self.tree, "/FOUND.000": None})
+
     def test_a_wrong_dot_entry(self):
         self.fat.set_number(self.fat.cluster(self.fat.first(DEEP)) + 32 + 26, 2, 0)
         self.assertEqual(self.repaired(("dot-entry", "/sub/deep")), self.tree)

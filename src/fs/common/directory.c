@@ -249,7 +249,7 @@ fatsh_status directory_grow(struct fs *fs, struct inode *dir, uint64_t size)
 
 static uint32_t first_free_run(const struct fs *fs, const struct index *index, uint32_t count)
 {
-    const uint32_t per_block = fs->filler ? fs->block_size / fs->slot_size : 0;
+    const uint32_t per_block = fs->short_entries ? fs->block_size / fs->slot_size : 0;
     uint64_t slot = index->hints[MIN(count, HINTS - 1)];
     for (;;) {
         slot = bitset_find(&index->used, slot, UINT32_MAX, false);
@@ -282,7 +282,7 @@ fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *na
 static fatsh_status move_end(struct fs *fs, struct inode *dir, uint32_t slot, uint32_t end)
 {
     for (uint64_t skipped = dir->index->end; skipped < slot; skipped++)
-        TRY(inode_put(fs, dir, skipped * fs->slot_size, &fs->filler, 1, RANK_ENTRY));
+        TRY(inode_put(fs, dir, skipped * fs->slot_size, &fs->deleted_mark, 1, RANK_ENTRY));
     dir->index->end = end;
     uint8_t marker = 0;
     if (end < directory_capacity(fs, dir))

@@ -181,7 +181,8 @@ fatsh_status exfat_mount(struct fs *fs)
     fs->heap = le32(boot + ClusterHeapOffset) * sector;
     fs->size = block_offset(fs, fs->block_end);
     fs->slot_size = SLOT_SIZE;
-    fs->filler = TYPE_FILE - IN_USE; /* other readers hold at most two clusters of a set */
+    fs->deleted_mark = TYPE_FILE - IN_USE;
+    fs->short_entries = true; /* other readers hold at most two clusters of a set */
     fs->max_file_size = INT64_MAX;
     fs->root.first = le32(boot + FirstClusterOfRootDirectory);
     TRY(disk_check_range(fs->disk, fs->heap, sector));

@@ -203,6 +203,7 @@ fatsh_status fat_mount(struct fs *fs)
     fs->first_block = 2;
     fs->heap = fat_data_start(layout) * layout->sector_size;
     fs->slot_size = SLOT_SIZE;
+    fs->deleted_mark = SLOT_DELETED;
     fs->max_file_size = UINT32_MAX;
     fs->root.first = layout->bits == 32 ? le32(boot + BPB_RootClus) : 0;
     open_table(fs, boot);

@@ -132,12 +132,18 @@ static fatsh_status check_length(struct fs *fs, struct checker *checker, struct 
     uint32_t free_count;
     if (has >= needs || dir->flaw != FLAW_NONE)
         return FATSH_OK;
-    /* On a volume too full to mend it, it does no harm here. */
     TRY(space_count_free(fs->driver->space(fs), &free_count));
-    if (free_count < needs - has || !found_damage(checker, "short-chain", NULL,
-                                                  "its chain ends after %" PRIu32 " of the %" PRIu32
-                                                  " blocks that %d entries need",
-                                                  has, needs, DIRECTORY_ENTRIES))
+    if (free_count < needs - has) {
+        found_lasting(
+            checker, "short-chain", NULL,
+            "its chain is too short for %d entries, and the volume is too full to lengthen it",
+            DIRECTORY_ENTRIES);
+        return FATSH_OK;
+    }
+    if (!found_damage(checker, "short-chain", NULL,
+                      "its chain ends after %" PRIu32 " of the %" PRIu32
+                      " blocks that %d entries need",
+                      has, needs, DIRECTORY_ENTRIES))
         return FATSH_OK;
     directory_forget(dir);
     return directory_grow(fs, dir, size);
