@@ -108,6 +108,21 @@ static void test_table_that_libfdisk_will_not_open(void **state)
     exercise_image(IMAGE, NULL);
 }
 
+/* With no room to lengthen the root, a repair must not call the volume sound. */
+static void test_short_directory_on_a_full_volume(void **state)
+{
+    (void)state;
+    struct format small = *format_named("sffs");
+    small.size = 64 * 1024;
+    context = new_context();
+    scratch_remove(IMAGE);
+    volume = format_image(context, &small, IMAGE);
+    OK(fatsh_truncate(volume, "/a", 1500));
+    damage("sffs", 8, "\x08", 1);       /* the block count */
+    damage("sffs", 512 + 8, "\x14", 1); /* the root's first link */
+    exercise_image(IMAGE, "sffs");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -115,6 +130,7 @@ int main(void)
         cmocka_unit_test_teardown(test_numbered_file_returns_after_nested_rollbacks, finish),
         cmocka_unit_test_teardown(test_rolled_back_file_is_not_its_namesake, finish),
         cmocka_unit_test_teardown(test_move_of_directory_without_dot_dot, finish),
+        cmocka_unit_test_teardown(test_short_directory_on_a_full_volume, finish),
         cmocka_unit_test(test_table_that_libfdisk_will_not_open),
     };
     scratch_enter();
