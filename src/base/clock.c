@@ -89,6 +89,8 @@ struct stamp clock_now(const struct clock *clock)
 
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp)
 {
+    if (!stamp_is_known(stamp))
+        return (struct timespec){0};
     const int64_t days = days_until(stamp.year, stamp.month) + stamp.day - 1;
     const int64_t local = days * DAY + stamp.hour * 3600 + stamp.minute * 60 + stamp.second;
     /* The first guess at the offset may come from the wrong side of a change of zone. */

@@ -34,7 +34,7 @@ struct stamp clock_now(const struct clock *clock);
 /* Clamps to the years 1980 to 2107. */
 struct stamp clock_stamp(const struct clock *clock, struct timespec instant);
 
-/* For a stamp that is known. */
+/* Zero for a stamp that is not known. */
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp);
 
 /* The stamp, or the pinned moment if that is earlier. */
