@@ -68,6 +68,17 @@ static size_t lanes_for(size_t tasks)
     return MIN(available, useful);
 }
 
+/* Left alone, a new thread often waits on its parent's processor for longer than its work takes. */
+static void keep_off_this_processor(pthread_attr_t *attributes)
+{
+    cpu_set_t others;
+    const int here = sched_getcpu();
+    if (here < 0 || sched_getaffinity(0, sizeof others, &others) != 0)
+        return;
+    CPU_CLR((size_t)here, &others);
+    pthread_attr_setaffinity_np(attributes, sizeof others, &others);
+}
+
 /* Returns how many lanes run, the caller's included. Signals stay with the caller's thread. */
 static size_t start_threads(struct lane *lanes, size_t count)
 {
@@ -76,10 +87,14 @@ static size_t start_threads(struct lane *lanes, size_t count)
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    keep_off_this_processor(&attributes);
     size_t running = 1;
     while (running < count &&
-           !pthread_create(&lanes[running].thread, NULL, run_lane, &lanes[running]))
+           !pthread_create(&lanes[running].thread, &attributes, run_lane, &lanes[running]))
         running++;
+    pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return running;
 }
