@@ -8,7 +8,9 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
+#include <linux/magic.h>
 #include <stdio.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 int host_read(int fd, void *buffer, size_t size, uint64_t offset)
@@ -55,6 +57,13 @@ uint64_t host_copy(int from, uint64_t from_offset, int to, uint64_t to_offset, u
         done += (uint64_t)moved;
     }
     return done;
+}
+
+bool host_copy_is_plain(int to)
+{
+    struct statfs system;
+    return fstatfs(to, &system) == 0 &&
+           (system.f_type == EXT4_SUPER_MAGIC || system.f_type == TMPFS_MAGIC);
 }
 
 void host_preallocate(int fd, uint64_t offset, uint64_t size)

@@ -20,6 +20,9 @@ int host_write(int fd, const void *data, size_t size, uint64_t offset);
  * is for a plain copy, which can tell on which side a fault lies. */
 uint64_t host_copy(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t size);
 
+/* Whether host_copy is known to move every byte, rather than share blocks or ask a server. */
+bool host_copy_is_plain(int to);
+
 /* Asks for space ahead of a large write. Only a hint: the write finds any fault. */
 void host_preallocate(int fd, uint64_t offset, uint64_t size);
 

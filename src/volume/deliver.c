@@ -1,5 +1,5 @@
 /* Copying in from the host: moving the bytes. Small files are gathered into large writes on a
- * few threads; large ones go run by run through the kernel. */
+ * few threads; large ones go run by run, through the kernel unless threads are faster. */
 #include "base/workers.h"
 #include "disk/host.h"
 #include "volume/data.h"
@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #define BATCH_SIZE (512 * KIB)
+#define LONG_PIECE (8 * MIB) /* worth starting threads for */
 
 #define WORTHWHILE_GAP (8 * KIB) /* writing this many zeros is cheaper than another system call */
 
@@ -168,6 +169,30 @@ static fatsh_status try_parcel(struct courier *courier, size_t index, bool *take
                   : FATSH_OK;
 }
 
+/* A long piece of a file that threads copy slice by slice: one reads while another writes. */
+struct haul {
+    const struct import *import;
+    uint32_t item;
+    int fd;
+    uint64_t position; /* in the file */
+    uint64_t offset;   /* in the image */
+    uint64_t length;
+};
+
+static fatsh_status send_slice(void *shared, size_t index, struct worker *worker)
+{
+    const struct haul *haul = shared;
+    const struct image *image = haul->import->volume->image;
+    const uint64_t done = index * BATCH_SIZE;
+    const size_t size = (size_t)MIN(haul->length - done, BATCH_SIZE);
+    const int fault = host_read(haul->fd, worker->buffer, size, haul->position + done);
+    if (fault)
+        return fail_source(worker->env, haul->import, haul->item, fault);
+    worker->bytes += size;
+    return image_fault(image, worker->env,
+                       host_write(image->fd, worker->buffer, size, haul->offset + done));
+}
+
 /* Moves a part of one run, at most KERNEL_CHUNK long. */
 static fatsh_status send_piece(const struct courier *courier, uint32_t item, int fd,
                                uint64_t position, uint64_t offset, uint64_t length)
@@ -180,6 +205,11 @@ static fatsh_status send_piece(const struct courier *courier, uint32_t item, int
         TRY(disk_lend(disk, offset, length, true, &direct));
     if (direct) {
         host_preallocate(disk->image->fd, disk->start + offset, length);
+        if (length >= LONG_PIECE && host_copy_is_plain(disk->image->fd)) {
+            struct haul haul = {courier->import, item, fd, position, disk->start + offset, length};
+            return workers_run(fs->env, (size_t)(round_up(length, BATCH_SIZE) / BATCH_SIZE),
+                               BATCH_SIZE, send_slice, &haul);
+        }
         done = host_copy(fd, position, disk->image->fd, disk->start + offset, length);
     }
     for (size_t size; done < length; done += size) {

@@ -112,6 +112,12 @@ class Threads(Case):
             self.assertEqual((self.dir / f"{kind}.out/7").stat().st_mtime, 1400000000)
         self.fsck_fat("fat16")
 
+    def test_a_file_long_enough_for_several_threads_goes_in_whole(self):
+        self.write("t/long", noise((25 << 20) + 12345))
+        self.script(IMAGE, "mkfs -t fat16 -s 32M; cpin t/long /")
+        self.assertTrue(self.mtools_extract(IMAGE) == read_tree(self.dir / "t"))
+        self.fsck_fat(IMAGE)
+
 
 class Locking(Case):
     def test_many_writers_at_once_all_succeed(self):
