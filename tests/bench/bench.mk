@@ -3,6 +3,6 @@
 .PHONY: bench
 PACKAGES_bench := python3 mtools dosfstools exfatprogs 7zip sleuthkit time
 
-# ONLY=word picks the rows whose names contain it.
+# ONLY=text picks the rows whose names contain it.
 bench: $(BUILD)/fatsh ## time fatsh against mtools, 7-Zip and dosfstools
-	PATH="$$PATH:/usr/sbin:/sbin" python3 -B tests/bench/bench.py $(BUILD) $(ONLY)
+	PATH="$$PATH:/usr/sbin:/sbin" python3 -B tests/bench/bench.py $(BUILD) '$(ONLY)'
