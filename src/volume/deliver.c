@@ -207,8 +207,8 @@ static fatsh_status send_piece(const struct courier *courier, uint32_t item, int
         host_preallocate(disk->image->fd, disk->start + offset, length);
         if (length >= LONG_PIECE && host_copy_is_plain(disk->image->fd)) {
             struct haul haul = {courier->import, item, fd, position, disk->start + offset, length};
-            return workers_run(fs->env, (size_t)(round_up(length, BATCH_SIZE) / BATCH_SIZE),
-                               BATCH_SIZE, send_slice, &haul);
+            return workers_run(fs->env, (size_t)divide_up(length, BATCH_SIZE), BATCH_SIZE,
+                               send_slice, &haul);
         }
         done = host_copy(fd, position, disk->image->fd, disk->start + offset, length);
     }
