@@ -40,7 +40,7 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 # The tests can put a store of their own under the library.
 STORE_OPEN ?= src/store/open.c
 LIBRARY_OBJECTS := $(call objects,$(STORE_OPEN) $(filter-out src/store/open.c, \
-	$(call sources,src/base src/store src/disk src/fs src/volume)))
+	$(call sources,src/base src/host src/store src/disk src/table src/fs src/volume src/ops)))
 SHELL_OBJECTS := $(call objects,$(filter-out src/shell/manual/%,$(call sources,src/cli src/shell)))
 
 .DELETE_ON_ERROR:

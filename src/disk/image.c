@@ -2,10 +2,10 @@
 #include "disk/image.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
 #include "disk/commit/preamble.h"
 #include "disk/lock.h"
 #include "disk/undo/undo_log.h"
+#include "host/io.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* Comparing an image's file with what it was when a pause began. */
-#include "base/host/io.h"
 #include "disk/image.h"
+#include "host/io.h"
 
 static uint64_t stamp_other_files(const struct image *image)
 {

@@ -3,8 +3,8 @@
 #include "disk/lock.h"
 
 #include "base/bytes.h"
-#include "base/host/inherited_lock.h"
-#include "base/host/io.h"
+#include "host/inherited_lock.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #include "disk/overlay.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 
 #include <assert.h>
 #include <errno.h>

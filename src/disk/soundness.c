@@ -4,8 +4,8 @@
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "base/host/io.h"
 #include "base/version.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,12 +1,12 @@
 /* Temporary images. A new image is built in an unnamed or hidden file and gets its name only
  * when it is complete, so that a crash never leaves half an image. */
-#include "base/host/attributes.h"
-#include "base/host/descriptor_links.h"
-#include "base/host/io.h"
 #include "base/text.h"
 #include "disk/commit/journal.h"
 #include "disk/image.h"
 #include "disk/lock.h"
+#include "host/attributes.h"
+#include "host/descriptor_links.h"
+#include "host/io.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -1,5 +1,5 @@
 /* The store of a raw image: each byte of the disk is at its own offset in the file. */
-#include "base/host/io.h"
+#include "host/io.h"
 #include "store/store.h"
 
 #include <errno.h>

@@ -3,8 +3,8 @@
  * Besides not crashing: a failure has a message, and if the whole file then passes verification,
  * the same reads succeed and give what they gave before. */
 #include "base/bytes.h"
-#include "base/host/io.h"
 #include "fuzz/files.h"
+#include "host/io.h"
 #include "store/store.h"
 
 enum { PLACES = 3, PIECE = 1024, MAX_PROGRESS_CALLS = 200 };

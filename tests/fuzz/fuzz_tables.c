@@ -1,7 +1,7 @@
 /* Lists, mounts and explains the partitions of the input, for the headers, the tables of old
  * machines and the boot catalog of an ISO. Listed boot images must not overlap. */
-#include "base/host/io.h"
 #include "fuzz/files.h"
+#include "host/io.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -4,8 +4,8 @@
  * Besides not crashing: a failure has a message, and a disk that is accepted consists only of the
  * regular files of its own folder. That has a link to the outside for the fuzzer to find. */
 #include "base/bytes.h"
-#include "base/host/io.h"
 #include "fuzz/files.h"
+#include "host/io.h"
 #include "store/virtual/chain.h"
 
 #include <stdio.h>

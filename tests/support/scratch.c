@@ -2,7 +2,7 @@
 #include "support/scratch.h"
 
 #include "base/hash.h"
-#include "base/host/io.h"
+#include "host/io.h"
 #include "support/random.h"
 
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #include "disk/commit/group.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,8 +3,8 @@
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "base/host/io.h"
 #include "disk/commit/preamble.h"
+#include "host/io.h"
 
 #include <assert.h>
 #include <errno.h>

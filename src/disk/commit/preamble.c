@@ -3,7 +3,7 @@
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "base/host/io.h"
+#include "host/io.h"
 
 #include <assert.h>
 #include <unistd.h>

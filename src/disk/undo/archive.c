@@ -2,8 +2,8 @@
 #include "disk/undo/archive.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
-#include "base/host/scratch_file.h"
+#include "host/io.h"
+#include "host/scratch_file.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -1,5 +1,5 @@
 /* What a driver knows about the entries that deletion leaves behind. The shared code in
- * volume/deleted/ does the rest. None of these operations reads the disk. */
+ * ops/deleted/ does the rest. None of these operations reads the disk. */
 #pragma once
 
 #include "fs/driver.h"

@@ -1,5 +1,5 @@
 /* What a driver provides so that its volumes can be defragmented and resized. The shared code in
- * volume/reshape/ decides where each file goes and moves the bytes. The driver says which layouts
+ * ops/reshape/ decides where each file goes and moves the bytes. The driver says which layouts
  * are possible, and writes the tables and the entries. */
 #pragma once
 

@@ -1,6 +1,6 @@
 /* Finding the one member of an archive that is a disk image. */
-#include "base/host/io.h"
 #include "base/text.h"
+#include "host/io.h"
 #include "store/compressed/archive_reader.h"
 #include "store/compressed/scratch.h"
 #include "store/framed.h"

@@ -1,8 +1,8 @@
 /* Feeding a compressed file to its codec, member after member. */
 #include "store/compressed/decoder.h"
 
-#include "base/host/io.h"
 #include "base/text.h"
+#include "host/io.h"
 
 #include <assert.h>
 #include <errno.h>

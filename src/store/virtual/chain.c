@@ -3,8 +3,8 @@
 #include "store/virtual/chain.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
 #include "base/text.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #include "store/virtual/format.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 
 fatsh_status format_read(struct env *env, int file, void *buffer, size_t size, uint64_t offset)
 {

@@ -2,7 +2,7 @@
 #include "store/virtual/process.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,8 +2,8 @@
 #include "store/virtual/session.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
-#include "base/host/scratch_file.h"
+#include "host/io.h"
+#include "host/scratch_file.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 /* The header of a VDI file. Numbers are little-endian. */
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 #include "store/virtual/format.h"
 
 #define MAGIC 0xBEDA107FU

@@ -1,6 +1,6 @@
 /* The headers, the metadata and the table of blocks of a VHDX file. Numbers are little-endian. */
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 #include "store/virtual/format.h"
 
 #include <inttypes.h>

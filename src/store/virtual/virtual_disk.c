@@ -6,7 +6,7 @@
  * flushes are left to `sync`, which a commit then calls wherever the order matters. */
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "base/host/io.h"
+#include "host/io.h"
 #include "store/virtual/create.h"
 #include "store/virtual/session.h"
 

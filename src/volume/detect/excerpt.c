@@ -2,7 +2,7 @@
 #include "volume/detect/excerpt.h"
 
 #include "base/bytes.h"
-#include "base/host/io.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <sys/mman.h>

@@ -1,8 +1,8 @@
 /* Reading partition tables. */
 #include "volume/partition/table.h"
 
-#include "base/host/io.h"
 #include "base/text.h"
+#include "host/io.h"
 #include "volume/detect/excerpt.h"
 #include "volume/partition/fdisk.h"
 #include "volume/partition/machines/machines.h"

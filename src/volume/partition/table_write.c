@@ -1,5 +1,5 @@
 /* Making a partition table with one partition. */
-#include "base/host/io.h"
+#include "host/io.h"
 #include "volume/detect/excerpt.h"
 #include "volume/partition/fdisk.h"
 #include "volume/partition/mbr_boot_code.h"

@@ -1,7 +1,7 @@
 /* Records a history, and plays it back without the writes that a crash would lose. */
 #include "safety/crash/history.h"
 
-#include "base/host/io.h"
+#include "host/io.h"
 #include "support/scratch.h"
 
 #include <dirent.h>

@@ -2,7 +2,7 @@
  * this file. */
 #include "safety/crash/intercept.h"
 
-#include "base/host/io.h"
+#include "host/io.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,0 +1,171 @@
+/* Reporting a file or directory whose chain and entry disagree, and making them agree. */
+#include "base/bytes.h"
+#include "fs/common/directory.h"
+#include "fs/fields/locate.h"
+#include "ops/check/block_owners.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+const char *check_flaw_kind(enum flaw flaw)
+{
+    static const char *const kinds[] = {[FLAW_BAD_LINK] = "bad-link",
+                                        [FLAW_FREE] = "marked-free",
+                                        [FLAW_LOOP] = "loop",
+                                        [FLAW_SHORT] = "short-chain",
+                                        [FLAW_LONG] = "long-chain"};
+    assert(flaw != FLAW_NONE);
+    return kinds[flaw];
+}
+
+static fatsh_status drop_entry(struct vnode *vnode)
+{
+    struct fs *fs = &vnode->volume->fs;
+    TRY(fs->driver->unlink(fs, &vnode->inode));
+    directory_forget(vnode->inode.parent);
+    vnode_unlink(vnode);
+    return FATSH_OK;
+}
+
+/* The size that agrees with the runs. */
+static uint64_t fitting_size(const struct fs *fs, const struct inode *inode)
+{
+    if (inode->node.is_dir)
+        return inode_extent(fs, inode);
+    return MIN(inode->node.size, fs->sparse_files ? fs->max_file_size : inode_extent(fs, inode));
+}
+
+void broken_fit_size(const struct fs *fs, struct inode *inode)
+{
+    struct node *node = &inode->node;
+    const uint64_t valid = node->size - node->unwritten;
+    node->size = fitting_size(fs, inode);
+    node->unwritten = node->is_dir ? 0 : node->size - MIN(node->size, valid);
+    inode->flaw = FLAW_NONE;
+}
+
+/* Whether the entry is left without the blocks that it needs in order to exist, or is junk that
+ * has neither a possible size nor a possible first block. */
+static bool must_be_removed(const struct fs *fs, const struct inode *inode)
+{
+    const bool has_blocks =
+        fs->header_blocks > 0 ? block_exists(fs, inode->node.first) : inode->runs.count > 0;
+    const bool is_junk = inode->node.size > fs->size && inode->node.first >= fs->block_end;
+    return !has_blocks && (inode->node.is_dir || fs->never_empty || is_junk) && inode->parent;
+}
+
+static struct outcome size_outcome(const struct check *check, uint64_t from, uint64_t to,
+                                   bool removed)
+{
+    struct outcome outcome = {""};
+    if (!check->checker.repair)
+        return outcome;
+    if (from != to)
+        snprintf(outcome.text, sizeof outcome.text, "; %s from %" PRIu64 " to %" PRIu64 " bytes%s",
+                 to < from ? "cut" : "extended", from, to, removed ? ", and removed" : "");
+    else if (removed)
+        strcpy(outcome.text, "; removed");
+    return outcome;
+}
+
+struct outcome broken_outcome(const struct check *check, const struct inode *inode, uint64_t size)
+{
+    const struct fs *fs = &check->volume->fs;
+    const bool removed = must_be_removed(fs, inode);
+    return size_outcome(check, size, removed ? 0 : fitting_size(fs, inode), removed);
+}
+
+/* Most formats record no size for a directory. */
+static uint64_t present_size(const struct fs *fs, const struct inode *inode)
+{
+    return inode->node.is_dir && inode->node.size == 0 ? inode_extent(fs, inode) : inode->node.size;
+}
+
+fatsh_status broken_report(struct check *check, const struct inode *inode, const char *path)
+{
+    const struct fs *fs = &check->volume->fs;
+    char text[FAULT_SIZE];
+    TRY(check_set_path(check, path));
+    inode_describe_flaw(fs, inode, text, sizeof text);
+    const bool leaves_hole = check->checker.repair && fs->sparse_files &&
+                             inode->flaw == FLAW_BAD_LINK && !must_be_removed(fs, inode);
+    locate_flaw(&check->checker, inode);
+    found_damage(&check->checker, check_flaw_kind(inode->flaw), NULL, "%s%s%s", text,
+                 leaves_hole ? "; that part now reads as zeros" : "",
+                 broken_outcome(check, inode, present_size(fs, inode)).text);
+    return FATSH_OK;
+}
+
+fatsh_status broken_keep_runs(struct vnode *vnode)
+{
+    struct fs *fs = &vnode->volume->fs;
+    struct inode *inode = &vnode->inode;
+    if (must_be_removed(fs, inode))
+        return drop_entry(vnode);
+    if (inode->runs.count == 0 && !inode->parent)
+        TRY(runs_append(fs->env, &inode->runs, inode->node.first, 1));
+    broken_fit_size(fs, inode);
+    TRY(fs->driver->store_runs(fs, inode));
+    return inode_store(fs, inode);
+}
+
+fatsh_status broken_check_directory(struct check *check, struct vnode *dir, const char *path,
+                                    bool *enter)
+{
+    struct inode *inode = &dir->inode;
+    const uint64_t size = present_size(&check->volume->fs, inode);
+    uint32_t prefix;
+    const uint32_t shared = claims_first_shared(check, inode, &prefix);
+    bool is_cycle = false;
+    for (const struct inode *above = inode->parent; above; above = above->parent)
+        is_cycle |= above->node.first == inode->node.first;
+    if (check->checker.repair)
+        runs_cut(&inode->runs, prefix);
+    TRY(check_set_path(check, path));
+    if (is_cycle) {
+        locate_reference(&check->checker, inode, inode->node.first, "a block of its own");
+        found_damage(&check->checker, "directory-cycle", NULL,
+                     "this directory is one of its own parents%s",
+                     size_outcome(check, 0, 0, true).text);
+    } else if (shared) {
+        locate_reference(&check->checker, inode, shared, "a block of its own");
+        found_damage(&check->checker, "cross-linked", NULL,
+                     "it shares block %" PRIu32 " with another file or directory%s", shared,
+                     broken_outcome(check, inode, size).text);
+    } else
+        TRY(broken_report(check, inode, path));
+    *enter = prefix > 0 || !inode->parent;
+    if (!check->checker.repair)
+        return *enter ? claims_add(check, inode, path) : FATSH_OK;
+    TRY(broken_keep_runs(dir));
+    return claims_add(check, inode, path);
+}
+
+fatsh_status broken_check_directory_mark(struct check *check, struct vnode *vnode, const char *path,
+                                         bool *is_dir)
+{
+    struct fs *fs = &check->volume->fs;
+    struct inode *inode = &vnode->inode;
+    uint64_t size = inode_extent(fs, inode);
+    *is_dir = vnode_is_dir(vnode);
+    if (!*is_dir || !inode->parent || size == 0 || inode->node.first == fs->root.first)
+        return FATSH_OK;
+    TRY(check_holds_entries(fs, inode, is_dir, &size));
+    if (*is_dir)
+        return FATSH_OK;
+    struct outcome outcome = {""};
+    size = MIN(size, fs->max_file_size);
+    if (check->checker.repair)
+        snprintf(outcome.text, sizeof outcome.text, "; it is now a file of %" PRIu64 " bytes",
+                 size);
+    TRY(check_set_path(check, path));
+    locate_in_file(&check->checker, inode, FIELD_FIRST_BLOCK, "a block that holds entries");
+    if (!found_damage(&check->checker, "bad-entry", NULL,
+                      "it is marked as a directory, but does not hold entries%s", outcome.text))
+        return FATSH_OK;
+    inode_clear(inode);
+    inode->node.is_dir = false;
+    inode->node.size = size;
+    return inode_store(fs, inode);
+}

@@ -1,0 +1,268 @@
+/* fatsh_check(): running the steps of a pass, and a repair as several passes in one transaction.
+ * check.h describes the order. */
+#include "ops/check/check.h"
+
+#include "volume/damage_scan.h"
+#include "volume/open_file.h"
+#include "volume/verification.h"
+
+#include <assert.h>
+#include <stdio.h>
+#include <string.h>
+
+/* Mending one thing can uncover another, such as the entries behind a restored link. */
+enum { MAX_ROUNDS = 24 };
+
+fatsh_status check_set_path(struct check *check, const char *path)
+{
+    text_cut(&check->checker.path, 0);
+    return text_append(check->volume->fs.env, &check->checker.path, path, strlen(path));
+}
+
+/* Turns damage that stopped a step into one more finding, so that the check can carry on. */
+static fatsh_status report_if_unreadable(struct check *check, const char *path, fatsh_status status)
+{
+    if (status != FATSH_E_DAMAGED)
+        return status;
+    TRY(check_set_path(check, path));
+    found_unrepairable(&check->checker, "unreadable", NULL, "%s", check->volume->fs.env->message);
+    return FATSH_OK;
+}
+
+static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
+{
+    struct check *check = traversal->user;
+    const bool claims = vnode_is_dir(vnode) ? check->directories_claim : check->files_claim;
+    if (!claims || !(check->checker.stages & STAGE_BLOCKS))
+        return FATSH_OK;
+    return report_if_unreadable(check, traversal->path.items,
+                                check_claim(check, vnode, traversal->path.items, enter));
+}
+
+/* Runs the driver's rules for a directory, and lists it again if they changed it. */
+static fatsh_status check_slots(struct check *check, struct vnode *dir, struct children *children)
+{
+    struct fs *fs = &check->volume->fs;
+    const unsigned long changes = fs->changes;
+    TRY(inode_map(fs, &dir->inode));
+    if (fs->driver->check_directory)
+        TRY(fs->driver->check_directory(fs, &check->checker, &dir->inode));
+    if (fs->changes == changes)
+        return FATSH_OK;
+    children_free(children);
+    return children_read(dir, children);
+}
+
+static fatsh_status on_listed(struct traversal *traversal, struct vnode *dir,
+                              struct children *children)
+{
+    struct check *check = traversal->user;
+    if (!check->directories_claim)
+        return FATSH_OK;
+    TRY(check_set_path(check, traversal->path.items));
+    TRY(report_if_unreadable(check, traversal->path.items, check_slots(check, dir, children)));
+    if (check->checker.stages & STAGE_NAMES)
+        TRY(check_names(check, dir, children));
+    return check->checker.repair ? FATSH_OK : check_claim_sound(check, dir, children);
+}
+
+static fatsh_status count_flawed(struct checker *checker, unsigned long *count)
+{
+    fatsh_volume *volume = ((struct check *)checker)->volume;
+    files_detach(volume);
+    return damage_scan_count_flawed(volume, count);
+}
+
+static fatsh_status walk(struct check *check, bool directories, bool files)
+{
+    struct traversal traversal = {
+        .visit = visit, .listed = on_listed, .user = check, .ignore_damage = true};
+    check->directories_claim = directories;
+    check->files_claim = files;
+    return traverse_volume(&traversal, check->volume);
+}
+
+/* Steps 5 to 9. */
+static fatsh_status check_block_owners(struct check *check, struct bitset *lost)
+{
+    TRY(check_damaged_files(check));
+    TRY(check_missing_end(check));
+    /* What looks lost may belong to a directory in the missing part. */
+    if (check->data_missing)
+        return FATSH_OK;
+    TRY(check_allocation(check, lost));
+    TRY(check_copy_shared_blocks(check));
+    return check_lost_blocks(check, lost);
+}
+
+static fatsh_status run_steps(struct check *check, struct bitset *lost)
+{
+    assert(!check->checker.repair || (check->memory && check->volume->context->depth > 0));
+    struct fs *fs = &check->volume->fs;
+    TRY(bitset_reserve(fs->env, &check->checker.claimed, fs->block_end));
+    TRY(check_set_path(check, "/"));
+    TRY(check_gpt_copies(check->volume, &check->checker));
+    TRY(fs->driver->check_volume(fs, &check->checker));
+    /* For a driver without store_runs(), check_volume() was the whole check. */
+    if (!fs->driver->store_runs)
+        return check_missing_end(check);
+    const bool repairs_blocks = check->checker.repair && (check->checker.stages & STAGE_BLOCKS);
+    if (repairs_blocks) {
+        TRY(check_rebuild_chains(check));
+        TRY(walk(check, true, false));
+        TRY(walk(check, false, true));
+    } else {
+        TRY(walk(check, true, true));
+    }
+    if (check->checker.stages & STAGE_BLOCKS)
+        TRY(check_block_owners(check, lost));
+    TRY(check_set_path(check, "/"));
+    if (!fs->driver->check_totals || !(check->checker.stages & STAGE_NAMES))
+        return FATSH_OK;
+    return fs->driver->check_totals(fs, &check->checker);
+}
+
+/* What a pass is asked to do, and its result. */
+struct pass {
+    struct checker checker; /* gives `repair`, `stages` and reporting; gets the count of damage */
+    struct repair_memory *memory;
+    bool after_repair, data_missing;
+};
+
+static fatsh_status run_pass(fatsh_volume *volume, struct pass *pass)
+{
+    struct check check = {.checker = pass->checker,
+                          .volume = volume,
+                          .memory = pass->memory,
+                          .after_repair = pass->after_repair};
+    struct bitset lost = {0};
+    check.checker.fs = &volume->fs;
+    check.checker.count_flawed = count_flawed;
+    const fatsh_status status = run_steps(&check, &lost);
+    for (size_t i = 0; i < check.damaged_files.count; i++) {
+        struct damaged_file *file = &check.damaged_files.items[i];
+        vnode_release(file->vnode);
+        free(file->path);
+        free(file->other_owner);
+        array_free(&file->own);
+    }
+    array_free(&check.damaged_files);
+    array_free(&check.checker.path);
+    bitset_free(&check.checker.claimed);
+    bitset_free(&lost);
+    pass->checker.damage = check.checker.damage;
+    pass->data_missing = check.data_missing;
+    return status;
+}
+
+/* Runs one pass of a repair. If that changed anything, the driver mounts the volume afresh. */
+static fatsh_status repair_pass(fatsh_volume *volume, struct pass *pass, unsigned stage)
+{
+    const unsigned long changes = volume->fs.changes;
+    pass->checker.stages = stage;
+    volume_allow_extension(volume);
+    TRY(run_pass(volume, pass));
+    return volume->fs.changes != changes ? volume_reload(volume) : FATSH_OK;
+}
+
+static fatsh_status run_rounds(fatsh_volume *volume, struct pass *pass)
+{
+    struct checker *checker = &pass->checker;
+    checker->repair = volume->repaired = true;
+    volume->fs.changes++;
+    TRY(volume_reload(volume));
+    for (unsigned round = 0; round < MAX_ROUNDS; round++) {
+        checker->damage = 0;
+        TRY(repair_pass(volume, pass, STAGE_BLOCKS));
+        /* Renaming can allocate, so the names wait until the blocks need nothing more. */
+        if (checker->damage == 0)
+            TRY(repair_pass(volume, pass, STAGE_NAMES));
+        if (checker->damage == 0)
+            break;
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status repair_rounds(fatsh_volume *volume, struct pass pass)
+{
+    struct repair_memory memory = {0};
+    pass.memory = &memory;
+    const fatsh_status status = run_rounds(volume, &pass);
+    array_free(&memory.findings);
+    map_free(&memory.unreported);
+    return status;
+}
+
+static fatsh_status plain_check(fatsh_volume *volume, struct pass *pass)
+{
+    TRY(volume_enter(volume));
+    TRY(volume_flush(volume));
+    volume->context->walking++;
+    const fatsh_status status = run_pass(volume, pass);
+    volume->context->walking--;
+    return status;
+}
+
+/* Refuses to repair a truncated image that lacks data. The repair would cut the files concerned,
+ * while the user may yet find a complete copy of the image. */
+static fatsh_status require_all_data(fatsh_volume *volume)
+{
+    struct pass silent = {.checker.stages = STAGE_BLOCKS};
+    if (volume->fs.size <= volume->disk.size)
+        return FATSH_OK;
+    TRY(plain_check(volume, &silent));
+    return silent.data_missing ? check_fail_missing_data(volume, "it is not repaired") : FATSH_OK;
+}
+
+/* The final check comes before the commit, so that a repair that fails has changed nothing. */
+static fatsh_status repair(fatsh_volume *volume, struct pass *pass)
+{
+    TRY(volume_require_writable(volume));
+    TRY(require_all_data(volume));
+    TRY(fatsh_begin(volume->context));
+    volume->context->walking++;
+    fatsh_status status = repair_rounds(volume, *pass);
+    volume->context->walking--;
+    pass->after_repair = true;
+    if (status == FATSH_OK)
+        status = plain_check(volume, pass);
+    /* The findings so far were reported as repaired, so a failure must say that they are not. */
+    const bool abandoned = status != FATSH_OK;
+    status = change_end(volume, volume->image->name, status);
+    if (abandoned)
+        env_append(volume->fs.env, "; the repair was undone");
+    return status;
+}
+
+fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,
+                         void *user)
+{
+    struct env *env = volume->fs.env;
+    const char *name = volume->image->name;
+    struct pass pass = {
+        .checker = {.stages = STAGE_BLOCKS | STAGE_NAMES, .report = callback, .report_user = user}};
+    TRY(volume_check_flags(volume, flags, FATSH_REPAIR));
+    if (volume->context->walking)
+        return fail_at(env, FATSH_E_BUSY, name, "the image is being walked");
+    if (!(flags & FATSH_REPAIR))
+        TRY(volume_verify_image(volume));
+    TRY(error_prefix(env, name,
+                     flags & FATSH_REPAIR ? repair(volume, &pass) : plain_check(volume, &pass)));
+    const unsigned long damage = pass.checker.damage;
+    if (damage == 0)
+        return FATSH_OK;
+    char verdict[64];
+    snprintf(verdict, sizeof verdict, "the volume is damaged: %lu problem%s", damage,
+             damage == 1 ? "" : "s");
+    if (pass.data_missing)
+        return error_prefix(env, name, check_fail_missing_data(volume, verdict));
+    if (flags & FATSH_REPAIR)
+        return fail_at(env, FATSH_E_DAMAGED, name, "%s could not be repaired", verdict);
+    return error_prefix(env, name,
+                        fail_because(env, FATSH_E_DAMAGED, FATSH_CAUSE_REPAIRABLE, "%s", verdict));
+}
+
+const fatsh_facts *fatsh_finding_location(const fatsh_context *context)
+{
+    return context->env.finding_location;
+}

@@ -1,0 +1,239 @@
+/* fatsh_undelete(): deciding what is restored, where, and under which name. */
+#include "fs/common/names.h"
+#include "ops/deleted/restore.h"
+#include "volume/dirent.h"
+#include "volume/report.h"
+
+#include <stdio.h>
+
+struct undeletion {
+    fatsh_volume *volume, *deleted;
+    struct catalog *catalog;
+    struct map directories; /* from an item to its live vnode, which is held */
+    struct bitset done;     /* the items that have been restored with all below them */
+};
+
+static struct env *env_of(const struct undeletion *job)
+{
+    return job->volume->fs.env;
+}
+
+static fatsh_status keep_directory(struct undeletion *job, uint32_t index, struct vnode *dir)
+{
+    const fatsh_status status =
+        map_add(env_of(job), &job->directories, index, (union map_value){.pointer = dir});
+    if (status != FATSH_OK)
+        vnode_release(dir);
+    return status;
+}
+
+static struct vnode *live_directory(const struct undeletion *job, uint32_t index)
+{
+    const union map_value *known = map_find(&job->directories, index);
+    return known ? known->pointer : NULL;
+}
+
+/* Returns why the item cannot be restored, or NULL. Two guesses may want the same blocks. */
+static const char *find_obstacle(const struct undeletion *job, const struct item *item)
+{
+    if (verdict_is_lost(item->node.verdict))
+        return verdict_reason(item->node.verdict);
+    if (runs_meet(&item->runs, &job->catalog->restored))
+        return "its blocks have just been given to another file";
+    return NULL;
+}
+
+/* Restores the item alone. */
+static fatsh_status restore_one(struct undeletion *job, uint32_t index, struct vnode *dir,
+                                const char *name)
+{
+    const struct item *item = item_at(job->catalog, index);
+    const char *reason = find_obstacle(job, item);
+    struct vnode *made;
+    TRY(env_progress(env_of(job), 0));
+    if (reason)
+        return fail(env_of(job), FATSH_E_INVALID, "overwritten: %s", reason);
+    TRY(dirent_find_own_name(dir, name, &made));
+    vnode_release(made);
+    if (made)
+        return fail_because(env_of(job), FATSH_E_EXISTS, FATSH_CAUSE_NAME_IN_USE,
+                            "the name %s is in use", name);
+    TRY(restore_item(job->catalog, index, dir, name, &made));
+    fatsh_status status = report_vnode(FATSH_CHANGE_MADE, NO_PLACE, made);
+    if (status == FATSH_OK && item->node.verdict != GUESS_ORPHANED)
+        status = view_warn_of_guess(job->catalog, index);
+    if (status == FATSH_OK && vnode_is_dir(made))
+        return keep_directory(job, index, made);
+    vnode_release(made);
+    return status;
+}
+
+static fatsh_status warn_of_loss(const struct undeletion *job, uint32_t index, const char *reason)
+{
+    text_buffer path = {0};
+    const fatsh_status status = catalog_path(job->catalog, index, &path);
+    if (status == FATSH_OK)
+        env_notice(env_of(job), FATSH_NOTICE_WARNING, "%s: left out: %s", path.items, reason);
+    array_free(&path);
+    return status;
+}
+
+/* Restores the item and what can be restored below it. */
+static fatsh_status restore_tree(struct undeletion *job, uint32_t index, struct vnode *dir,
+                                 const char *name)
+{
+    struct fs *fs = &job->volume->fs;
+    if (bitset_has(&job->done, index))
+        return FATSH_OK;
+    bitset_fill(&job->done, index, 1, true);
+    if (!live_directory(job, index))
+        TRY(restore_one(job, index, dir, name));
+    FOR_CHILDREN(child, job->catalog, index)
+    {
+        const struct item *item = item_at(job->catalog, child);
+        const char *reason = NULL;
+        if (!bitset_has(&job->done, child) && !live_directory(job, child))
+            reason = find_obstacle(job, item);
+        if (!reason && fs->driver->check_name(fs, item->shown) != FATSH_OK)
+            reason = "its name is not a legal one";
+        if (reason)
+            TRY(warn_of_loss(job, child, reason));
+        else
+            TRY(restore_tree(job, child, live_directory(job, index), item->shown));
+    }
+    return FATSH_OK;
+}
+
+/* Returns the name to restore an item under. `typed` supplies a lost first letter. */
+static const char *best_name(const struct item *item, const char *typed)
+{
+    return item->lost_first_letter && typed[0] != '_' && item->shown == item->name ? typed
+                                                                                   : item->name;
+}
+
+/* Makes sure that a directory of the view is live. A deleted one is restored without its contents,
+ * unless a live directory has taken its name. */
+static fatsh_status revive_directory(struct undeletion *job, uint32_t index, const char *typed)
+{
+    const struct item *item = item_at(job->catalog, index);
+    struct vnode *parent = live_directory(job, item->parent), *existing;
+    const char *name = best_name(item, typed);
+    if (live_directory(job, index))
+        return FATSH_OK;
+    TRY(child_open(parent, name, &existing, NULL));
+    if (existing && vnode_is_dir(existing))
+        return keep_directory(job, index, existing);
+    vnode_release(existing);
+    return restore_one(job, index, parent, name);
+}
+
+/* Copies the last name of a path, `up` levels from its end. */
+static void typed_name(const char *path, unsigned up, char name[NAME_SIZE])
+{
+    size_t start = strlen(path), end = start;
+    for (unsigned i = 0; i <= up; i++) {
+        for (end = start; end > 0 && strchr(IMAGE_SEPARATORS, path[end - 1]);)
+            end--;
+        for (start = end; start > 0 && !strchr(IMAGE_SEPARATORS, path[start - 1]);)
+            start--;
+    }
+    snprintf(name, NAME_SIZE, "%.*s", (int)(end - start), path + start);
+}
+
+/* Gives what the path calls an item, or its shown name if `.` or `..` hide that. */
+static fatsh_status name_in_path(const struct undeletion *job, uint32_t index, const char *path,
+                                 unsigned up, char name[NAME_SIZE])
+{
+    const struct item *item = item_at(job->catalog, index);
+    uint32_t found;
+    typed_name(path, up, name);
+    TRY(names_find(job->catalog, item->parent, name, &found));
+    if (found != index)
+        snprintf(name, NAME_SIZE, "%s", item->shown);
+    return FATSH_OK;
+}
+
+static fatsh_status revive_parents(struct undeletion *job, uint32_t index, const char *path,
+                                   unsigned up)
+{
+    char typed[NAME_SIZE];
+    if (index == ROOT_ITEM)
+        return FATSH_OK;
+    TRY(revive_parents(job, item_at(job->catalog, index)->parent, path, up + 1));
+    TRY(name_in_path(job, index, path, up, typed));
+    return revive_directory(job, index, typed);
+}
+
+static fatsh_status restore_at(struct undeletion *job, uint32_t index, const char *name,
+                               const char *target, bool alone)
+{
+    struct lookup lookup;
+    fatsh_status status = lookup_open(job->volume, target, NULL, &lookup);
+    if (status == FATSH_OK && !lookup.vnode && !alone)
+        status = fail_missing(&job->volume->fs);
+    else if (status == FATSH_OK && lookup.vnode && !vnode_is_dir(lookup.vnode))
+        status = fail(env_of(job), FATSH_E_EXISTS, alone ? "already exists" : "not a directory");
+    else if (status == FATSH_OK && !lookup.vnode && lookup.wants_dir &&
+             !item_at(job->catalog, index)->node.is_dir)
+        status = fail(env_of(job), FATSH_E_NOT_DIRECTORY, "not a directory");
+    if (error_prefix(env_of(job), target, status) == FATSH_OK)
+        status = lookup.vnode ? restore_tree(job, index, lookup.vnode, name)
+                              : restore_tree(job, index, lookup.dir, lookup.name);
+    lookup_close(&lookup);
+    return status;
+}
+
+static fatsh_status restore_path(struct undeletion *job, const char *path, const char *target,
+                                 bool alone)
+{
+    struct vnode *found;
+    char typed[NAME_SIZE];
+    TRY(path_open(job->deleted, path, &found));
+    const uint32_t index = found->inode.node.slot;
+    vnode_release(found);
+    const struct item *item = item_at(job->catalog, index);
+    if (item->node.verdict == VERDICT_LIVE)
+        return fail(env_of(job), FATSH_E_EXISTS, "is not deleted");
+    /* Of several guesses that want the same blocks, the first is restored. */
+    if (!verdict_is_lost(item->node.verdict) && !item->node.is_dir &&
+        !bitset_has(&job->done, index) && find_obstacle(job, item))
+        return warn_of_loss(job, index, find_obstacle(job, item));
+    TRY(name_in_path(job, index, path, 0, typed));
+    /* Several entries of one name can only come back together under their numbers. */
+    const char *name = alone || item->shown == item->name ? best_name(item, typed) : item->shown;
+    if (target)
+        return restore_at(job, index, name, target, alone);
+    TRY(revive_parents(job, item->parent, path, 1));
+    return restore_tree(job, index, live_directory(job, item->parent), name);
+}
+
+static fatsh_status restore_all(struct undeletion *job, const char *const *paths, size_t count,
+                                const char *target)
+{
+    struct vnode *root;
+    TRY(fatsh_mount_deleted(job->volume, &job->deleted));
+    job->catalog = view_catalog(job->deleted);
+    TRY(bitset_reserve(env_of(job), &job->done, job->catalog->items.count));
+    TRY(vnode_root(job->volume, &root));
+    TRY(keep_directory(job, ROOT_ITEM, root));
+    for (size_t i = 0; i < count; i++)
+        TRY(error_prefix(env_of(job), paths[i], restore_path(job, paths[i], target, count == 1)));
+    return FATSH_OK;
+}
+
+fatsh_status fatsh_undelete(fatsh_volume *volume, const char *const *paths, size_t count,
+                            const char *target)
+{
+    struct undeletion job = {.volume = volume};
+    if (count == 0)
+        return fail(volume->fs.env, FATSH_E_INVALID, "there is nothing to restore");
+    TRY(change_begin(volume, paths[0]));
+    const fatsh_status status = restore_all(&job, paths, count, target);
+    for (uint32_t index = 0; job.catalog && index < job.catalog->items.count; index++)
+        vnode_release(live_directory(&job, index));
+    map_free(&job.directories);
+    bitset_free(&job.done);
+    if (job.deleted)
+        volume_free(job.deleted);
+    return change_end(volume, paths[0], status);
+}

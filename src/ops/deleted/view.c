@@ -1,0 +1,171 @@
+/* The volume of deleted entries. It is a second mount of the same bytes, whose driver reads
+ * directories and maps files from the catalog. So listing, walking, reading and copying out need no
+ * code of their own for deleted files. */
+#include "fs/common/directory.h"
+#include "ops/deleted/catalog.h"
+#include "volume/vnode.h"
+
+#include <stdio.h>
+
+struct view {
+    struct driver driver; /* first, so that its operations can find the rest */
+    const struct driver *real;
+    struct catalog catalog;
+};
+
+static struct view *view_of(const struct fs *fs)
+{
+    return (struct view *)fs->driver;
+}
+
+struct catalog *view_catalog(const fatsh_volume *view)
+{
+    return &view_of(&view->fs)->catalog;
+}
+
+static void fill_entry(const struct catalog *catalog, uint32_t index, struct entry *entry)
+{
+    const struct item *item = item_at(catalog, index);
+    *entry = (struct entry){.kind = ENTRY_NAMED, .node = item->node};
+    entry->node.slot = index;
+    entry->node.slots = 1;
+    snprintf(entry->name, sizeof entry->name, "%s", item->shown);
+    snprintf(entry->alias, sizeof entry->alias, "%s", item->alias);
+}
+
+/* A reader asks for slot 0, and then for the slot after the entry that it got. */
+static fatsh_status next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+{
+    const struct catalog *catalog = &view_of(fs)->catalog;
+    const uint32_t index = slot == 0 ? item_at(catalog, dir->node.slot)->first_child
+                                     : item_at(catalog, slot - 1)->next_sibling;
+    if (index != ROOT_ITEM)
+        fill_entry(catalog, index, entry);
+    return FATSH_OK;
+}
+
+static fatsh_status find(struct fs *fs, const struct inode *dir, const char *name,
+                         struct entry *entry, bool *found)
+{
+    const struct catalog *catalog = &view_of(fs)->catalog;
+    uint32_t index;
+    TRY(names_find(catalog, dir->node.slot, name, &index));
+    *found = index != ROOT_ITEM;
+    fill_entry(catalog, index, entry);
+    return FATSH_OK;
+}
+
+fatsh_status view_warn_of_guess(const struct catalog *catalog, uint32_t index)
+{
+    const enum deleted_verdict verdict = item_at(catalog, index)->node.verdict;
+    text_buffer path = {0};
+    if (!verdict_is_guess(verdict))
+        return FATSH_OK;
+    const fatsh_status status = catalog_path(catalog, index, &path);
+    if (status == FATSH_OK)
+        env_notice(catalog->fs->env, FATSH_NOTICE_WARNING, "%s: guessed: %s", path.items,
+                   verdict_reason(verdict));
+    array_free(&path);
+    return status;
+}
+
+/* A file is mapped when its bytes are about to be read, so every reader is told of a guess. */
+static fatsh_status map(struct fs *fs, struct inode *inode)
+{
+    const struct catalog *catalog = &view_of(fs)->catalog;
+    if (inode->node.is_dir)
+        return FATSH_OK;
+    if (verdict_is_lost(inode->node.verdict))
+        return fail(fs->env, FATSH_E_DAMAGED, "overwritten: %s",
+                    verdict_reason(inode->node.verdict));
+    FOR_RUNS_FROM (run, &item_at(catalog, inode->node.slot)->runs, 0)
+        TRY(runs_append(fs->env, &inode->runs, run.block, run.count));
+    return view_warn_of_guess(catalog, inode->node.slot);
+}
+
+static fatsh_status refuse_check(struct fs *fs, struct checker *checker)
+{
+    (void)checker;
+    return fail(fs->env, FATSH_E_UNSUPPORTED, "deleted files cannot be checked");
+}
+
+static fatsh_status refuse_mount(struct fs *fs)
+{
+    return fail(fs->env, FATSH_E_BUSY, "has changed since its deleted files were listed");
+}
+
+static void unmount(struct fs *fs)
+{
+    /* A volume is mounted afresh when its image has changed, which this one cannot follow. */
+    static const char *const no_types[] = {NULL};
+    static const struct driver expired = {
+        .types = no_types, .state_size = 1, .mount = refuse_mount};
+    struct view *view = view_of(fs);
+    fs->driver = view->real;
+    if (fs->driver->unmount)
+        fs->driver->unmount(fs);
+    fs->driver = &expired;
+    catalog_free(&view->catalog);
+    free(view);
+}
+
+static fatsh_status start_view(fatsh_volume *volume)
+{
+    struct fs *fs = &volume->fs;
+    struct view *view = malloc(sizeof *view);
+    if (!view)
+        return fail_memory(fs->env);
+    const fatsh_status status = catalog_build(&view->catalog, volume);
+    vnodes_drop(volume);
+    view->real = fs->driver;
+    view->driver = *fs->driver;
+    view->driver.next = next;
+    view->driver.find = find;
+    view->driver.map = map;
+    view->driver.unmount = unmount;
+    view->driver.check_volume = refuse_check;
+    view->driver.get_label = NULL;
+    view->driver.other_blocks = NULL;
+    view->driver.deleted = NULL;
+    fs->driver = &view->driver;
+    fs->missing_file_text = "no such deleted file or directory";
+    return status;
+}
+
+static fatsh_status mount_again(const fatsh_volume *volume, fatsh_volume *view)
+{
+    /* The first mount has given its warnings already. */
+    struct env *env = volume->fs.env;
+    fatsh_notice_fn *on_notice = env->on_notice;
+    env->on_notice = NULL;
+    view->partition = volume->partition;
+    const fatsh_status status = volume_start(view, volume->fs.driver, volume->fs.asked_type);
+    env->on_notice = on_notice;
+    return status;
+}
+
+fatsh_status fatsh_mount_deleted(fatsh_volume *volume, fatsh_volume **deleted)
+{
+    struct fs *fs = &volume->fs;
+    fatsh_volume *view;
+    *deleted = NULL;
+    TRY(volume_enter(volume));
+    if (!fs->driver->deleted)
+        return fail(fs->env, FATSH_E_UNSUPPORTED,
+                    "deleted files can be found on FAT and exFAT, but not on this %s volume",
+                    fs->type);
+    TRY(volume_flush(volume));
+    TRY(volume_new(volume->context, volume->image, volume->disk.start, volume->disk.size,
+                   volume->codepage.number, &view));
+    fatsh_status status = mount_again(volume, view);
+    if (status == FATSH_OK)
+        status = start_view(view);
+    volume->disk.io.reads += view->disk.io.reads;
+    if (status != FATSH_OK) {
+        volume_free(view);
+        return status;
+    }
+    volume_register(view);
+    *deleted = view;
+    return FATSH_OK;
+}
