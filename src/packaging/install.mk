@@ -26,7 +26,7 @@ LIBRARY_ITEMS = 755:$(SHARED_LIBRARY):$(LIBDIR)/$(notdir $(SHARED_LIBRARY)) \
 	link:$(notdir $(SHARED_LIBRARY)):$(LIBDIR)/$(SONAME)
 DEVELOPMENT_ITEMS = 644:$(BUILD)/libfatsh.a:$(LIBDIR)/libfatsh.a \
 	644:$(BUILD)/fatsh.pc:$(LIBDIR)/pkgconfig/fatsh.pc \
-	$(foreach file,$(wildcard include/*.h),644:$(file):$(INCLUDEDIR)/$(notdir $(file))) \
+	$(foreach file,$(wildcard include/*.h include/*/*.h),644:$(file):$(file:include/%=$(INCLUDEDIR)/%)) \
 	$(LINK_ITEMS)
 
 # A program must start even if the dynamic loader does not search LIBDIR. In that case fatsh.pc
@@ -89,7 +89,8 @@ install-development: all $(BUILD)/fatsh.pc
 uninstall: ## remove what install put there
 	$(foreach item,$(PROGRAM_ITEMS) $(LIBRARY_ITEMS) $(DEVELOPMENT_ITEMS), \
 		$(call show,RM,$(call destination,$(item)))rm -f "$(call destination,$(item))"$(newline))
-	$(Q)for folder in "$(DESTDIR)$(LIBEXECDIR)/fatsh" "$(DESTDIR)$(DATADIR)/doc/fatsh"; do \
+	$(Q)for folder in "$(DESTDIR)$(LIBEXECDIR)/fatsh" "$(DESTDIR)$(DATADIR)/doc/fatsh" \
+		"$(DESTDIR)$(INCLUDEDIR)/fatsh"; do \
 		[ ! -d "$$folder" ] || find "$$folder" -depth -type d -empty -delete; done
 	$(update_loader_cache)
 

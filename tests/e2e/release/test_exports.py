@@ -5,7 +5,7 @@ from harness import BUILD, ROOT, SANITIZED, Case
 
 
 def declared(folder):
-    text = "".join(header.read_text() for header in sorted(folder.glob("*.h")))
+    text = "".join(header.read_text() for header in sorted(folder.rglob("*.h")))
     text = re.sub(r"/\*.*?\*/|\btypedef\b[^;]*;", "", text, flags=re.S)
     return set(re.findall(r"\b((?:fatsh|jdisk)_\w+)\(", text))
 

@@ -1,0 +1,51 @@
+/* Listing and changing the partitions of a disk. Programs include <fatsh.h>. */
+#ifndef FATSH_PARTITIONS_H
+#define FATSH_PARTITIONS_H
+
+#include "core.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* fatsh_partitions() calls back once for each partition, and not at all for an image without a
+ * partition table. The facts have the numbers `number`, `start` and `size` (both in bytes),
+ * `bootable` and `usable`, and the texts `table`, `type`, `name`, `uuid`, `format` and `label`,
+ * which are empty where there is none. The options are those of fatsh_mount(), and may be NULL.
+ * If they name a type, only partitions of that format are `usable`. A table or a container that is
+ * recognised and not supported fails with FATSH_E_UNKNOWN_FORMAT. */
+typedef void fatsh_partition_fn(void *user, const fatsh_facts *partition);
+fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
+                              const fatsh_options *options, fatsh_partition_fn *callback,
+                              void *user);
+
+/* The next three calls work on the MBR of the disk that holds `volume`, which may be a raw one.
+ * They leave the partitions' contents alone, and refuse to move, cut or remove a mounted one. */
+
+/* Describes entry 1 to 4, with the numbers `type`, `active`, `start` and `sectors`, which is 0 if
+ * the entry is unused. `signed` tells whether there is an MBR at all, and `sector_size`,
+ * `disk_size` and `header_size`, the part of the file before the disk, are in bytes. The text
+ * `other_table` names a PC-98 or an Atari table, or is empty. The caller frees the facts. */
+fatsh_status fatsh_get_mbr_entry(fatsh_volume *volume, unsigned number, fatsh_facts **facts);
+
+/* Sets an entry, or with no sectors removes it. Without FATSH_OPTION_FORCE it refuses a disk that
+ * has no MBR, and a new place that overlaps another or leaves the disk. FATSH_OPTION_HEADS and
+ * TRACK_SECTORS give the geometry for the entry's CHS addresses. `options` may be NULL. */
+fatsh_status fatsh_set_mbr_entry(fatsh_volume *volume, unsigned number, uint8_t type, bool active,
+                                 uint32_t start, uint32_t sectors, const fatsh_options *options);
+
+/* Makes sector 0 an MBR without entries, whatever it was. Its first 446 bytes become `code`, or
+ * stay if that is NULL. */
+fatsh_status fatsh_clear_mbr(fatsh_volume *volume, const void *code);
+
+/* Adds a partition behind the last, formats it as fatsh_format() would, and mounts it. SIZE is that
+ * of the partition. The image and its table, a GPT by default, are made if there are none. A
+ * partition that holds no volume gives a raw one, which must stay mounted until the commit too. */
+fatsh_status fatsh_add_partition(fatsh_context *context, const char *image,
+                                 const fatsh_options *options, fatsh_volume **volume);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
