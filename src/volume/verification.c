@@ -1,7 +1,88 @@
-/* Having a compressed image verified, and fitting its volumes to the size that this reveals. */
+/* Judging a file before its bytes are handed on, and having a compressed image verified. */
 #include "volume/verification.h"
 
 #include "base/bytes.h"
+#include "volume/data.h"
+
+#include <inttypes.h>
+
+fatsh_status require_unshared(const struct fs *fs, const struct inode *inode)
+{
+    if (fs->shared.size == 0)
+        return FATSH_OK;
+    uint64_t block = header_block(fs, inode);
+    bool shares = block_exists(fs, block) && bitset_has(&fs->shared, block);
+    for (size_t i = 0; i < inode->runs.count && !shares; i++) {
+        const struct run run = inode->runs.items[i];
+        block = bitset_find(&fs->shared, run.block, run.block + run.count, true);
+        shares = block < run.block + run.count;
+    }
+    if (!shares)
+        return FATSH_OK;
+    return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu64 " with another file",
+                        inode->node.is_dir ? " directory" : "", block);
+}
+
+/* A block that is marked free may have been given to another file since. */
+static fatsh_status require_allocated(struct fs *fs, const struct inode *inode)
+{
+    /* The teaching formats count each sector that a read needs, and this is not one of them. */
+    if (!fs->disk->bulk || fs->damage)
+        return FATSH_OK;
+    struct space *space = fs->driver->space(fs);
+    FOR_RUNS_FROM (run, &inode->runs, 0) {
+        uint32_t block;
+        TRY(space->ops->first_free(space, run, &block));
+        if (block < run.block + run.count)
+            return fail_damaged(fs->env, "damaged: it uses block %" PRIu32 ", which is marked free",
+                                block);
+    }
+    return FATSH_OK;
+}
+
+fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint64_t *readable)
+{
+    struct fs *fs = &volume->fs;
+    if (readable)
+        *readable = 0;
+    TRY(inode_map(fs, inode));
+    const uint64_t length = data_readable(fs, inode);
+    if (readable)
+        *readable = length;
+    if (length < inode->node.size) {
+        /* Reading the first byte that is missing gives the cause. */
+        uint8_t byte;
+        size_t got;
+        TRY(data_read(fs, inode, length, &byte, 1, &got));
+    }
+    TRY(inode_require_sound(fs, inode));
+    /* The blocks of a deleted file are free, and its entry says how far they are to be trusted. */
+    if (inode->node.verdict)
+        return FATSH_OK;
+    TRY(require_unshared(fs, inode));
+    return require_allocated(fs, inode);
+}
+
+/* The offset in the image at which the last of a mapped file's blocks ends. */
+static uint64_t end_in_image(const fatsh_volume *volume, const struct inode *inode)
+{
+    uint64_t end = 0;
+    FOR_RUNS_FROM (run, &inode->runs, 0)
+        end = MAX(end, block_offset(&volume->fs, run.block + run.count));
+    return volume->disk.start + end;
+}
+
+fatsh_status verify_file(fatsh_volume *volume, struct inode *inode, uint64_t *readable)
+{
+    if (readable)
+        *readable = 0;
+    /* The checksums come first, since a wrong one explains whatever else is wrong. */
+    if (image_is_sequential(volume->image)) {
+        TRY(inode_map(&volume->fs, inode));
+        TRY(image_verify_reads(volume->image, end_in_image(volume, inode)));
+    }
+    return verify_file_blocks(volume, inode, readable);
+}
 
 bool context_learn_size(fatsh_context *context, struct image *image)
 {

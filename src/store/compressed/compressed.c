@@ -100,6 +100,7 @@ static fatsh_status decode(struct compressed *self, struct segment *segment, uin
              * taking quadratic time. */
             keep = MAX(keep, 2 * segment->kept);
             self->current = segment;
+            segment->begun = true;
             self->position = 0;
             TRY(decoder_start(&self->decoder, segment));
         }
@@ -169,11 +170,13 @@ static int compressed_verify_reads(struct store *store, uint64_t end)
 {
     struct compressed *self = store->state;
     fatsh_status status = FATSH_OK;
+    self->wanted_end = MAX(self->wanted_end, end);
+    if (self->verifies_reads && !self->damage)
+        return 0;
     self->verifies_reads = true;
-    self->wanted_end = end;
     for (size_t i = 0; i < self->decoder.segments.count && status == FATSH_OK; i++) {
         struct segment *segment = &self->decoder.segments.items[i];
-        if (segment->kept > 0)
+        if (segment->begun)
             status = unpack(self, segment, 0);
     }
     /* After Ctrl-C, other commands should not have to wait for what this one wanted. */

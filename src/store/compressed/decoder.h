@@ -14,8 +14,8 @@ struct segment {
     uint64_t start, size;            /* on the disk */
     uint64_t packed_at, packed_size; /* in the file, for xz */
     uint8_t check;                   /* the type of its checksum, for xz */
-    bool verified;
-    uint64_t kept; /* so many of its first bytes are in the scratch file */
+    bool begun, verified;            /* decoding has been started, and has once reached the end */
+    uint64_t kept;                   /* so many of its first bytes are in the scratch file */
 };
 
 /* A part of a buffer that is still to be consumed or filled. */
