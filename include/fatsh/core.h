@@ -449,9 +449,18 @@ fatsh_status fatsh_open(fatsh_volume *volume, const char *path, const char *mode
                         fatsh_file **file);
 void fatsh_close(fatsh_file *file);
 
-/* `*done` is short of `size` only at the end of the file, or with a failure. */
+/* `*done` is short of `size` only at the end of the file, or with a failure. Bytes that come with
+ * FATSH_OK have passed fatsh_verify(). Those of a damaged file come with FATSH_E_DAMAGED. */
 fatsh_status fatsh_read(fatsh_file *file, void *buffer, size_t size, size_t *done);
 fatsh_status fatsh_write(fatsh_file *file, const void *data, size_t size);
+
+/* Fails if the file is known to be damaged, or if a checksum of the image's container shows that
+ * what has been read is wrong. In a compressed image, that can mean decoding to its end. */
+fatsh_status fatsh_verify(fatsh_file *file);
+
+/* Reads without waiting for that, so that the bytes can be passed on at once. They count as right
+ * only after fatsh_verify(). Damage to the file is reported once it or the end is reached. */
+fatsh_status fatsh_read_unverified(fatsh_file *file, void *buffer, size_t size, size_t *done);
 
 /* `whence` is SEEK_SET, SEEK_CUR or SEEK_END. */
 fatsh_status fatsh_seek(fatsh_file *file, int64_t offset, int whence);

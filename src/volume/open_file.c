@@ -3,17 +3,19 @@
 
 #include "volume/data.h"
 #include "volume/dirent.h"
+#include "volume/verification.h"
 
 #include <assert.h>
 #include <stdio.h>
 
 struct fatsh_file {
     fatsh_volume *volume;
-    fatsh_file *next;
+    fatsh_file *next, *previous;
     struct vnode *vnode; /* NULL while detached, or for good if `lost` */
     char *path;
     uint64_t position;
     bool reads, writes, appends, lost;
+    bool verified; /* since it was attached */
 };
 
 static void detach(fatsh_file *file)
@@ -24,6 +26,7 @@ static void detach(fatsh_file *file)
     }
     vnode_release(file->vnode);
     file->vnode = NULL;
+    file->verified = false;
 }
 
 void files_detach(fatsh_volume *volume)
@@ -190,6 +193,8 @@ static fatsh_status open_file(fatsh_file *file, const char *path, const char *mo
     lookup_close(&lookup);
     if (status == FATSH_OK) {
         file->next = volume->files;
+        if (file->next)
+            file->next->previous = file;
         volume->files = file;
     }
     return changes ? change_end(volume, path, status) : status;
@@ -213,11 +218,12 @@ void fatsh_close(fatsh_file *file)
 {
     if (!file)
         return;
-    fatsh_file **link = &file->volume->files;
-    while (*link && *link != file)
-        link = &(*link)->next;
-    if (*link)
-        *link = file->next;
+    if (file->next)
+        file->next->previous = file->previous;
+    if (file->previous)
+        file->previous->next = file->next;
+    else if (file->volume->files == file)
+        file->volume->files = file->next;
     detach(file);
     free(file->path);
     free(file);
@@ -234,15 +240,41 @@ static fatsh_status file_enter(fatsh_file *file, bool allowed, const char *purpo
                    : fail_at(env, FATSH_E_INVALID, file->path, "not open for %s", purpose);
 }
 
-fatsh_status fatsh_read(fatsh_file *file, void *buffer, size_t size, size_t *done)
+fatsh_status fatsh_read_unverified(fatsh_file *file, void *buffer, size_t size, size_t *done)
 {
     struct fs *fs = &file->volume->fs;
     *done = 0;
     TRY(file_enter(file, file->reads, "reading"));
-    const fatsh_status status =
-        data_read(fs, &file->vnode->inode, file->position, buffer, size, done);
+    struct inode *inode = &file->vnode->inode;
+    fatsh_status status = data_read(fs, inode, file->position, buffer, size, done);
     file->position += *done;
+    if (status == FATSH_OK && *done < size && !file->verified)
+        status = verify_file_blocks(file->volume, inode, NULL);
     return error_prefix(fs->env, file->path, status);
+}
+
+fatsh_status fatsh_verify(fatsh_file *file)
+{
+    struct fs *fs = &file->volume->fs;
+    TRY(file_enter(file, true, "verifying"));
+    struct inode *inode = &file->vnode->inode;
+    /* Of all that is verified, only what is known of other files changes while this one is open. */
+    const fatsh_status status =
+        file->verified ? require_unshared(fs, inode) : verify_file(file->volume, inode, NULL);
+    file->verified = status == FATSH_OK;
+    return error_prefix(fs->env, file->path, status);
+}
+
+fatsh_status fatsh_read(fatsh_file *file, void *buffer, size_t size, size_t *done)
+{
+    *done = 0;
+    TRY(file_enter(file, file->reads, "reading"));
+    const fatsh_status status = fatsh_verify(file);
+    if (status != FATSH_OK && status != FATSH_E_DAMAGED)
+        return status;
+    TRY(fatsh_read_unverified(file, buffer, size, done));
+    /* Reading may have replaced the message. */
+    return status == FATSH_OK ? FATSH_OK : fatsh_verify(file);
 }
 
 static fatsh_status write_at(struct vnode *vnode, uint64_t position, const void *data, size_t size)

@@ -28,7 +28,17 @@ static size_t print_piece(struct output *out, char *buffer, size_t length, bool 
     return length - used;
 }
 
-bool print_open_file(struct shell *shell, fatsh_file *file, uint64_t limit, uint64_t expected)
+bool finish_reading(struct shell *shell, fatsh_file *file, fatsh_status status)
+{
+    if (!shell_ok(shell, status) || !shell_uninterrupted(shell))
+        return false;
+    if (!shell->out->regular_file)
+        fflush(shell->out->stream);
+    return shell_ok(shell, fatsh_verify(file));
+}
+
+static fatsh_status print_unverified(struct shell *shell, fatsh_file *file, uint64_t limit,
+                                     uint64_t expected)
 {
     size_t size = limit < BUFFER_SIZE ? (size_t)limit : BUFFER_SIZE;
     char *buffer = allocated(malloc(size + 1));
@@ -39,7 +49,7 @@ bool print_open_file(struct shell *shell, fatsh_file *file, uint64_t limit, uint
     for (bool last = limit == 0; !last && !shell_output_stopped(shell);) {
         size_t wanted = limit - total < size - carried ? (size_t)(limit - total) : size - carried;
         size_t got = 0;
-        status = fatsh_read(file, buffer + carried, wanted, &got);
+        status = fatsh_read_unverified(file, buffer + carried, wanted, &got);
         total += got;
         last = status != FATSH_OK || got < wanted || total == limit;
         carried = print_piece(shell->out, buffer, carried + got, last);
@@ -47,7 +57,12 @@ bool print_open_file(struct shell *shell, fatsh_file *file, uint64_t limit, uint
     }
     shell->own_progress = false;
     free(buffer);
-    return shell_ok(shell, status) && shell_uninterrupted(shell);
+    return status;
+}
+
+bool print_open_file(struct shell *shell, fatsh_file *file, uint64_t limit)
+{
+    return finish_reading(shell, file, print_unverified(shell, file, limit, 0));
 }
 
 void print_file_heading(struct shell *shell, const struct call *call, const struct value *operand)
@@ -61,9 +76,8 @@ void print_file_heading(struct shell *shell, const struct call *call, const stru
     free(name);
 }
 
-bool print_file_operand(struct shell *shell, const struct call *call, const struct value *operand)
+static bool print_whole_file(struct shell *shell, const struct value *operand, bool verify)
 {
-    (void)call;
     fatsh_file *file;
     if (!shell_ok(shell, fatsh_open(operand->mount->volume, operand->path, "r", &file)))
         return false;
@@ -71,8 +85,23 @@ bool print_file_operand(struct shell *shell, const struct call *call, const stru
     uint64_t size = 0;
     if (shell->out->regular_file && fatsh_seek(file, 0, SEEK_END) == FATSH_OK)
         size = fatsh_tell(file);
-    bool ok = shell_ok(shell, fatsh_seek(file, 0, SEEK_SET)) &&
-              print_open_file(shell, file, UINT64_MAX, size);
+    fatsh_status status = fatsh_seek(file, 0, SEEK_SET);
+    if (status == FATSH_OK)
+        status = print_unverified(shell, file, UINT64_MAX, size);
+    bool ok = verify ? finish_reading(shell, file, status) : shell_ok(shell, status);
     fatsh_close(file);
     return ok;
+}
+
+bool print_file_operand(struct shell *shell, const struct call *call, const struct value *operand)
+{
+    (void)call;
+    return print_whole_file(shell, operand, true);
+}
+
+bool print_file_operand_quickly(struct shell *shell, const struct call *call,
+                                const struct value *operand)
+{
+    (void)call;
+    return print_whole_file(shell, operand, !shell->out->terminal);
 }

@@ -4,12 +4,18 @@
 
 #include "shell/shell.h"
 
-/* Prints up to `limit` bytes from the file's position on; UINT64_MAX means all. `expected` is
- * the total for the progress bar, or 0 if it is not known. */
-bool print_open_file(struct shell *shell, fatsh_file *file, uint64_t limit, uint64_t expected);
+/* Ends a run of calls to fatsh_read_unverified(), the last of which gave `status`. It passes on
+ * what has been printed, and then waits until the file is verified. */
+bool finish_reading(struct shell *shell, fatsh_file *file, fatsh_status status);
+
+/* Prints up to `limit` bytes from the file's position on; UINT64_MAX means all. */
+bool print_open_file(struct shell *shell, fatsh_file *file, uint64_t limit);
 
 /* Prints "==> NAME <==" before an operand's contents, if the call has several operands. */
 void print_file_heading(struct shell *shell, const struct call *call, const struct value *operand);
 
 /* Prints the whole file that an operand names. */
 operand_fn print_file_operand;
+
+/* The same, but on a terminal it does not wait for the checksum of a compressed image. */
+operand_fn print_file_operand_quickly;

@@ -13,13 +13,13 @@ static fatsh_status print_file(fatsh_file *file)
     size_t carried = 0;
     for (bool last = false; !last && !ferror(stdout);) {
         size_t got = 0;
-        status = fatsh_read(file, buffer + carried, sizeof buffer - carried, &got);
+        status = fatsh_read_unverified(file, buffer + carried, sizeof buffer - carried, &got);
         const size_t length = carried + got;
         last = status != FATSH_OK || length < sizeof buffer;
         carried = length - print_contents(buffer, length, last);
         memmove(buffer, buffer + length - carried, carried);
     }
-    return status;
+    return status == FATSH_OK ? fatsh_verify(file) : status;
 }
 
 int main(int argc, char **argv)

@@ -11,5 +11,5 @@ const struct command CAT_COMMAND = {
     .example = "cat config.txt | grep gpu",
     .arguments = {{"PATH", KIND_PATH, REPEATED}},
     .flags = READS_IMAGE,
-    .each = print_file_operand,
+    .each = print_file_operand_quickly,
 };

@@ -1,6 +1,7 @@
 /* The grep command, which prints the lines of files that match a regular expression. */
 #include "cli/display.h"
 #include "shell/output/entry_text.h"
+#include "shell/output/file_contents.h"
 #include "shell/output/record.h"
 #include "shell/paths.h"
 
@@ -118,13 +119,13 @@ static bool search_file(struct search *search, const char *path, const char *nam
     while (status == FATSH_OK && length == BUFFER_SIZE && !scan.finished &&
            !shell_output_stopped(shell)) {
         length = 0;
-        status = fatsh_read(file, buffer, BUFFER_SIZE, &length);
+        status = fatsh_read_unverified(file, buffer, BUFFER_SIZE, &length);
         buffer[length] = '\0';
         scan_piece(search, &scan, buffer, length);
     }
     if (scan.line.length > 0 && !scan.finished)
         end_line(search, &scan);
-    bool ok = shell_ok(shell, status);
+    bool ok = finish_reading(shell, file, status);
     free(scan.line.data);
     free(buffer);
     fatsh_close(file);

@@ -20,7 +20,7 @@ static bool read_at(struct shell *shell, fatsh_file *file, uint64_t offset, char
     size_t done = 0;
     if (!shell_uninterrupted(shell) ||
         !shell_ok(shell, fatsh_seek(file, (int64_t)offset, SEEK_SET)) ||
-        !shell_ok(shell, fatsh_read(file, buffer, size, &done)))
+        !shell_ok(shell, fatsh_read_unverified(file, buffer, size, &done)))
         return false;
     memset(buffer + done, 0, size - done);
     return true;
@@ -102,7 +102,7 @@ static bool print_part(struct shell *shell, const struct call *call, const struc
         shell_ok(shell, fatsh_seek(file, 0, SEEK_END)) &&
         find_position(shell, file, fatsh_tell(file), choose_division(call, head), &position) &&
         shell_ok(shell, fatsh_seek(file, head ? 0 : (int64_t)position, SEEK_SET)) &&
-        print_open_file(shell, file, head ? position : UINT64_MAX, 0);
+        print_open_file(shell, file, head ? position : UINT64_MAX);
     fatsh_close(file);
     return ok;
 }

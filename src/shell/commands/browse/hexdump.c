@@ -1,5 +1,6 @@
 /* The hexdump command, which shows a file in the layout of `hexdump -C`. */
 #include "shell/mounts.h"
+#include "shell/output/file_contents.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -55,14 +56,14 @@ static bool dump_file(struct shell *shell, const struct call *call, const struct
     size_t length = sizeof buffer;
     while (status == FATSH_OK && length == sizeof buffer && !shell_output_stopped(shell)) {
         length = 0;
-        status = fatsh_read(file, buffer, sizeof buffer, &length);
+        status = fatsh_read_unverified(file, buffer, sizeof buffer, &length);
         for (size_t at = 0; at < length; at += BYTES_PER_LINE)
             add_line(&dump, buffer + at,
                      length - at < BYTES_PER_LINE ? length - at : BYTES_PER_LINE);
     }
     if (dump.offset > 0)
         fprintf(dump.stream, "%08" PRIx64 "\n", dump.offset);
-    bool ok = shell_ok(shell, status);
+    bool ok = finish_reading(shell, file, status);
     fatsh_close(file);
     return ok;
 }

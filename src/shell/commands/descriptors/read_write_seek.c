@@ -17,7 +17,7 @@ static bool run_read(struct shell *shell, const struct call *call)
 {
     fatsh_file *file = file_of(shell, call);
     uint64_t count = call->count > 1 ? call->operands[1].number : UINT64_MAX;
-    return file && print_open_file(shell, file, count, 0);
+    return file && print_open_file(shell, file, count);
 }
 
 const struct command READ_COMMAND = {
