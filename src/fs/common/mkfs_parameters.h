@@ -1,7 +1,7 @@
 /* A request to format a volume, which the driver's plan() completes. */
 #pragma once
 
-#include "fs/common/geometry.h"
+#include "base/geometry.h"
 #include "fs/common/tree.h"
 
 /* The options that only some formats have. */

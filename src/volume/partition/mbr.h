@@ -2,8 +2,8 @@
  * loading libfdisk for. */
 #pragma once
 
+#include "base/geometry.h"
 #include "disk/image.h"
-#include "fs/common/geometry.h"
 
 enum { MBR_SIZE = 512, MBR_PROTECTIVE = 0xEE };
 
