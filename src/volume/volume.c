@@ -38,6 +38,9 @@ static void stop_driver(fatsh_volume *volume)
         fs->driver->unmount(fs);
     free(fs->state);
     fs->state = NULL;
+    /* These copies point into the state, and describe the volume as that driver found it. */
+    for (unsigned depth = 0; depth < MAX_SAVEPOINTS; depth++)
+        volume->savepoints[depth].space = (struct space){0};
 }
 
 /* The driver's own copy of a type's name, which outlives the caller's options. */
