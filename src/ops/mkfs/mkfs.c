@@ -222,9 +222,12 @@ static fatsh_status populate(struct formatter *job, uint64_t total)
     fatsh_volume *volume = job->volume;
     const struct format_request *request = &job->request;
     struct disk *disk = &volume->disk;
+    const uint64_t end = request->parameters.start + request->parameters.size;
+    /* The file grows within the transaction, so that a rollback or a recovery cuts it again. */
+    if (volume->image->size < end)
+        TRY(image_set_size(volume->image, end));
+    volume_move(volume, request->parameters.start, request->parameters.size);
     disk_set_sector_size(disk, request->parameters.sector_size);
-    if (job->target.in_place && disk->size < request->parameters.size)
-        TRY(disk_extend(disk, request->parameters.size));
     /* Nothing may be written ahead of the commit over what a rollback must bring back. */
     disk->all_freed = job->target.in_place;
     if (job->target.in_place && !job->blank)
@@ -238,7 +241,6 @@ static fatsh_status populate(struct formatter *job, uint64_t total)
 static fatsh_status build(struct formatter *job, uint64_t total)
 {
     fatsh_context *context = job->context;
-    const struct mkfs_parameters *parameters = &job->request.parameters;
     if (!job->target.in_place)
         TRY(temporary_image_create(&context->env, job->name, job->target.region.start + total,
                                    job->target.image, &job->target.image));
@@ -246,10 +248,7 @@ static fatsh_status build(struct formatter *job, uint64_t total)
     if (job->new_kind)
         job->target.image->new_kind = job->new_kind;
     job->target.image->keeps_old_file = keeps_file(job->options);
-    if (job->target.image->size < parameters->start)
-        TRY(image_restore_missing_end(job->target.image, parameters->start));
-    const uint64_t present = MIN(parameters->size, job->target.image->size - parameters->start);
-    TRY(volume_new(context, job->target.image, parameters->start, present,
+    TRY(volume_new(context, job->target.image, 0, 0,
                    option_number(job->options, FATSH_OPTION_CODEPAGE), &job->volume));
     fatsh_volume *volume = job->volume;
     volume->partition = job->request.table ? 1 : job->target.region.partition;
