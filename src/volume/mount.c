@@ -3,6 +3,7 @@
 #include "volume/detect/identify.h"
 #include "volume/options.h"
 #include "volume/partition/choose.h"
+#include "volume/partition/inventory.h"
 #include "volume/partition/machines/machines.h"
 #include "volume/partition/mbr.h"
 #include "volume/partition/open_disk.h"
@@ -92,6 +93,26 @@ fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver)
         return fail(volume->fs.env, FATSH_E_UNKNOWN_FORMAT,
                     "the volume is in a partition; mount the image again to open it");
     return require_driver(volume->context, volume->image, type, &region, driver);
+}
+
+fatsh_status volume_locate(const fatsh_volume *volume, struct volume_place *place)
+{
+    const uint64_t start = volume->disk.start;
+    struct inventory inventory = {.context = volume->context, .image = volume->image};
+    struct region region = {0};
+    const fatsh_status status = inventory_read(&inventory);
+    if (status == FATSH_OK && start <= inventory.disk_size)
+        region = inventory_region_at(&inventory, start);
+    /* Several partitions can start at one offset, as on a hybrid ISO. */
+    for (size_t i = 0; status == FATSH_OK && i < inventory.table.partitions.count; i++) {
+        const struct partition *partition = &inventory.table.partitions.items[i];
+        if (partition->number == volume->partition && partition->start == start &&
+            !partition->extended)
+            region = inventory_region(&inventory, i);
+    }
+    inventory_free(&inventory);
+    *place = (struct volume_place){region.partition, region.size, region.room};
+    return status;
 }
 
 /* Whether a mount that has failed may go on with the sectors alone. */

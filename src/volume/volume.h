@@ -33,7 +33,7 @@ struct rename {
 struct savepoint {
     unsigned long changes; /* fs.changes when the transaction began */
     size_t renames;        /* how many renames there were */
-    struct space space;    /* all zeros if the volume was mounted later */
+    struct space space;    /* all zeros if the driver was started later */
     uint64_t disk_size;
     bool resized;
 };
@@ -114,6 +114,16 @@ fatsh_status context_require_unmounted(fatsh_context *context, const struct imag
 
 /* Finds the driver of a volume that is `unidentified`, or fails as fatsh_mount() would. */
 fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver);
+
+/* What the partition table says of the offset at which a volume starts. */
+struct volume_place {
+    unsigned partition; /* the one that starts there, or 0 */
+    uint64_t size;      /* of that partition, or else of the rest of the disk */
+    uint64_t room;      /* how much can be written from there on without harming anything else */
+};
+
+/* Reads the table again, to find the place that a new mount at the volume's offset would get. */
+fatsh_status volume_locate(const fatsh_volume *volume, struct volume_place *place);
 
 /* volume.c */
 
