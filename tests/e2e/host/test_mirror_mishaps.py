@@ -35,6 +35,23 @@ class Outward(MishapCase):
         self.lines("mirror", "--out", "/", "out")
         self.assertEqual(self.read("out/ONE"), b"1")
 
+    def test_a_wrong_size_replaces_no_good_copy_of_any_file(self):
+        self.write("out/ONE", b"1" * 3000)
+        self.write("out/TWO", b"older")
+        self.lines("cpin", "out/ONE", "/")
+        self.patch("i", self.entry(b"ONE") + 29, b"\0")
+        before = read_tree(self.dir / "out")
+        done = self.fatsh("i", "mirror", "--out", "/", "out", status=1)
+        self.assertIn("nothing was deleted or replaced", done.err)
+        self.assertEqual({name: self.read("out" + name) for name in before}, before)
+
+    def test_lost_blocks_may_be_the_end_of_a_file(self):
+        self.write("out/ONE", b"1" * 30000)
+        self.fatsh("c", "mkfs", "-t", "contiguous", "--from", "out")
+        self.patch("c", self.read("c").index((30000).to_bytes(4, "little")) + 1, b"\1")
+        self.fatsh("c", "mirror", "--out", "/", "out", status=1)
+        self.assertEqual(self.read("out/ONE"), b"1" * 30000)
+
     def test_names_too_long_for_the_host_are_copied_once(self):
         path = "/" + "é" * 200 + "/" + "ü" * 200
         self.lines("mkdir", os.path.dirname(path))

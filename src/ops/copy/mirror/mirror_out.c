@@ -1,5 +1,6 @@
 /* Making a host folder like a directory of a volume. Whatever is removed is reached from the
  * target one name at a time, and never through a symbolic link. */
+#include "base/bytes.h"
 #include "ops/copy/host/host_tree.h"
 #include "ops/copy/mirror/comparison.h"
 #include "ops/copy/out.h"
@@ -84,49 +85,76 @@ static bool replaces_any_file(const struct comparison *comparison)
     return false;
 }
 
-static void drop_replacements(struct mirror *mirror)
+/* Whether blocks that have no owner may be what a file lacks beside the host's copy of it. */
+static bool may_have_lost_blocks(const struct comparison *comparison, uint32_t index)
+{
+    const struct side *source = &comparison->source;
+    const struct runs *runs = &source->stored.items[index].inode.runs;
+    uint64_t blocks = 0;
+    for (size_t i = 0; i < runs->count; i++)
+        blocks += runs->items[i].count;
+    return side_item(&comparison->target, source->pairings[index].partner)->size >
+           blocks * source->volume->fs.block_size;
+}
+
+/* Returns whether it dropped any. */
+static bool drop_replacements(struct mirror *mirror, bool all)
 {
     struct side *source = &mirror->comparison.source;
+    bool dropped = false;
     for (uint32_t i = 1; i < side_count(source); i++) {
-        if (!replaces_file(&mirror->comparison, i))
+        if (!replaces_file(&mirror->comparison, i) ||
+            !(all || may_have_lost_blocks(&mirror->comparison, i)))
             continue;
         source->pairings[i].differs = false;
         mirror->plan.visited[i] = false;
         mirror->plan.bytes -= side_item(source, i)->size;
+        dropped = true;
     }
+    return dropped;
 }
 
-static void note_cross_link(void *user, fatsh_severity severity, const char *kind, const char *path,
-                            const char *text)
+/* What a check has found, from the least harmful to the most. */
+enum harm { HARM_NONE, HARM_DIRTY_FLAG, HARM_LOST_BLOCKS, HARM_ANY_FILE };
+
+static void note_harm(void *user, fatsh_severity severity, const char *kind, const char *path,
+                      const char *text)
 {
-    bool *cross_linked = user;
-    (void)severity, (void)path, (void)text;
-    *cross_linked |= strcmp(kind, "cross-linked") == 0;
+    enum harm *worst = user, harm = HARM_ANY_FILE;
+    (void)path, (void)text;
+    if (strcmp(kind, "dirty") == 0)
+        harm = HARM_DIRTY_FLAG;
+    else if (strcmp(kind, "lost") == 0)
+        harm = HARM_LOST_BLOCKS;
+    if (severity == FATSH_FINDING_DAMAGE)
+        *worst = MAX(*worst, harm);
 }
 
 /* Takes out of the plan whatever could destroy the last good copy of a file. One that a damaged
- * volume seems to lack may only be lost, and a cross-linked one reads without an error but may give
- * another file's bytes. `*withheld` says what was taken out, or is NULL. */
+ * volume seems to lack may only be lost. And a finding about one file may be the only sign of
+ * damage that gives others wrong bytes, as a wrong cluster size does. `*withheld` says what was
+ * taken out, or is NULL. */
 static fatsh_status protect_last_copies(struct mirror *mirror, const char **withheld)
 {
     const bool removes = mirror->plan.removals.count > 0;
-    const bool replaces = replaces_any_file(&mirror->comparison);
-    bool cross_linked = false;
+    enum harm harm = HARM_NONE;
     *withheld = NULL;
-    if (!removes && !replaces)
+    if (!removes && !replaces_any_file(&mirror->comparison))
         return FATSH_OK;
-    const fatsh_status status = fatsh_check(mirror->volume, 0, note_cross_link, &cross_linked);
+    const fatsh_status status = fatsh_check(mirror->volume, 0, note_harm, &harm);
     if (status != FATSH_OK && status != FATSH_E_DAMAGED)
         return status;
-    if (status == FATSH_OK && !mirror->comparison.source.damaged)
+    /* A check can fail without a finding, as when a container's checksum is wrong. */
+    if (mirror->comparison.source.damaged || (status != FATSH_OK && harm == HARM_NONE))
+        harm = HARM_ANY_FILE;
+    if (harm == HARM_NONE)
         return FATSH_OK;
     mirror->plan.removals.count = 0;
-    if (replaces && cross_linked) {
-        drop_replacements(mirror);
-        *withheld = "nothing was deleted or replaced";
-    } else if (removes) {
+    if (harm >= HARM_LOST_BLOCKS && drop_replacements(mirror, harm == HARM_ANY_FILE))
+        *withheld = harm == HARM_ANY_FILE ? "nothing was deleted or replaced"
+                                          : "nothing was deleted, or replaced by a shorter file";
+    else if (removes)
         *withheld = "nothing was deleted";
-    }
     return FATSH_OK;
 }
 
