@@ -73,6 +73,11 @@ $(BUILD)/obj/libfatsh.o: $(LIBRARY_OBJECTS)
 $(BUILD)/libfatsh.a: $(BUILD)/obj/libfatsh.o
 	$(ARCHIVE)
 
+# The library hides its own copy of these layers, so a program takes what it needs from here.
+COMMON_OBJECTS := $(call objects,$(call sources,src/base src/host))
+$(BUILD)/obj/common.a: $(COMMON_OBJECTS)
+	$(ARCHIVE)
+
 $(SHARED_LIBRARY): $(BUILD)/obj/libfatsh.o $(VERSION_SCRIPT)
 	$(LINK) -shared -Wl,-soname,$(SONAME),--version-script,$(VERSION_SCRIPT) $(filter %.o,$^) \
 		$(LIBRARY_LIBS)
@@ -83,7 +88,7 @@ $(BUILD)/$(SONAME): $(SHARED_LIBRARY)
 
 # The library is linked in, because loading it would slow the start of every run.
 ifneq ($(STATIC),1)
-$(BUILD)/fatsh: $(SHELL_OBJECTS) $(BUILD)/libfatsh.a
+$(BUILD)/fatsh: $(SHELL_OBJECTS) $(BUILD)/libfatsh.a $(BUILD)/obj/common.a
 	$(LINK) $(filter %.o %.a,$^) $(SHELL_LIBS) $(PROGRAM_LIBS)
 endif
 

@@ -32,5 +32,5 @@ bool display_is_safe(const char *text);
 /* Returns how many columns a safe text takes on a terminal. */
 size_t display_width(const char *text);
 
-/* Makes fnmatch, glob and readline take text as UTF-8, whatever the user's locale. */
+/* Makes regular expressions and readline take text as UTF-8, whatever the user's locale. */
 void display_use_utf8(void);

@@ -21,6 +21,10 @@ $(BUILD)/obj/static/%.o: %.c | $(filter deps,$(MAKECMDGOALS))
 $(BUILD)/obj/static/libfatsh.o: $(call static_objects,$(LIBRARY_OBJECTS))
 	$(call join_objects,fatsh_*)
 
+$(BUILD)/obj/static/common.a: $(call static_objects,$(COMMON_OBJECTS))
+	@mkdir -p $(@D)
+	$(ARCHIVE)
+
 # dpkg-shlibdeps cannot see a library that is loaded on demand. `make deb` shows it these files,
 # which are never installed, and which link to the very functions that fatsh would load.
 $(BUILD)/obj/on-demand-library.so: $(BUILD)/obj/static/libfatsh.o
@@ -46,6 +50,7 @@ STATIC_LIBS = $(SHELL_LIBS) $(ON_DEMAND_SHELL_LIBS) $(TERMINAL_LIB) \
 PASSWD_FUNCTIONS := getpwnam getpwuid setpwent getpwent endpwent
 
 $(BUILD)/fatsh-static: $(call static_objects,$(SHELL_OBJECTS)) $(BUILD)/obj/static/libfatsh.o \
+		$(BUILD)/obj/static/common.a \
 		$(call objects,src/packaging/static_passwd.c) $(LIBFDISK_A)
 	$(LINK) -static $(PASSWD_FUNCTIONS:%=-Xlinker --wrap=%) $^ $(STATIC_LIBS)
 

@@ -5,7 +5,7 @@
 all: $(BUILD)/fatsh.1 $(BUILD)/fatsh.bash $(BUILD)/obj/commands.md
 
 $(BUILD)/obj/manual: $(call objects,$(call sources,src/shell/manual)) \
-		$(filter-out %/main.o,$(SHELL_OBJECTS)) $(BUILD)/libfatsh.a
+		$(filter-out %/main.o,$(SHELL_OBJECTS)) $(BUILD)/libfatsh.a $(BUILD)/obj/common.a
 	$(LINK) $^ $(SHELL_LIBS) $(LIBRARY_LIBS)
 
 $(BUILD)/fatsh.1: $(BUILD)/obj/manual

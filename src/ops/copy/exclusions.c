@@ -1,8 +1,6 @@
 /* Keeping and matching the patterns of what a copy leaves out. */
 #include "ops/copy/exclusions.h"
 
-#include <fnmatch.h>
-
 /* Copies a pattern. One with a slash is stored with a single slash before it and none after. */
 static fatsh_status add_pattern(fatsh_context *context, const char *pattern)
 {
@@ -31,39 +29,34 @@ fatsh_status fatsh_exclude(fatsh_context *context, const char *pattern)
     return FATSH_OK;
 }
 
+static uint32_t upper_in_volume(const void *user, uint32_t character)
+{
+    const struct fs *fs = user;
+    return fs->driver->upper(fs, character);
+}
+
 struct exclusions exclusions_of(const fatsh_context *context, const fatsh_volume *volume)
 {
-    return (struct exclusions){context->patterns.items, context->patterns.count,
-                               volume && (volume->fs.traits & FATSH_TRAIT_IGNORES_CASE),
-                               uselocale((locale_t)0)};
+    struct exclusions exclusions = {.patterns = context->patterns.items,
+                                    .count = context->patterns.count};
+    if (volume && (volume->fs.traits & FATSH_TRAIT_IGNORES_CASE))
+        exclusions.rules = (struct pattern_rules){.upper = upper_in_volume, .user = &volume->fs};
+    return exclusions;
 }
 
-/* If `path` is NULL, the patterns with a slash are skipped. */
-static bool match(const struct exclusions *exclusions, const char *path, const char *name)
+fatsh_status exclusions_match(struct env *env, const struct exclusions *exclusions,
+                              const char *path, const char *name, bool *excluded)
 {
-    if (exclusions->count == 0)
-        return false;
-    const int flags = FNM_PATHNAME | (exclusions->ignore_case ? FNM_CASEFOLD : 0);
-    const locale_t own_locale = uselocale(exclusions->locale);
-    bool found = false;
-    for (size_t i = 0; i < exclusions->count && !found; i++) {
+    struct pattern_rules rules = exclusions->rules;
+    enum pattern_result result = PATTERN_DIFFERS;
+    for (size_t i = 0; i < exclusions->count && result == PATTERN_DIFFERS; i++) {
         const char *pattern = exclusions->patterns[i];
-        if (*pattern != '/')
-            found = fnmatch(pattern, name, flags) == 0;
+        rules.is_path = *pattern == '/';
+        if (!rules.is_path)
+            result = pattern_match(pattern, name, &rules);
         else if (path)
-            found = fnmatch(pattern + 1, path, flags) == 0;
+            result = pattern_match(pattern + 1, path + strspn(path, "/"), &rules);
     }
-    uselocale(own_locale);
-    return found;
-}
-
-bool exclusions_match(const struct exclusions *exclusions, const char *path)
-{
-    const char *slash = strrchr(path, '/');
-    return match(exclusions, path + strspn(path, "/"), slash ? slash + 1 : path);
-}
-
-bool exclusions_match_name(const struct exclusions *exclusions, const char *name)
-{
-    return match(exclusions, NULL, name);
+    *excluded = result == PATTERN_MATCHES;
+    return result == PATTERN_NO_MEMORY ? fail_memory(env) : FATSH_OK;
 }

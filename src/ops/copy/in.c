@@ -207,13 +207,18 @@ static fatsh_status scan_sources(fatsh_volume *volume, const char *const *host_p
                                    .exclusions = exclusions_of(volume->context, NULL)};
     ARRAY(const char *) kept = {0};
     TRY(array_reserve(volume->fs.env, &kept, count));
-    for (size_t i = 0; i < count; i++) {
+    fatsh_status status = FATSH_OK;
+    for (size_t i = 0; i < count && status == FATSH_OK; i++) {
         char buffer[NAME_SIZE];
         const char *name = *host_paths[i] ? source_name(host_paths[i], buffer) : NULL;
-        if (!name || !exclusions_match_name(&scan.exclusions, name))
+        bool excluded = false;
+        if (name)
+            status = exclusions_match(volume->fs.env, &scan.exclusions, NULL, name, &excluded);
+        if (!excluded)
             kept.items[kept.count++] = host_paths[i];
     }
-    const fatsh_status status = host_tree_scan(volume->fs.env, kept.items, kept.count, &scan, tree);
+    if (status == FATSH_OK)
+        status = host_tree_scan(volume->fs.env, kept.items, kept.count, &scan, tree);
     array_free(&kept);
     return status;
 }

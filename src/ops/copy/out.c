@@ -188,14 +188,17 @@ static fatsh_status save_file(struct exporter *exporter, struct inode *inode, co
     return extract_file(&exporter->extraction, inode, path, file, exporter->host_path.items);
 }
 
-static bool is_left_out(const struct traversal *traversal, const struct vnode *vnode)
+static fatsh_status is_left_out(const struct traversal *traversal, const struct vnode *vnode,
+                                bool *left_out)
 {
     const struct exporter *exporter = traversal->user;
-    if (traversal->depth == 0)
-        return !exporter->contents_only &&
-               exclusions_match_name(&exporter->exclusions, vnode->name);
-    return (exporter->skipped && map_find(exporter->skipped, export_key(vnode))) ||
-           exclusions_match(&exporter->exclusions, traversal->path.items + exporter->top_length);
+    const bool top = traversal->depth == 0;
+    *left_out = !top && exporter->skipped && map_find(exporter->skipped, export_key(vnode));
+    if (*left_out || (top && exporter->contents_only))
+        return FATSH_OK;
+    return exclusions_match(env_of(exporter), &exporter->exclusions,
+                            top ? NULL : traversal->path.items + exporter->top_length, vnode->name,
+                            left_out);
 }
 
 /* Most used volumes have some overwritten files, so only one that was asked for is a failure. */
@@ -213,7 +216,9 @@ static fatsh_status export_one(struct traversal *traversal, struct vnode *vnode,
     struct exporter *exporter = traversal->user;
     if (traversal->depth == 0)
         exporter->top_length = traversal->path.count;
-    if (is_left_out(traversal, vnode)) {
+    bool left_out;
+    TRY(is_left_out(traversal, vnode, &left_out));
+    if (left_out) {
         *enter = false;
         return FATSH_OK;
     }

@@ -7,7 +7,8 @@ MTOOLS_OBJECTS := $(call objects,$(call sources,src/programs/mtools))
 all: $(BUILD)/mtools/mtools $(MTOOLS_LINKS)
 
 # Binding all symbols at the start is faster for so few.
-$(BUILD)/mtools/mtools: $(MTOOLS_OBJECTS) $(BUILD)/obj/cli.a $(BUILD)/libfatsh.a
+$(BUILD)/mtools/mtools: $(MTOOLS_OBJECTS) $(BUILD)/obj/cli.a $(BUILD)/libfatsh.a \
+		$(BUILD)/obj/common.a
 	@mkdir -p $(@D)
 	$(LINK) -Wl,-z,now $^ $(PROGRAM_LIBS)
 

@@ -70,6 +70,21 @@ static bool check_written_path(struct shell *shell, const struct call *call,
                       word->quoted ? "name that file, or quote the new name" : "name that file");
 }
 
+/* The program's own arguments have no quotes left to say that brackets are literal, so a name such
+ * as `Game [a1].md` that does not exist is taken for a pattern. "[[]" shows that one was meant. */
+static void warn_of_bracket_name(struct shell *shell, const struct value *typed,
+                                 const struct mount *mount, const char *literal, const char *match)
+{
+    const struct word *word = &typed->word;
+    if (word->quoted || strpbrk(word->text, "*?") || !strchr(word->text, '[') ||
+        strstr(word->text, "[[]") || strcmp(match, literal) == 0 || paths_exists(mount, literal))
+        return;
+    shell_say(shell,
+              "warning: %s: no file has this name, so it is a pattern, which matches %s; "
+              "a literal [ is written [[]",
+              typed->text, match);
+}
+
 static void add_operand(struct call *call, struct value value)
 {
     const struct argument *first = call->command->arguments;
@@ -112,6 +127,8 @@ static bool expand_operand(struct shell *shell, struct call *call, const struct 
     }
     if (literal)
         ok = check_written_path(shell, parsed, typed, mount, literal, &found);
+    if (ok && mount && literal)
+        warn_of_bracket_name(shell, typed, mount, literal, found.items[0]);
     free(literal);
     if (ok && found.count > 1 && !(typed->argument->flags & REPEATED))
         ok = shell_fail(shell, "%s: matches %zu names, and %s must be one", typed->text,

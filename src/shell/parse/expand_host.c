@@ -1,9 +1,8 @@
 /* Expands `~` and wildcards in a path on the host. */
-#include "cli/display.h"
 #include "shell/parse/expand.h"
 #include "shell/parse/pattern.h"
 
-#include <glob.h>
+#include <dirent.h>
 #include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
@@ -38,48 +37,76 @@ char *expand_tilde(const struct word *word)
     return xformat("%s%s", home, word->text + length);
 }
 
-/* Adds what matches the literal `start` followed by a part of the word. */
-static void glob_part(const char *start, const struct word *word, size_t from, size_t to,
-                      struct texts *paths)
+/* Adds the names in a folder that match, each between `folder` and `slashes`. */
+static void match_folder(const char *folder, const char *pattern, const char *slashes,
+                         struct texts *matches)
 {
-    struct chars pattern = {0};
-    for (; *start; start++)
-        pattern_add_literal(&pattern, *start);
-    pattern_add_word(&pattern, word, from, to);
-    glob_t found;
-    if (glob(pattern.data, 0, NULL, &found) == 0) {
-        for (size_t i = 0; i < found.gl_pathc; i++) {
-            const char *path = found.gl_pathv[i];
-            texts_add(paths, xstrdup(strcmp(path, "-") == 0 ? "./-" : path));
-        }
+    const struct pattern_rules rules = {.hides_dot_names = true};
+    DIR *stream = opendir(*folder ? folder : ".");
+    for (const struct dirent *entry; stream && (entry = readdir(stream));) {
+        const char *name = entry->d_name;
+        if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
+            pattern_matches(pattern, name, &rules))
+            texts_add(matches, xformat("%s%s%s", folder, name, slashes));
     }
-    globfree(&found);
-    free(pattern.data);
+    if (stream)
+        closedir(stream);
 }
 
-/* Many matches lead through `..` to one directory, and going on from each would multiply them. */
+/* Lengthens each path by the names that fit the word's name at `from`, and by the slashes after
+ * that. Returns where the word's next name begins. */
+static size_t descend(const struct word *word, size_t from, struct texts *paths)
+{
+    const size_t to = from + strcspn(word->text + from, "/");
+    const size_t next = to + strspn(word->text + to, "/");
+    char *slashes = xmemdup(word->text + to, next - to);
+    struct chars pattern = {0};
+    struct texts matches = {0};
+    pattern_add_word(&pattern, word, from, to);
+    for (size_t i = 0; i < paths->count; i++) {
+        if (word_has_wildcard(word, from, to))
+            match_folder(paths->items[i], pattern.data, slashes, &matches);
+        else
+            texts_add(&matches,
+                      xformat("%s%.*s", paths->items[i], (int)(next - from), word->text + from));
+    }
+    texts_clear(paths);
+    *paths = matches;
+    free(pattern.data);
+    free(slashes);
+    return next;
+}
+
+/* Many paths lead through `..` to one folder, and going on from each would multiply them. */
+static void merge_folders(struct texts *paths)
+{
+    for (size_t i = 0; i < paths->count; i++) {
+        char *real = realpath(paths->items[i], NULL);
+        if (real)
+            replace_string(&paths->items[i], xformat("%s%s", real, real[1] ? "/" : ""));
+        free(real);
+    }
+    texts_sort_unique(paths);
+}
+
 static void glob_host(const struct word *word, struct texts *paths)
 {
+    struct texts found = {0};
     size_t from;
-    texts_add(paths, xstrdup(home_for(word, &from)));
-    display_use_utf8();
-    while (from < word->length) {
-        const char *dots = strstr(word->text + from, "/../");
-        size_t to = dots ? (size_t)(dots - word->text) + strlen("/..") : word->length;
-        struct texts matches = {0};
-        for (size_t i = 0; i < paths->count; i++)
-            glob_part(paths->items[i], word, from, to, &matches);
-        for (size_t i = 0; dots && matches.count > 1 && i < matches.count; i++) {
-            char *real = realpath(matches.items[i], NULL);
-            if (real)
-                replace_string(&matches.items[i], real);
-        }
-        if (dots)
-            texts_sort_unique(&matches);
-        texts_clear(paths);
-        *paths = matches;
-        from = to;
+    texts_add(&found, xstrdup(home_for(word, &from)));
+    while (word->text[from]) {
+        const bool goes_up = strncmp(word->text + from, "../", 3) == 0;
+        from = descend(word, from, &found);
+        if (goes_up && found.count > 1)
+            merge_folders(&found);
     }
+    texts_sort(&found);
+    for (size_t i = 0; i < found.count; i++) {
+        struct stat status;
+        if (lstat(found.items[i], &status) == 0)
+            texts_add(paths, xstrdup(strcmp(found.items[i], "-") == 0 ? "./-" : found.items[i]));
+    }
+    texts_clear(&found);
 }
 
 void expand_host_path(const struct word *word, struct texts *paths)

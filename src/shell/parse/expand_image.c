@@ -3,7 +3,6 @@
 #include "shell/parse/pattern.h"
 #include "shell/paths.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,19 +10,20 @@
 enum { MAX_MATCHED_DIRECTORIES = 1 << 20 };
 
 static bool match_directory(struct shell *shell, const struct mount *mount, const char *directory,
-                            const struct pattern *pattern, bool directories_only,
-                            struct texts *matches)
+                            const char *pattern, bool directories_only, struct texts *matches)
 {
     fatsh_listing *listing = NULL;
     fatsh_status status = fatsh_list(mount->volume, directory, &listing);
     if (status == FATSH_E_NOT_FOUND || status == FATSH_E_NOT_DIRECTORY)
         return true;
+    struct pattern_rules rules = pattern_rules_of(mount->volume);
+    rules.hides_dot_names = true;
     /* Going on with a part of a damaged directory would skip names in silence. */
     bool ok = shell_ok(shell, status);
     for (size_t i = 0; ok && i < fatsh_listing_count(listing); i++) {
         const fatsh_entry *entry = fatsh_listing_entry(listing, i);
         if ((!directories_only || fatsh_entry_is_directory(entry)) &&
-            pattern_matches(pattern, fatsh_entry_name(entry)))
+            pattern_matches(pattern, fatsh_entry_name(entry), &rules))
             texts_add(matches, xstrdup(fatsh_entry_path(entry)));
     }
     if (listing)
@@ -38,7 +38,6 @@ static bool descend(struct shell *shell, const struct mount *mount, const struct
     char *name = xmemdup(word->text + from, to - from);
     struct chars text = {0};
     pattern_add_word(&text, word, from, to);
-    struct pattern pattern = pattern_new(mount->volume, text.data, FNM_PERIOD);
     struct texts matches = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < paths->count; i++) {
@@ -46,7 +45,7 @@ static bool descend(struct shell *shell, const struct mount *mount, const struct
         if (paths_exists(mount, literal))
             texts_add(&matches, xstrdup(literal));
         else if (word_has_wildcard(word, from, to))
-            ok = match_directory(shell, mount, paths->items[i], &pattern, to < word->length,
+            ok = match_directory(shell, mount, paths->items[i], text.data, to < word->length,
                                  &matches);
         free(literal);
         ok = ok && shell_uninterrupted(shell);
@@ -56,7 +55,6 @@ static bool descend(struct shell *shell, const struct mount *mount, const struct
     }
     texts_clear(paths);
     *paths = matches;
-    pattern_free(&pattern);
     free(text.data);
     free(name);
     return ok;

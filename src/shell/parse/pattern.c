@@ -1,47 +1,33 @@
 /* Builds wildcard patterns from typed words, and matches them against names in an image. */
 #include "shell/parse/pattern.h"
 
-#include "cli/display.h"
+#include "base/unicode.h"
 
-#include <ctype.h>
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* Folding has made [[:digit:]] into [[:DIGIT:]]. */
-static void restore_class_names(char *text)
+static uint32_t upper_in_volume(const void *volume, uint32_t character)
 {
-    for (text = strstr(text, "[:"); text; text = strstr(text, "[:")) {
-        const char *end = strstr(text, ":]");
-        if (!end)
-            return;
-        for (; text < end; text++)
-            *text = (char)tolower((unsigned char)*text);
-    }
-}
-
-struct pattern pattern_new(const fatsh_volume *volume, const char *text, int flags)
-{
-    struct pattern pattern = {volume, allocated(fatsh_fold(volume, text)), flags};
-    restore_class_names(pattern.folded);
-    /* Only these two need to know where a character ends, and a locale takes time to load. */
-    if (strpbrk(text, "?["))
-        display_use_utf8();
-    return pattern;
-}
-
-bool pattern_matches(const struct pattern *pattern, const char *name)
-{
-    char *folded = allocated(fatsh_fold(pattern->volume, name));
-    bool matches = fnmatch(pattern->folded, folded, pattern->flags) == 0;
+    char text[5];
+    *utf8_put(text, character) = '\0';
+    char *folded = allocated(fatsh_fold(volume, text));
+    const int32_t upper = utf8_next(&(const char *){folded});
     free(folded);
-    return matches;
+    return upper < 0 ? character : (uint32_t)upper;
 }
 
-void pattern_free(struct pattern *pattern)
+struct pattern_rules pattern_rules_of(const fatsh_volume *volume)
 {
-    free(pattern->folded);
-    pattern->folded = NULL;
+    const bool ignores_case = volume && (fatsh_volume_traits(volume) & FATSH_TRAIT_IGNORES_CASE);
+    return (struct pattern_rules){.upper = ignores_case ? upper_in_volume : NULL, .user = volume};
+}
+
+bool pattern_matches(const char *pattern, const char *name, const struct pattern_rules *rules)
+{
+    const enum pattern_result result = pattern_match(pattern, name, rules);
+    if (result == PATTERN_NO_MEMORY)
+        allocated(NULL);
+    return result == PATTERN_MATCHES;
 }
 
 bool word_has_unquoted(const struct word *word, size_t from, size_t to, const char *bytes)

@@ -129,8 +129,10 @@ static fatsh_status read_entry(struct env *env, const struct scan *scan, struct 
                                int fd, const char *name, const char *path)
 {
     const struct exclusions *exclusions = &scan->rules->exclusions;
-    bool excluded = exclusions->count > 0 &&
-                    exclusions_match(exclusions, path + top_length(scan->tree, folder->item));
+    bool excluded = false;
+    if (exclusions->count > 0)
+        TRY(exclusions_match(env, exclusions, path + top_length(scan->tree, folder->item), name,
+                             &excluded));
     struct found found = {0};
     if (!excluded && scan->rules->target_of)
         TRY(examine_target(env, scan, fd, name, &found, &excluded));

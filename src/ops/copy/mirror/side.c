@@ -39,9 +39,13 @@ static fatsh_status list_one(struct traversal *traversal, struct vnode *vnode, b
     struct env *env = side->volume->fs.env;
     const bool top = traversal->depth == 0;
     *enter = false;
-    if (top) {
+    bool excluded = false;
+    if (top)
         lister->top_length = traversal->path.count;
-    } else if (exclusions_match(lister->exclusions, traversal->path.items + lister->top_length)) {
+    else
+        TRY(exclusions_match(env, lister->exclusions, traversal->path.items + lister->top_length,
+                             vnode->name, &excluded));
+    if (excluded) {
         side->tree.items.items[lister->parent].holds_excluded = true;
         return FATSH_OK;
     }

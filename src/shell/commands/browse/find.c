@@ -5,7 +5,6 @@
 #include "shell/output/record.h"
 #include "shell/parse/pattern.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,11 +15,16 @@ struct size_test {
     char sign; /* '+' for more, '-' for fewer, or none */
 };
 
+/* The test of -name or -iname. */
+struct name_test {
+    const struct value *pattern; /* NULL if the option was not given */
+    struct pattern_rules rules;
+};
+
 struct search {
     struct shell *shell;
     const struct mount *mount;
-    struct pattern name;          /* its `folded` is NULL if -name was not given */
-    struct pattern any_case_name; /* the same for -iname */
+    struct name_test name, any_case_name;
     struct size_test size;
     char type; /* 'f', 'd' or none */
     bool json;
@@ -55,9 +59,10 @@ static bool size_passes(const struct size_test *test, uint64_t size)
     return test->sign == '-' ? count < test->count : count == test->count;
 }
 
-static bool name_passes(const struct pattern *pattern, const fatsh_entry *entry)
+static bool name_passes(const struct name_test *test, const fatsh_entry *entry)
 {
-    return !pattern->folded || pattern_matches(pattern, fatsh_entry_name(entry));
+    return !test->pattern ||
+           pattern_matches(test->pattern->text, fatsh_entry_name(entry), &test->rules);
 }
 
 static fatsh_step print_if_wanted(void *user, const fatsh_entry *entry, unsigned depth)
@@ -80,29 +85,22 @@ static fatsh_step print_if_wanted(void *user, const fatsh_entry *entry, unsigned
 
 static bool find_in(struct shell *shell, const struct call *call, const struct value *operand)
 {
-    const struct value *name = call_option(call, "-name");
-    const struct value *any_case_name = call_option(call, "-iname");
     const struct value *size = call_option(call, "-size");
     const struct value *type = call_option(call, "-type");
     const struct value *depth = call_option(call, "-maxdepth");
-    struct search search = {shell, operand->mount, .json = call_has(call, "--json"),
-                            .deleted = call_has(call, "--deleted"),
-                            .max_depth = depth ? depth->number : UINT64_MAX};
+    struct search search = {
+        shell,
+        operand->mount,
+        .name = {call_option(call, "-name"), pattern_rules_of(operand->mount->volume)},
+        .any_case_name = {call_option(call, "-iname"), {.upper = pattern_unicode_upper}},
+        .json = call_has(call, "--json"),
+        .deleted = call_has(call, "--deleted"),
+        .max_depth = depth ? depth->number : UINT64_MAX};
     if (size && !read_size_test(size->text, &search.size))
         return shell_misuse(shell, "%s: not a size such as 100c, +64k or -2M", size->text);
-    if (any_case_name) {
-        display_use_utf8();
-        search.any_case_name =
-            pattern_new(operand->mount->volume, any_case_name->text, FNM_CASEFOLD);
-    }
-    if (name)
-        search.name = pattern_new(operand->mount->volume, name->text, 0);
     if (type)
         search.type = type->text[0];
-    bool ok = entries_walk(shell, operand, print_if_wanted, &search);
-    pattern_free(&search.name);
-    pattern_free(&search.any_case_name);
-    return ok;
+    return entries_walk(shell, operand, print_if_wanted, &search);
 }
 
 const struct command FIND_COMMAND = {

@@ -86,8 +86,6 @@ static fatsh_decision on_clash(void *user, const fatsh_volume *volume, const cha
 
 static bool add_exclusions(struct shell *shell, const struct call *call)
 {
-    if (call->repeated.count > 0)
-        display_use_utf8();
     for (size_t i = 0; i < call->repeated.count; i++) {
         if (!shell_ok(shell, fatsh_exclude(shell->context, call->repeated.items[i])))
             return false;
