@@ -1,5 +1,6 @@
 /* Following symbolic links one at a time, to see whether they pass through a descriptor. */
-#include "host/descriptor_links.h"
+#include "host/internal.h"
+#include "host/path.h"
 
 #include <limits.h>
 #include <linux/magic.h>
@@ -10,7 +11,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-enum { MAX_LINKS = 40, MAX_DIGITS = 9 };
+enum { MAX_DIGITS = 9 };
 
 static bool resolves_to(const char *path, const char *resolved)
 {
@@ -40,20 +41,16 @@ static int descriptor_in(const char *folder, const char *name)
 
 int host_descriptor_named(const char *path)
 {
-    char current[PATH_MAX], folder[PATH_MAX], target[PATH_MAX];
-    int length = snprintf(current, sizeof current, "%s", path);
-    for (int links = 0; links < MAX_LINKS && length < PATH_MAX; links++) {
+    char current[PATH_MAX], folder[PATH_MAX];
+    if (snprintf(current, sizeof current, "%s", path) >= PATH_MAX)
+        return HOST_NO_DESCRIPTOR;
+    for (int links = 0; links < MAX_LINKS; links++) {
         const char *slash = strrchr(current, '/');
         const char *name = slash ? slash + 1 : current;
         snprintf(folder, sizeof folder, "%.*s", (int)(name - current), current);
         const int descriptor = descriptor_in(folder, name);
-        if (descriptor != HOST_NO_DESCRIPTOR)
+        if (descriptor != HOST_NO_DESCRIPTOR || follow_link(current) != 0)
             return descriptor;
-        const ssize_t size = readlink(current, target, sizeof target);
-        if (size <= 0)
-            break;
-        length = snprintf(current, sizeof current, "%s%.*s", target[0] == '/' ? "" : folder,
-                          (int)size, target);
     }
     return HOST_NO_DESCRIPTOR;
 }
