@@ -46,6 +46,18 @@ void uncount_reads(struct env *env, struct sector_io *io, uint64_t count)
     }
 }
 
+void move_reads(struct env *env, struct sector_io *from, struct sector_io *to)
+{
+    to->reads += from->reads;
+    from->reads = 0;
+    struct access_log *log = env->access_log;
+    for (size_t i = 0; log && i < log->accesses.count; i++) {
+        struct sector_access *access = &log->accesses.items[i];
+        if (access->io == from && access->kind == SECTORS_READ)
+            access->io = to;
+    }
+}
+
 void uncount_all(struct env *env, struct sector_io *io)
 {
     io->reads = io->writes = 0;

@@ -28,5 +28,8 @@ void count_sectors(struct env *env, struct sector_io *io, enum access_kind kind,
 /* Takes back the latest `count` sectors that were counted as read. */
 void uncount_reads(struct env *env, struct sector_io *io, uint64_t count);
 
+/* Moves all the reads that were counted in `from` to `to`. */
+void move_reads(struct env *env, struct sector_io *from, struct sector_io *to);
+
 /* Zeroes both counters. */
 void uncount_all(struct env *env, struct sector_io *io);

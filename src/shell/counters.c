@@ -38,34 +38,40 @@ void counters_print(struct shell *shell)
             shell->last_operation.reads, shell->last_operation.writes);
 }
 
-static void print_trace_line(struct shell *shell, const fatsh_volume *volume, const char *start,
+static void print_trace_line(struct shell *shell, const struct mount *mount, const char *start,
                              const char *detail)
 {
     fputs(start, shell->out->stream);
     if (*detail)
         fputc(' ', shell->out->stream);
     output_text(shell->out, detail);
-    for (const struct mount *mount = shell->mounts; mount; mount = mount->next)
-        if (mount->volume == volume && mount != shell->current)
-            fprintf(shell->out->stream, " (on %s:)", mount->name);
+    if (mount != shell->current)
+        fprintf(shell->out->stream, " (on %s:)", mount->name);
     fputc('\n', shell->out->stream);
 }
 
 static void print_access(void *user, const fatsh_volume *volume, bool written, uint64_t sector,
                          uint64_t count, const char *use, const char *detail)
 {
+    struct shell *shell = user;
+    const struct mount *mount = shell->mounts;
+    while (mount && mount->volume != volume)
+        mount = mount->next;
+    /* A trace lists what `stats` counts, and that is the sectors of the mounts. */
+    if (!mount)
+        return;
     const char *verb = written ? "write" : "read";
     char start[96];
     if (count > LONGEST_LISTED_RUN) {
         snprintf(start, sizeof start, "%s %" PRIu64 "-%" PRIu64 " %s", verb, sector,
                  sector + count - 1, use);
-        print_trace_line(user, volume, start, detail);
+        print_trace_line(shell, mount, start, detail);
         return;
     }
     for (uint64_t i = 0; i < count; i++) {
         const int64_t number = sector == FATSH_HEADER_SECTOR ? -1 : (int64_t)(sector + i);
         snprintf(start, sizeof start, "%s %" PRId64 " %s", verb, number, use);
-        print_trace_line(user, volume, start, detail);
+        print_trace_line(shell, mount, start, detail);
     }
 }
 

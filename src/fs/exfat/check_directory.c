@@ -1,8 +1,8 @@
 /* exFAT's own rules for a directory: its entry sets, and the root's entries for the bitmap and
  * the up-case table. */
 #include "fs/common/checker.h"
-#include "fs/common/directory.h"
 #include "fs/common/names.h"
+#include "fs/common/slots.h"
 #include "fs/exfat/exfat.h"
 #include "fs/fields/locate.h"
 
@@ -194,8 +194,8 @@ static fatsh_status check_entry(struct fs *fs, struct checker *checker, struct i
     return checker->repair ? rebuild_set(fs, checker, dir, entry) : FATSH_OK;
 }
 
-/* The blocks hold a directory if they start with zeros, with the entries of a file (even a
- * deleted one), or with an intact set. */
+/* The blocks hold a directory if they start with an end marker or a free slot that is otherwise
+ * blank, with the entries of a file (even a deleted one), or with an intact set. */
 fatsh_status exfat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size)
 {
     enum { SAMPLED_SLOTS = 16 };
@@ -203,7 +203,7 @@ fatsh_status exfat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint
     TRY(inode_read_meta(fs, dir, 0, slots,
                         MIN(SAMPLED_SLOTS, directory_capacity(fs, dir)) * SLOT_SIZE));
     *size = MIN(*size, dir->node.size);
-    *is = all_zero(slots[0], SLOT_SIZE);
+    *is = !(slots[0][EntryType] & IN_USE) && all_zero(slots[0] + 1, SLOT_SIZE - 1);
     for (size_t i = 1; i < SAMPLED_SLOTS; i++) {
         const int before = slots[i - 1][EntryType] | IN_USE, type = slots[i][EntryType] | IN_USE;
         *is |= (before == TYPE_FILE && type == TYPE_STREAM) ||
@@ -220,18 +220,15 @@ fatsh_status exfat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint
 
 static fatsh_status check_entries(struct fs *fs, struct checker *checker, struct inode *dir)
 {
-    for (uint32_t slot = 0;;) {
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    while (slots_next(&slots)) {
         const unsigned long changes = fs->changes;
-        struct entry entry;
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            return FATSH_OK;
-        TRY(check_entry(fs, checker, dir, &entry));
+        TRY(check_entry(fs, checker, dir, &slots.entry));
         /* An entry that has been repaired is checked again. */
-        slot = entry.node.slot;
-        if (fs->changes == changes)
-            slot += entry.node.slots;
+        if (fs->changes != changes)
+            slots.next = slots.entry.node.slot;
     }
+    return slots.status;
 }
 
 /* Writes to the bitmap's entry the length that the mount decided on. */

@@ -1,6 +1,6 @@
 /* The operations for defragmenting and resizing exFAT (see fs/common/reshape_ops.h). */
-#include "fs/common/directory.h"
 #include "fs/common/reshape_ops.h"
+#include "fs/common/slots.h"
 #include "fs/exfat/exfat.h"
 
 #define SMALLEST_VOLUME MIB
@@ -47,15 +47,12 @@ static fatsh_status owners_in_set(struct fs *fs, struct inode *dir, const struct
 
 static fatsh_status other_owners(struct fs *fs, struct inode *dir, owner_fn *visit, void *user)
 {
-    struct entry entry;
     if (dir->parent && !dir->irregular)
         return FATSH_OK;
-    for (uint32_t slot = 0;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            return FATSH_OK;
-        TRY(owners_in_set(fs, dir, &entry, visit, user));
-    }
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    while (slots_next(&slots))
+        TRY(owners_in_set(fs, dir, &slots.entry, visit, user));
+    return slots.status;
 }
 
 /* Writing the entries and the boot regions */

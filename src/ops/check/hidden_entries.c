@@ -1,6 +1,6 @@
 /* Bringing back entries that a stray end marker hides. Stale entries often lie past a directory's
  * true end, so only those that own lost blocks are taken for real. */
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/fields/locate.h"
 #include "ops/check/check.h"
 
@@ -18,18 +18,17 @@ static fatsh_status look_past_end(const struct search *search, struct inode *dir
                                   uint32_t *last_hidden)
 {
     struct fs *fs = &search->check->volume->fs;
-    struct entry entry;
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    const struct entry *entry = &slots.entry;
     *end = UINT32_MAX;
-    for (uint32_t slot = 0; slot < directory_capacity(fs, dir);) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END && *end == UINT32_MAX)
-            *end = entry.node.slot;
-        if (entry.kind == ENTRY_NAMED && entry.node.slot > *end && !entry.illegal &&
-            entry.node.size <= fs->size && bitset_has(search->lost, entry.node.first))
-            *last_hidden = entry.node.slot;
-        slot = entry.node.slot + (entry.kind == ENTRY_END ? 1 : entry.node.slots);
+    while (slots_next_past_end(&slots, directory_capacity(fs, dir))) {
+        if (entry->kind == ENTRY_END && *end == UINT32_MAX)
+            *end = entry->node.slot;
+        if (entry->kind == ENTRY_NAMED && entry->node.slot > *end && !entry->illegal &&
+            entry->node.size <= fs->size && bitset_has(search->lost, entry->node.first))
+            *last_hidden = entry->node.slot;
     }
-    return FATSH_OK;
+    return slots.status;
 }
 
 static fatsh_status uncover(struct traversal *traversal, struct vnode *vnode, bool *enter)

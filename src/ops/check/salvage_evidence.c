@@ -1,6 +1,6 @@
 /* Telling a block of directory entries from a file's bytes. The block is judged by what its
  * supposed entries say about the other blocks that nobody owns. */
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "ops/check/salvage.h"
 
 bool evidence_favours_entries(const struct evidence *evidence)
@@ -48,22 +48,22 @@ fatsh_status evidence_collect(struct salvage *salvage, struct salvage_item *dir,
 {
     struct fs *fs = salvage->fs;
     const uint32_t capacity = directory_capacity(fs, &dir->inode);
-    struct entry entry;
+    struct slot_iterator slots = slots_from(fs, &dir->inode, dir->next_slot);
+    const struct entry *entry = &slots.entry;
     *evidence = (struct evidence){0};
-    for (uint32_t slot = dir->next_slot;; slot = entry.node.slot + entry.node.slots) {
+    while (slots_next(&slots)) {
         /* A file's bytes give themselves away long before a large block ends. */
         enum { ENOUGH_WRONG = 16 };
-        TRY(directory_next(fs, &dir->inode, slot, &entry));
-        if (entry.kind == ENTRY_END ||
-            (evidence->wrong >= ENOUGH_WRONG && !evidence_favours_entries(evidence)))
-            return FATSH_OK;
-        if (slot == dir->next_slot)
-            evidence->starts_with_name = entry.kind == ENTRY_NAMED;
-        if (entry.kind == ENTRY_NAMED)
-            TRY(count_entry(salvage, &entry, evidence, referenced));
-        else if (entry.kind == ENTRY_BROKEN && entry.node.slot + entry.node.slots < capacity)
+        if (evidence->wrong >= ENOUGH_WRONG && !evidence_favours_entries(evidence))
+            break;
+        if (slots.free_from == dir->next_slot)
+            evidence->starts_with_name = entry->kind == ENTRY_NAMED;
+        if (entry->kind == ENTRY_NAMED)
+            TRY(count_entry(salvage, entry, evidence, referenced));
+        else if (entry->kind == ENTRY_BROKEN && slots.next < capacity)
             evidence->wrong++;
     }
+    return slots.status;
 }
 
 fatsh_status evidence_collect_with(struct salvage *salvage, struct salvage_item *dir,

@@ -1,7 +1,7 @@
 /* Directories whose chains lead into blocks that hold no entries. Such a block is usually part of
  * a file, and mending its bytes as if they were entries would destroy them. */
 #include "base/bytes.h"
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "ops/check/salvage.h"
 
 #include <assert.h>
@@ -44,44 +44,40 @@ fatsh_status check_holds_entries(struct fs *fs, struct inode *dir, bool *holds, 
         TRY(fs->driver->is_directory(fs, dir, holds, size));
     const uint32_t end = *holds ? 0 : MIN(SAMPLED_SLOTS, directory_capacity(fs, dir));
     unsigned sound = 0, others = 0;
-    for (uint32_t slot = 0; slot < end;) {
-        struct entry entry;
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    const struct entry *entry = &slots.entry;
+    while (slots_next_past_end(&slots, end)) {
         bool is_sound;
-        TRY(directory_next(fs, dir, slot, &entry));
-        TRY(describes_a_chain(fs, dir, &entry, &is_sound));
+        TRY(describes_a_chain(fs, dir, entry, &is_sound));
         sound += is_sound;
-        others += !is_sound && (entry.kind == ENTRY_NAMED || entry.kind == ENTRY_BROKEN);
-        slot = entry.node.slot + MAX(entry.node.slots, 1);
+        others += !is_sound && (entry->kind == ENTRY_NAMED || entry->kind == ENTRY_BROKEN);
     }
     *holds |= sound >= CONVINCING_ENTRIES || sound > others;
-    return FATSH_OK;
+    return slots.status;
 }
 
-/* Counts the entries from `*slot` on that end in the directory's block `index`, even behind an end
- * marker. */
-static fatsh_status read_block(struct fs *fs, struct inode *dir, uint32_t index, uint32_t *slot,
+/* Counts the next entries that end in the directory's block `index`, even behind an end marker. */
+static fatsh_status read_block(struct slot_iterator *slots, uint32_t index,
                                struct block_contents *contents)
 {
+    const struct fs *fs = slots->fs;
+    const struct entry *entry = &slots->entry;
     const uint64_t block_end = ((uint64_t)index + 1) * fs->block_size / fs->slot_size;
-    const uint32_t end = (uint32_t)MIN(block_end, directory_capacity(fs, dir));
+    const uint32_t end = (uint32_t)MIN(block_end, directory_capacity(fs, slots->dir));
     *contents = (struct block_contents){0};
-    while (*slot < end) {
-        struct entry entry;
-        TRY(directory_next(fs, dir, *slot, &entry));
-        const uint32_t after = entry.node.slot + MAX(entry.node.slots, 1);
-        if (after > end) {
-            *slot = entry.node.slot;
+    while (slots_next_past_end(slots, end)) {
+        if (slots->next > end) {
+            slots->next = entry->node.slot;
             break;
         }
-        *slot = after;
-        if (entry.kind == ENTRY_END)
+        if (entry->kind == ENTRY_END)
             contents->has_end_marker = true;
-        else if (is_possible(fs, &entry))
+        else if (is_possible(fs, entry))
             contents->possible++;
-        else if (entry.kind != ENTRY_OTHER)
+        else if (entry->kind != ENTRY_OTHER)
             contents->impossible++;
     }
-    return FATSH_OK;
+    return slots->status;
 }
 
 static fatsh_status cut_before(struct salvage *salvage, struct inode *dir, uint32_t index)
@@ -109,7 +105,8 @@ fatsh_status salvage_trim_directory(struct salvage *salvage, struct salvage_item
         runs_end(&inode->runs) < 2)
         return FATSH_OK;
     bool ended = false;
-    for (uint32_t index = 0, slot = 0; index < runs_end(&inode->runs); index++) {
+    struct slot_iterator slots = slots_from(fs, inode, 0);
+    for (uint32_t index = 0; index < runs_end(&inode->runs); index++) {
         struct block_contents contents;
         bool blank = true;
         const uint32_t block = runs_from(&inode->runs, index).block;
@@ -119,7 +116,7 @@ fatsh_status salvage_trim_directory(struct salvage *salvage, struct salvage_item
             if (!salvage_step(salvage))
                 break;
         }
-        TRY(read_block(fs, inode, index, &slot, &contents));
+        TRY(read_block(&slots, index, &contents));
         const bool has_no_entries = index > 0 && contents.possible == 0;
         if (has_no_entries && !ended && contents.impossible >= JUNK_ENTRIES)
             return cut_before(salvage, inode, index);

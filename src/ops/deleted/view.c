@@ -1,6 +1,9 @@
 /* The volume of deleted entries. It is a second mount of the same bytes, whose driver reads
  * directories and maps files from the catalog. So listing, walking, reading and copying out need no
  * code of their own for deleted files. */
+#include "ops/deleted/view.h"
+
+#include "disk/access_log.h"
 #include "fs/common/directory.h"
 #include "ops/deleted/catalog.h"
 #include "volume/vnode.h"
@@ -94,12 +97,12 @@ static fatsh_status refuse_mount(struct fs *fs)
     return fail(fs->env, FATSH_E_BUSY, "has changed since its deleted files were listed");
 }
 
+/* A volume is mounted afresh when its image has changed, which this one cannot follow. */
+static const struct driver expired = {
+    .types = (const char *const[]){NULL}, .state_size = 1, .mount = refuse_mount};
+
 static void unmount(struct fs *fs)
 {
-    /* A volume is mounted afresh when its image has changed, which this one cannot follow. */
-    static const char *const no_types[] = {NULL};
-    static const struct driver expired = {
-        .types = no_types, .state_size = 1, .mount = refuse_mount};
     struct view *view = view_of(fs);
     fs->driver = view->real;
     if (fs->driver->unmount)
@@ -107,6 +110,13 @@ static void unmount(struct fs *fs)
     fs->driver = &expired;
     catalog_free(&view->catalog);
     free(view);
+}
+
+const struct driver *format_driver(const struct fs *fs)
+{
+    if (!fs->driver || fs->driver == &expired)
+        return NULL;
+    return fs->driver->unmount == unmount ? view_of(fs)->real : fs->driver;
 }
 
 static fatsh_status start_view(fatsh_volume *volume)
@@ -160,7 +170,7 @@ fatsh_status fatsh_mount_deleted(fatsh_volume *volume, fatsh_volume **deleted)
     fatsh_status status = mount_again(volume, view);
     if (status == FATSH_OK)
         status = start_view(view);
-    volume->disk.io.reads += view->disk.io.reads;
+    move_reads(fs->env, &view->disk.io, &volume->disk.io);
     if (status != FATSH_OK) {
         volume_free(view);
         return status;

@@ -2,6 +2,7 @@
 #include "ops/explain/survey.h"
 
 #include "fs/common/mkfs_parameters.h"
+#include "ops/deleted/view.h"
 #include "volume/partition/fields.h"
 #include "volume/partition/machines/machines.h"
 #include "volume/partition/mbr.h"
@@ -13,7 +14,7 @@ static bool is_mounted(const fatsh_volume *volume)
 
 const struct driver *survey_driver(const fatsh_volume *volume)
 {
-    return volume->fs.driver;
+    return format_driver(&volume->fs);
 }
 
 fatsh_status survey_volume(fatsh_volume *volume, struct survey *survey)

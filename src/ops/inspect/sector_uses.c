@@ -1,6 +1,7 @@
 /* Finding what each part of a volume is used for, from its field tables and its extents. */
 #include "ops/inspect/sector_uses.h"
 
+#include "ops/deleted/view.h"
 #include "ops/explain/survey.h"
 
 #include <string.h>
@@ -77,15 +78,16 @@ void sector_uses_list(fatsh_volume *volume, struct sector_uses *uses)
     const struct env before = *fs->env;
     fatsh_volume *copy; /* a second mount of the volume, with a cache and counters of its own */
     *uses = (struct sector_uses){.env = fs->env, .origin = fs->origin};
-    if (!fs->driver || volume->gone || volume->image->broken)
+    const struct driver *driver = format_driver(fs);
+    if (!driver || volume->gone || volume->image->broken)
         return;
     fs->env->on_notice = NULL;
     if (volume_flush(volume) == FATSH_OK &&
         volume_new(volume->context, volume->image, volume->disk.start, volume->disk.size,
                    volume->codepage.number, &copy) == FATSH_OK) {
-        copy->fs.driver = fs->driver;
+        copy->fs.driver = driver;
         if (fs->state)
-            (void)volume_start(copy, fs->driver, fs->asked_type);
+            (void)volume_start(copy, driver, fs->asked_type);
         list_uses(copy, uses);
         volume_free(copy);
     }

@@ -86,6 +86,14 @@ bool item_is_structure(const struct item *item)
     return item->kind == OWNER_STRUCTURE || item->kind == OWNER_BITMAP;
 }
 
+bool reshape_splits_structure(const struct reshape_plan *plan)
+{
+    FOR_ITEMS(item, plan)
+    if (item_is_structure(item) && item->runs[BEFORE].count == 1 && item->runs[AFTER].count > 1)
+        return true;
+    return false;
+}
+
 uint64_t item_blocks(const struct reshape_plan *plan, const struct item *item,
                      const struct volume_layout *layout)
 {

@@ -84,6 +84,9 @@ bool item_changes_runs(const struct reshape_plan *plan, const struct item *item)
 
 bool item_is_structure(const struct item *item);
 
+/* Whether the plan puts a structure that is one run in pieces. Other systems could not read it. */
+bool reshape_splits_structure(const struct reshape_plan *plan);
+
 /* Returns how many blocks the item needs in a layout. */
 uint64_t item_blocks(const struct reshape_plan *plan, const struct item *item,
                      const struct volume_layout *layout);

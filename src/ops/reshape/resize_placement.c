@@ -8,6 +8,7 @@ struct placement {
     struct bitset barred; /* the blocks in which no item can stay */
     struct bitset taken;  /* those, and the ones in which items do stay */
     struct free_runs free_runs;
+    bool structures_move; /* no structure stays where it is */
 };
 
 static uint32_t blocks_of(const struct reshape_plan *plan, const struct item *item)
@@ -51,7 +52,7 @@ static struct run piece_at(const struct placement *placement, const struct item 
     const uint32_t blocks = blocks_of(placement->plan, item);
     struct run piece = stretch_at(placement, item, index);
     const bool whole = item_is_structure(item) || (item->system && item->runs[BEFORE].count == 1);
-    if (whole && piece.count < blocks)
+    if ((whole && piece.count < blocks) || (item_is_structure(item) && placement->structures_move))
         return (struct run){0, 0, blocks};
     while (piece.block == 0 && index + piece.count < blocks) {
         const struct run next = stretch_at(placement, item, index + piece.count);
@@ -126,6 +127,13 @@ static fatsh_status displace_for_structures(struct placement *placement)
     const struct reshape_plan *plan = placement->plan;
     bool whole;
     TRY(place_structures(placement, true, &whole));
+    /* One that stays can lie in the middle of the only room for another. */
+    placement->structures_move = !whole;
+    if (!whole)
+        TRY(place_structures(placement, true, &whole));
+    if (reshape_splits_structure(plan))
+        return fail(plan->env, FATSH_E_LIMIT,
+                    "at that size, bad blocks leave no room for the volume's own structures");
     bitset_fill_runs(&placement->barred, plan->sides[AFTER].runs, true);
     bitset_unite(&placement->taken, &placement->barred);
     FOR_ITEMS(item, plan)

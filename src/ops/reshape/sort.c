@@ -9,6 +9,7 @@
  *   4. the deleted slots, in their old order, so that deleted files can still be found. */
 #include "base/bytes.h"
 #include "fs/common/names.h"
+#include "fs/common/slots.h"
 #include "ops/reshape/entry_slots.h"
 #include "ops/reshape/sound_volume.h"
 #include "volume/path.h"
@@ -108,34 +109,37 @@ static bool is_boot_file(const struct inode *dir, const struct entry *entry, uns
 
 static fatsh_status skip_head(struct sorting *sorting)
 {
-    struct entry entry;
-    for (unsigned files = 0;; sorting->start = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(sorting->fs, sorting->dir, sorting->start, &entry));
-        if (entry.kind == ENTRY_NAMED && is_boot_file(sorting->dir, &entry, files))
+    struct slot_iterator slots = slots_from(sorting->fs, sorting->dir, 0);
+    for (unsigned files = 0; slots_next(&slots); sorting->start = slots.next) {
+        if (slots.entry.kind == ENTRY_NAMED && is_boot_file(sorting->dir, &slots.entry, files))
             files++;
-        else if (entry.kind != ENTRY_OTHER)
-            return FATSH_OK;
+        else if (slots.entry.kind != ENTRY_OTHER)
+            break;
     }
+    return slots.status;
+}
+
+/* Keeps the free slots that the iterator's latest step has passed over. */
+static fatsh_status keep_deleted(struct sorting *sorting, const struct slot_iterator *slots)
+{
+    const struct slot_range skipped = {slots->free_from, slots->entry.node.slot - slots->free_from};
+    return skipped.count > 0 ? array_push(sorting->fs->env, &sorting->deleted, skipped) : FATSH_OK;
 }
 
 static fatsh_status list_items(struct sorting *sorting)
 {
-    struct env *env = sorting->fs->env;
-    struct entry entry;
-    for (uint32_t slot = sorting->start;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(sorting->fs, sorting->dir, slot, &entry));
-        const struct slot_range skipped = {slot, entry.node.slot - slot};
-        if (skipped.count > 0)
-            TRY(array_push(env, &sorting->deleted, skipped));
-        if (entry.kind == ENTRY_END)
-            break;
-        struct item item = {{entry.node.slot, entry.node.slots}, NULL};
-        if (entry.kind == ENTRY_NAMED)
-            TRY(make_key(sorting, entry.name, &item.key));
-        TRY(array_push(env, &sorting->items, item));
+    struct slot_iterator slots = slots_from(sorting->fs, sorting->dir, sorting->start);
+    const struct entry *entry = &slots.entry;
+    while (slots_next(&slots)) {
+        struct item item = {{entry->node.slot, entry->node.slots}, NULL};
+        TRY(keep_deleted(sorting, &slots));
+        if (entry->kind == ENTRY_NAMED)
+            TRY(make_key(sorting, entry->name, &item.key));
+        TRY(array_push(sorting->fs->env, &sorting->items, item));
     }
-    sorting->end = entry.node.slot;
-    return FATSH_OK;
+    TRY(slots.status);
+    sorting->end = entry->node.slot;
+    return keep_deleted(sorting, &slots);
 }
 
 static bool is_in_order(struct sorting *sorting)

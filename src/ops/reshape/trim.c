@@ -6,7 +6,7 @@
  * never leaves a deleted entry that promises data which is gone. */
 #include "base/bytes.h"
 #include "disk/discard.h"
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/common/walk.h"
 #include "ops/reshape/entry_slots.h"
 #include "ops/reshape/sound_volume.h"
@@ -33,13 +33,12 @@ static fatsh_status erase_slot(struct fs *fs, const struct inode *dir, uint32_t 
 static fatsh_status erase_deleted_entries(struct fs *fs, struct inode *inode, void *unused)
 {
     (void)unused;
-    struct entry entry;
-    for (uint32_t slot = 0; inode->node.is_dir; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, inode, slot, &entry));
-        for (; slot < entry.node.slot; slot++)
-            TRY(erase_slot(fs, inode, slot, entry.kind == ENTRY_END));
-        if (entry.kind == ENTRY_END)
-            break;
+    struct slot_iterator slots = slots_from(fs, inode, 0);
+    for (bool more = inode->node.is_dir; more;) {
+        more = slots_next(&slots);
+        TRY(slots.status);
+        for (uint32_t slot = slots.free_from; slot < slots.entry.node.slot; slot++)
+            TRY(erase_slot(fs, inode, slot, !more));
     }
     return FATSH_OK;
 }
@@ -59,12 +58,11 @@ static fatsh_status before_commit(fatsh_volume *volume, bool changed)
 
 static fatsh_status find_directory_end(struct fs *fs, struct inode *dir, uint64_t *position)
 {
-    struct entry entry;
-    uint32_t slot = 0;
-    do {
-        TRY(directory_next(fs, dir, slot, &entry));
-        slot = entry.node.slot + entry.node.slots;
-    } while (entry.kind != ENTRY_END);
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    while (slots_next(&slots))
+        continue;
+    TRY(slots.status);
+    const uint32_t slot = slots.entry.node.slot;
     /* A directory that is longer than the format allows has no end marker, and is left alone. */
     *position = slot < dir->slot_limit ? (uint64_t)slot * fs->slot_size : inode_extent(fs, dir);
     return FATSH_OK;
