@@ -4,6 +4,9 @@
 #include "disk/undo/undo_log.h"
 #include "volume/volume.h"
 
+#include <fcntl.h>
+#include <limits.h>
+
 /* The images that no volume uses any more, and that stay open for the sake of their locks. */
 struct kept_locks {
     struct image *images;
@@ -124,10 +127,24 @@ static fatsh_status require_no_writable_part(fatsh_context *context, const struc
     return FATSH_OK;
 }
 
+bool context_has_journal(const fatsh_context *context, int folder, const char *name)
+{
+    static const char ENDING[] = ".fatsh-journal";
+    const size_t length = strlen(name), stem = length - MIN(length, strlen(ENDING));
+    char image[PATH_MAX];
+    struct stat file;
+    if (stem >= sizeof image || strcmp(name + stem, ENDING) != 0)
+        return false;
+    *(char *)mempcpy(image, name, stem) = '\0';
+    return fstatat(folder, image, &file, AT_SYMLINK_NOFOLLOW) == 0 &&
+           context_find_image(context, &file);
+}
+
 bool fatsh_is_mounted(const fatsh_context *context, const char *host_path)
 {
     struct stat file;
-    return stat(host_path, &file) == 0 && context_find_image(context, &file);
+    return (stat(host_path, &file) == 0 && context_find_image(context, &file)) ||
+           context_has_journal(context, AT_FDCWD, host_path);
 }
 
 static fatsh_status reopen_for_writing(fatsh_context *context, struct image *image,

@@ -97,6 +97,9 @@ struct fatsh_volume {
 /* Returns the image that is this host file, or NULL if no volume has it open. */
 struct image *context_find_image(const fatsh_context *context, const struct stat *file);
 
+/* Whether the name in this host folder is, or would be, that of a mounted image's journal. */
+bool context_has_journal(const fatsh_context *context, int folder, const char *name);
+
 /* Returns the new image that will have this name once it is committed, or NULL. */
 struct image *context_find_temporary(const fatsh_context *context, const char *name);
 

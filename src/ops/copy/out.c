@@ -180,6 +180,9 @@ static fatsh_status save_file(struct exporter *exporter, struct inode *inode, co
                                        named_by_user && exporter->descriptor != HOST_NO_DESCRIPTOR,
                                    .descriptor = exporter->descriptor};
     bool keep = false;
+    if (context_has_journal(exporter->extraction.volume->context, folder, name))
+        return extract_fault(&exporter->extraction, HOST_FILE_IS_MOUNTED,
+                             exporter->host_path.items);
     if (file.replace && !file.is_descriptor && !exporter->skipped)
         TRY(clash_decide_on_host(exporter->extraction.volume->context, folder, name,
                                  exporter->host_path.items, &keep));

@@ -209,3 +209,33 @@ fatsh_volume *drive_open(char letter, enum drive_access access)
         drives_begin();
     return volume;
 }
+
+/* Opens the whole disk, as a container of this kind or, with NULL, of the kind that it has. */
+static fatsh_status open_disk(const struct drive_definition *drive, const char *container)
+{
+    fatsh_options *options = allocated(fatsh_options_new());
+    fatsh_options_set_number(options, FATSH_OPTION_READER, true);
+    fatsh_options_set_number(options, FATSH_OPTION_WHOLE_DISK, true);
+    fatsh_options_set_number(options, FATSH_OPTION_LOCK_WAIT,
+                             config_settings()->lock_timeout * 1000);
+    if (container && !fatsh_options_set_text(options, FATSH_OPTION_CONTAINER, container))
+        die("out of memory");
+    fatsh_volume *disk;
+    const fatsh_status status = fatsh_mount(drives_context(), drive->file, options, &disk);
+    fatsh_options_free(options);
+    return status;
+}
+
+bool drive_protect(char letter)
+{
+    for (const struct drive_definition *drive = NULL; (drive = config_next_drive(letter, drive));) {
+        if (fatsh_is_mounted(drives_context(), drive->file))
+            continue;
+        fatsh_status status = open_disk(drive, NULL);
+        if (status != FATSH_OK && status != FATSH_E_BUSY)
+            status = open_disk(drive, "raw");
+        if (status != FATSH_E_NOT_FOUND && !succeeded(status))
+            return false;
+    }
+    return true;
+}

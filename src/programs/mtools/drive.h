@@ -26,6 +26,10 @@ enum drive_access { DRIVE_READ, DRIVE_WRITE };
  * writes another must open that one first, in case they are the same. */
 fatsh_volume *drive_open(char letter, enum drive_access access);
 
+/* Makes the library know a drive's files, so that it overwrites none of them, whether or not the
+ * drive has a volume. Returns false after reporting that an image exists and cannot be opened. */
+bool drive_protect(char letter);
+
 /* Returns a drive's definition without mounting it, or reports why not and returns NULL. Of several
  * definitions it takes the first whose file exists, or else the first. */
 const struct drive_definition *drive_find(char letter);

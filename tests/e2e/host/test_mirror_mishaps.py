@@ -48,7 +48,7 @@ class Outward(MishapCase):
     def test_lost_blocks_may_be_the_end_of_a_file(self):
         self.write("out/ONE", b"1" * 30000)
         self.fatsh("c", "mkfs", "-t", "contiguous", "--from", "out")
-        self.patch("c", self.read("c").index((30000).to_bytes(4, "little")) + 1, b"\1")
+        self.patch("c", self.read("c").index((30000).to_bytes(2, "big")), b"\1")
         self.fatsh("c", "mirror", "--out", "/", "out", status=1)
         self.assertEqual(self.read("out/ONE"), b"1" * 30000)
 

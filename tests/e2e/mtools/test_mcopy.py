@@ -132,3 +132,13 @@ class CopyingOut(WithTree):
             self.assertTrue((done.folder / "out/a.txt").is_symlink())
             self.assertFalse((done.folder / "tree/inner.txt").exists())
             self.fails(f"mcopy {options} -i img ::a.txt img", "image")
+
+    def test_a_host_file_replaces_no_file_of_the_image(self):
+        self.write("blank/img")
+        self.prepare("ln -s img link; qemu-img create -q -f qcow2 -b img -F raw top")
+        for words in ("-i img text img", "-t -i img text link", "-i img - img <text", "-i img blank/img .",
+                      "blank/img a:B.TXT .", "-i top text img", "-i img@@512 text img",
+                      "-i img text img.fatsh-journal", "-i img ::a.txt img.fatsh-journal"):
+            done = self.fails("mcopy -o " + words, "image")
+            self.assertFalse((done.folder / "img.fatsh-journal").exists())
+        self.assertEqual(self.attempt("mcopy -i absent text copy && cmp text copy").returncode, 0)

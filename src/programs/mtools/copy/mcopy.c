@@ -185,6 +185,20 @@ static bool find_target(const struct copy *copy, struct target *target, const ch
     return target_takes(target, word, source_count);
 }
 
+/* A host file that is copied to the host opens no drive, and so could overwrite one's image. */
+static bool protect_images(const struct operands *operands)
+{
+    bool any_on_host = false;
+    for (size_t i = 0; i < operands->count; i++)
+        any_on_host |= !operand_has_drive(operands->words[i]);
+    for (size_t i = 0; any_on_host && i < operands->count; i++) {
+        const char *word = operands->words[i];
+        if (operand_has_drive(word) && !drive_protect(operand_split(word).letter))
+            return false;
+    }
+    return !any_on_host || drive_protect(IMAGE_DRIVE);
+}
+
 static int copy_all(struct copy *copy, char *const *words, size_t count, const char *last)
 {
     struct operands operands = {.words = words,
@@ -198,7 +212,8 @@ static int copy_all(struct copy *copy, char *const *words, size_t count, const c
             examine_operand(copy, &operands, i, operand_has_drive(last));
     }
     struct target target;
-    if (!find_target(copy, &target, last, count)) {
+    if (!find_target(copy, &target, last, count) ||
+        (!target.volume && !copy->to_output && !protect_images(&operands))) {
         copy->failed = true;
     } else if (!copy_together(copy, &operands, &target)) {
         for (size_t i = 0; i < count && !copy->stopped; i++)
