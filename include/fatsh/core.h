@@ -154,7 +154,8 @@ uint64_t fatsh_history_length(const fatsh_context *context);
  * be undone: it made a volume, its old data was not kept, or another program has written since. */
 fatsh_status fatsh_undo(fatsh_context *context);
 
-/* Options of fatsh_mount() and fatsh_format(). A switch is a number, 0 or 1. */
+/* Options of fatsh_mount(), fatsh_format() and the calls for partitions. A switch is a number, 0 or
+ * 1. A call gives a warning for each option that has no effect on it. */
 
 typedef enum fatsh_option {
     FATSH_OPTION_TYPE,         /* text: see fatsh_type_name() */
@@ -197,7 +198,10 @@ typedef enum fatsh_option {
     FATSH_OPTION_CONTAINER,      /* text: see fatsh_container_name(); told by content by default */
     FATSH_OPTION_QUICK_INFO,     /* switch: fatsh_info() trusts a recorded count of free blocks, and
                                     omits `room_bytes`, while the volume is not writable */
-    FATSH_OPTION_BARE_ALIASES    /* switch, for a mount: an 8.3 alias gets ~1 only if it is taken */
+    FATSH_OPTION_BARE_ALIASES,   /* switch, for a mount: an 8.3 alias gets ~1 only if it is taken */
+    FATSH_OPTION_KEEP_PARTITIONS, /* switch: fatsh_format() refuses, even with FORCE, the whole of a
+                                     disk that has partitions or is an ISO */
+    FATSH_OPTION_PARTITION_START  /* bytes from the start of the disk */
 } fatsh_option;
 
 /* The seed for FATSH_OPTION_SHUFFLE that gives a jdisk the order of its course's `FAT format`. */

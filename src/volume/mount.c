@@ -23,13 +23,13 @@ static fatsh_status may_be_partitioned(struct image *image, struct region disk,
 }
 
 static fatsh_status choose_region(fatsh_context *context, struct image *image,
-                                  const fatsh_options *options, const struct driver *named,
+                                  const struct open_request *opening, const struct driver *named,
                                   struct region *region, const struct driver **driver)
 {
     enum probe_score score;
-    bool partitioned = option_given(options, FATSH_OPTION_PARTITION);
-    const bool at_offset = option_given(options, FATSH_OPTION_OFFSET);
-    TRY(at_offset ? region_at_offset(context, image, options, region)
+    bool partitioned = opening->partition;
+    const bool at_offset = opening->offset.given;
+    TRY(at_offset ? region_at_offset(context, image, opening, region)
                   : region_of_disk(image, region));
     TRY(detect_driver(image, *region, named, driver, &score));
     /* An offset of 0 chooses an intact volume at sector 0, and otherwise leaves the choice open. */
@@ -38,7 +38,7 @@ static fatsh_status choose_region(fatsh_context *context, struct image *image,
     if (!partitioned)
         TRY(may_be_partitioned(image, *region, score, &partitioned));
     if (partitioned)
-        TRY(partitions_choose(context, image, options, region));
+        TRY(partitions_choose(context, image, opening, region));
     return region->partition ? detect_driver(image, *region, named, driver, &score) : FATSH_OK;
 }
 
@@ -69,13 +69,13 @@ static fatsh_status require_driver(fatsh_context *context, struct image *image, 
 
 /* Gives the region to mount and its driver, or fails with what the image holds instead. */
 static fatsh_status find_volume(fatsh_context *context, struct image *image,
-                                const fatsh_options *options, struct region *region,
+                                const struct open_request *opening, struct region *region,
                                 const struct driver **driver)
 {
     const struct driver *named;
-    TRY(detect_named_driver(&context->env, options, &named));
-    TRY(choose_region(context, image, options, named, region, driver));
-    return require_driver(context, image, option_text(options, FATSH_OPTION_TYPE), region, driver);
+    TRY(detect_named_driver(&context->env, opening, &named));
+    TRY(choose_region(context, image, opening, named, region, driver));
+    return require_driver(context, image, opening->type, region, driver);
 }
 
 fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver)
@@ -88,7 +88,8 @@ fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver)
     if (region.start > 0)
         TRY(detect_driver(volume->image, region, named, driver, &score));
     else
-        TRY(choose_region(volume->context, volume->image, NULL, named, &region, driver));
+        TRY(choose_region(volume->context, volume->image, &DEFAULT_OPENING, named, &region,
+                          driver));
     if (region.start != volume->disk.start)
         return fail(volume->fs.env, FATSH_E_UNKNOWN_FORMAT,
                     "the volume is in a partition; mount the image again to open it");
@@ -98,7 +99,8 @@ fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver)
 fatsh_status volume_locate(const fatsh_volume *volume, struct volume_place *place)
 {
     const uint64_t start = volume->disk.start;
-    struct inventory inventory = {.context = volume->context, .image = volume->image};
+    struct inventory inventory = {
+        .context = volume->context, .image = volume->image, .opening = &DEFAULT_OPENING};
     struct region region = {0};
     const fatsh_status status = inventory_read(&inventory);
     if (status == FATSH_OK && start <= inventory.disk_size)
@@ -116,11 +118,12 @@ fatsh_status volume_locate(const fatsh_volume *volume, struct volume_place *plac
 }
 
 /* Whether a mount that has failed may go on with the sectors alone. */
-static bool may_open_raw(const fatsh_options *options, struct region region, fatsh_status status)
+static bool may_open_raw(const struct open_request *opening, struct region region,
+                         fatsh_status status)
 {
-    if (!option_number(options, FATSH_OPTION_RAW) || region.size == 0)
+    if (!opening->raw || region.size == 0)
         return false;
-    if (option_given(options, FATSH_OPTION_PARTITION) && !region.partition)
+    if (opening->partition && !region.partition)
         return false;
     return status == FATSH_E_UNKNOWN_FORMAT || status == FATSH_E_DAMAGED ||
            status == FATSH_E_UNSUPPORTED || status == FATSH_E_AMBIGUOUS;
@@ -128,11 +131,10 @@ static bool may_open_raw(const fatsh_options *options, struct region region, fat
 
 /* Makes a raw volume read-only if it is a whole partitioned disk that was not asked for by its
  * offset. A poke that was meant for a partition would otherwise land in the table. */
-static fatsh_status protect_table(fatsh_volume *volume, const fatsh_options *options)
+static fatsh_status protect_table(fatsh_volume *volume, const struct open_request *opening)
 {
     struct mbr mbr;
-    if (volume->fs.state || volume->disk.start > 0 || option_given(options, FATSH_OPTION_OFFSET) ||
-        option_number(options, FATSH_OPTION_WHOLE_DISK))
+    if (volume->fs.state || volume->disk.start > 0 || opening->offset.given || opening->whole_disk)
         return FATSH_OK;
     TRY(mbr_read(volume->image, &mbr));
     const bool has_table = mbr_is_protective(&mbr) ||
@@ -149,13 +151,12 @@ static fatsh_status protect_table(fatsh_volume *volume, const fatsh_options *opt
 
 /* Makes a volume that does not mount. `driver` is that of its likely format, or NULL. */
 static fatsh_status open_raw(fatsh_context *context, struct image *image, struct region region,
-                             const struct driver *driver, const fatsh_options *options,
+                             const struct driver *driver, const struct open_request *opening,
                              fatsh_volume **volume)
 {
-    const char *type = option_text(options, FATSH_OPTION_TYPE);
+    const char *type = opening->type;
     const uint64_t size = region.room > 0 ? MIN(region.size, region.room) : region.size;
-    TRY(volume_new(context, image, region.start, size,
-                   option_number(options, FATSH_OPTION_CODEPAGE), volume));
+    TRY(volume_new(context, image, region.start, size, opening->codepage.value, volume));
     fatsh_volume *raw = *volume;
     if (type)
         driver = driver_for(type);
@@ -187,12 +188,12 @@ static void warn_of_missing_end(const fatsh_volume *volume)
 }
 
 /* Checks a newly mounted volume against the options and the other mounts, and registers it. */
-static fatsh_status finish_mount(fatsh_volume *volume, const fatsh_options *options,
+static fatsh_status finish_mount(fatsh_volume *volume, const struct open_request *opening,
                                  const struct region *region, bool write)
 {
     struct fs *fs = &volume->fs;
     struct image *image = volume->image;
-    const char *type = option_text(options, FATSH_OPTION_TYPE);
+    const char *type = opening->type;
     if (fs->state && !detect_type_fits(volume, type))
         return fail(fs->env, FATSH_E_UNKNOWN_FORMAT, "the volume is %s, not %s", fs->type, type);
     volume->writable = write && image->writable;
@@ -202,7 +203,7 @@ static fatsh_status finish_mount(fatsh_volume *volume, const fatsh_options *opti
                    region_obstacle(region).text);
         volume->writable = false;
     }
-    TRY(protect_table(volume, options));
+    TRY(protect_table(volume, opening));
     TRY(context_require_unmounted(volume->context, image, volume->disk.start, fs->size,
                                   volume->writable));
     /* Detection and mounting are not counted, and leave nothing in the cache. */
@@ -211,46 +212,50 @@ static fatsh_status finish_mount(fatsh_volume *volume, const fatsh_options *opti
     uncount_all(fs->env, &volume->disk.io);
     if (fs->size > volume->disk.size)
         warn_of_missing_end(volume);
-    image->sync |= option_number(options, FATSH_OPTION_SYNC) != 0;
-    volume->quick_info = option_number(options, FATSH_OPTION_QUICK_INFO) != 0;
+    image->sync |= opening->sync;
+    volume->quick_info = opening->quick_info;
     volume_register(volume);
     return FATSH_OK;
 }
 
-static enum access requested_access(const fatsh_options *options)
+static enum access requested_access(const struct open_request *opening)
 {
-    if (option_number(options, FATSH_OPTION_READ_ONLY))
+    if (opening->read_only)
         return ACCESS_READ_ONLY;
-    return option_number(options, FATSH_OPTION_READER) ? ACCESS_READER : ACCESS_WRITE;
+    return opening->reader ? ACCESS_READER : ACCESS_WRITE;
 }
 
 static fatsh_status find_and_mount(fatsh_context *context, struct image *image,
-                                   const fatsh_options *options, struct region *region,
+                                   const struct open_request *opening, struct region *region,
                                    const struct driver **driver, fatsh_volume **volume)
 {
-    TRY(find_volume(context, image, options, region, driver));
-    return detect_mount(context, image, *region, *driver, options, volume);
+    TRY(find_volume(context, image, opening, region, driver));
+    return detect_mount(context, image, *region, *driver, opening, volume);
 }
 
 fatsh_status fatsh_mount(fatsh_context *context, const char *image, const fatsh_options *options,
                          fatsh_volume **volume)
 {
-    const enum access access = requested_access(options);
+    struct open_request request;
+    const struct open_request *opening = &request;
     struct image *opened;
     struct region region = {0};
     const struct driver *driver = NULL;
     *volume = NULL;
-    TRY(open_disk(context, image, access, options, &opened));
-    const bool whole_disk = option_number(options, FATSH_OPTION_WHOLE_DISK);
+    TRY(error_prefix(&context->env, image,
+                     open_request_read(&context->env, CALL_MOUNT, options, &request)));
+    const enum access access = requested_access(opening);
+    TRY(open_disk(context, image, access, opening, &opened));
+    const bool whole_disk = opening->whole_disk;
     fatsh_status status = whole_disk
                               ? region_of_disk(opened, &region)
-                              : find_and_mount(context, opened, options, &region, &driver, volume);
+                              : find_and_mount(context, opened, opening, &region, &driver, volume);
     if (status != FATSH_OK && status != FATSH_E_CANCELLED && context_learn_size(context, opened))
-        status = find_and_mount(context, opened, options, &region, &driver, volume);
-    if (whole_disk ? status == FATSH_OK : may_open_raw(options, region, status))
-        status = open_raw(context, opened, region, driver, options, volume);
+        status = find_and_mount(context, opened, opening, &region, &driver, volume);
+    if (whole_disk ? status == FATSH_OK : may_open_raw(opening, region, status))
+        status = open_raw(context, opened, region, driver, opening, volume);
     if (status == FATSH_OK)
-        status = finish_mount(*volume, options, &region, access == ACCESS_WRITE);
+        status = finish_mount(*volume, opening, &region, access == ACCESS_WRITE);
     if (status != FATSH_OK && *volume) {
         volume_free(*volume);
         *volume = NULL;

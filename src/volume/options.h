@@ -1,13 +1,62 @@
-/* The options of mounting and formatting. */
+/* The options and flags of the public calls. Each call decodes its fatsh_options into a request
+ * before it does anything else, and only the request is passed on.
+ *
+ * To add an option, give it a name in include/fatsh/core.h, a field here, and a row in the table of
+ * options.c. */
 #pragma once
 
-#include "fatsh.h"
+#include "base/env.h"
 
-enum { OPTION_COUNT = FATSH_OPTION_BARE_ALIASES + 1 };
+struct optional_number {
+    bool given;
+    uint64_t value; /* the default if it was not given, which for most is 0 */
+};
 
-/* In these three, `options` may be NULL, which stands for no options at all. */
-bool option_given(const fatsh_options *options, fatsh_option option);
-const char *option_text(const fatsh_options *options, fatsh_option option);
+/* How to open an image, and which volume of it. Each field is the FATSH_OPTION_ of its name. The
+ * texts belong to the caller's options, and are NULL if they were not given. */
+struct open_request {
+    const char *container, *type, *partition;
+    struct optional_number offset, sector_size, codepage, lock_wait;
+    bool read_only, reader, sync, raw, whole_disk, quick_info, bare_aliases;
+};
 
-/* Returns the option's value, or its default if it was not given. */
-uint64_t option_number(const fatsh_options *options, fatsh_option option);
+/* What to make in an image: a volume, a partition, or an entry of a table. */
+struct make_request {
+    struct open_request opening;
+    struct optional_number size, slack;
+    const char *label, *from, *boot_sector;
+    bool force, keep_file, in_place, keep_partitions;
+
+    struct optional_number cluster_size, serial, shuffle;
+    struct optional_number heads, track_sectors, hidden_sectors, root_entries, fats;
+    struct optional_number reserved_sectors, backup_sector, media, fat_sectors;
+
+    const char *table, *partition_name, *partition_type, *raw_file;
+    struct optional_number partition_start, active;
+    bool esp;
+};
+
+/* What a call without options asks for. */
+extern const struct open_request DEFAULT_OPENING;
+
+enum options_call {
+    CALL_MOUNT,
+    CALL_PARTITIONS,
+    CALL_FORMAT,
+    CALL_ADD_PARTITION,
+    CALL_SET_MBR_ENTRY,
+    CALL_SET_PARTITION,
+    CALL_REMOVE_PARTITION
+};
+
+/* These decode `options`, which may be NULL. They fail for a value that is out of range. An option
+ * that the call does not take is left out with a warning, since a program may pass one set of
+ * options to several calls. */
+fatsh_status open_request_read(struct env *env, enum options_call call,
+                               const fatsh_options *options, struct open_request *request);
+fatsh_status make_request_read(struct env *env, enum options_call call,
+                               const fatsh_options *options, struct make_request *request);
+
+/* Warns of each of `flags` that is not among those `taken` by the public function `call`. It fails
+ * instead for FATSH_DRY_RUN and FATSH_NO_CLOBBER, which ask that something be left alone. */
+fatsh_status flags_check(struct env *env, const char *call, unsigned flags, unsigned taken);

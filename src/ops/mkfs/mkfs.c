@@ -15,7 +15,7 @@
 struct formatter {
     fatsh_context *context;
     const char *name;
-    const fatsh_options *options;
+    const struct make_request *asked;
     struct format_request request;
     struct tree contents;
     struct format_target target;       /* its image is the old one until a temporary replaces it */
@@ -29,7 +29,8 @@ static fatsh_status refuse_contents(const struct formatter *job)
 {
     struct env *env = &job->context->env;
     const struct region *region = &job->target.region;
-    struct inventory inventory = {.context = job->context, .image = job->target.image};
+    struct inventory inventory = {
+        .context = job->context, .image = job->target.image, .opening = &DEFAULT_OPENING};
     const bool whole = region->start == 0 && !region->partition;
     const size_t count =
         whole && inventory_read(&inventory) == FATSH_OK ? inventory.table.partitions.count : 0;
@@ -69,30 +70,28 @@ static fatsh_status refuse_wrapper(struct image *image, struct region disk, uint
                 wrapper->description, wrapper->remedy);
 }
 
-static bool keeps_file(const fatsh_options *options)
+static bool keeps_file(const struct make_request *asked)
 {
-    return option_number(options, FATSH_OPTION_KEEP_FILE) ||
-           option_number(options, FATSH_OPTION_IN_PLACE);
+    return asked->keep_file || asked->in_place;
 }
 
 /* Whether the volume is to start where a file that can grow has no bytes yet. */
 static bool starts_behind_end(const struct formatter *job, uint64_t offset)
 {
     const struct format_target *target = &job->target;
-    return offset > 0 && offset >= target->image->size && keeps_file(job->options) &&
-           !option_given(job->options, FATSH_OPTION_PARTITION) && !job->request.table &&
-           image_can_resize(target->image);
+    return offset > 0 && offset >= target->image->size && keeps_file(job->asked) &&
+           !job->asked->opening.partition && !job->request.table && image_can_resize(target->image);
 }
 
 static fatsh_status find_target(struct formatter *job)
 {
     struct format_target *target = &job->target;
     struct region *region = &target->region;
-    const uint64_t offset = option_number(job->options, FATSH_OPTION_OFFSET);
+    const uint64_t offset = job->asked->opening.offset.value;
     TRY(region_of_disk(target->image, region));
     TRY(refuse_wrapper(target->image, *region, offset));
-    const bool as_new = keeps_file(job->options) && target->image->size == 0 &&
-                        !option_given(job->options, FATSH_OPTION_PARTITION) &&
+    const bool as_new = keeps_file(job->asked) && target->image->size == 0 &&
+                        !job->asked->opening.partition &&
                         temporary_image_is_possible(target->image);
     if (as_new) {
         region->start = offset;
@@ -105,19 +104,17 @@ static fatsh_status find_target(struct formatter *job)
     }
     /* The offset that skips just a header stands for the whole disk. */
     if (offset > 0 && offset != image_header_size(target->image))
-        TRY(region_at_offset(job->context, target->image, job->options, region));
-    if (option_given(job->options, FATSH_OPTION_PARTITION))
-        TRY(partitions_choose(job->context, target->image, job->options, region));
+        TRY(region_at_offset(job->context, target->image, &job->asked->opening, region));
+    if (job->asked->opening.partition)
+        TRY(partitions_choose(job->context, target->image, &job->asked->opening, region));
     /* A file with hard links cannot be replaced by renaming. It can grow only by having a temporary
      * image copied into it. */
-    const bool grows = option_number(job->options, FATSH_OPTION_SIZE) > target->image->size ||
-                       target->image->size == 0;
-    const bool by_temporary = grows || keeps_file(job->options)
+    const bool grows = job->asked->size.value > target->image->size || target->image->size == 0;
+    const bool by_temporary = grows || keeps_file(job->asked)
                                   ? temporary_image_is_possible(target->image)
                                   : temporary_image_can_replace(target->image);
-    target->in_place = region->partition || region->start || !by_temporary ||
-                       option_number(job->options, FATSH_OPTION_IN_PLACE);
-    target->may_grow = keeps_file(job->options) && !region->partition && !job->request.table &&
+    target->in_place = region->partition || region->start || !by_temporary || job->asked->in_place;
+    target->may_grow = keeps_file(job->asked) && !region->partition && !job->request.table &&
                        image_can_resize(target->image) &&
                        region->start + region->room == target->image->size;
     return FATSH_OK;
@@ -125,8 +122,8 @@ static fatsh_status find_target(struct formatter *job)
 
 static fatsh_status choose_new_container(struct formatter *job)
 {
-    return image_choose_new_container(
-        &job->context->env, option_text(job->options, FATSH_OPTION_CONTAINER), &job->new_kind);
+    return image_choose_new_container(&job->context->env, job->asked->opening.container,
+                                      &job->new_kind);
 }
 
 /* An empty file is not yet a container of the kind that is asked for. */
@@ -136,9 +133,10 @@ static fatsh_status open_image(struct formatter *job)
     if (stat(job->name, &file) == 0 && S_ISREG(file.st_mode) && file.st_size == 0)
         TRY(choose_new_container(job));
     if (!job->new_kind)
-        return open_disk(job->context, job->name, ACCESS_WRITE, job->options, &job->target.image);
-    const struct image_request request = {
-        .access = ACCESS_WRITE, .wait_ms = option_number(job->options, FATSH_OPTION_LOCK_WAIT)};
+        return open_disk(job->context, job->name, ACCESS_WRITE, &job->asked->opening,
+                         &job->target.image);
+    const struct image_request request = {.access = ACCESS_WRITE,
+                                          .wait_ms = job->asked->opening.lock_wait.value};
     return context_open_image(job->context, job->name, &request, &job->target.image);
 }
 
@@ -146,15 +144,13 @@ static fatsh_status open_image(struct formatter *job)
  * the old one's place if it can, so that the result does not depend on what was there. */
 static fatsh_status consider_new_container(struct formatter *job)
 {
-    const fatsh_options *options = job->options;
+    const struct make_request *asked = job->asked;
     struct format_target *target = &job->target;
-    const bool is_new =
-        option_text(options, FATSH_OPTION_CONTAINER) &&
-        image_container_can_be_made(target->image) &&
-        (option_given(options, FATSH_OPTION_SIZE) || option_text(options, FATSH_OPTION_FROM));
+    const bool is_new = asked->opening.container && image_container_can_be_made(target->image) &&
+                        (asked->size.given || asked->from);
     if (!is_new && !job->new_kind)
         return FATSH_OK;
-    if (!target->region.partition && !target->region.start && !keeps_file(options) &&
+    if (!target->region.partition && !target->region.start && !keeps_file(asked) &&
         temporary_image_can_replace_file(target->image)) {
         target->in_place = false;
         return choose_new_container(job);
@@ -169,14 +165,13 @@ static fatsh_status consider_new_container(struct formatter *job)
  * overwritten. */
 static fatsh_status open_existing(struct formatter *job)
 {
-    const fatsh_options *options = job->options;
+    const struct make_request *asked = job->asked;
     struct format_target *target = &job->target;
     struct region *region = &target->region;
     struct stat file;
     job->blank = true;
-    *region = (struct region){.start = option_number(options, FATSH_OPTION_OFFSET), .first = true};
-    if (!option_given(options, FATSH_OPTION_PARTITION) && lstat(job->name, &file) != 0 &&
-        errno == ENOENT)
+    *region = (struct region){.start = asked->opening.offset.value, .first = true};
+    if (!asked->opening.partition && lstat(job->name, &file) != 0 && errno == ENOENT)
         return choose_new_container(job);
     TRY(open_image(job));
     TRY(image_refuse_read_only_container(target->image));
@@ -184,12 +179,12 @@ static fatsh_status open_existing(struct formatter *job)
         return fail(&job->context->env, FATSH_E_READ_ONLY, "the image is read-only");
     TRY(find_target(job));
     TRY(consider_new_container(job));
-    const uint64_t size = option_number(options, FATSH_OPTION_SIZE);
+    const uint64_t size = asked->size.value;
     const bool in_part = target->in_place && size && !job->request.table;
     const uint64_t affected = in_part ? MIN(size, region->room) : region->room;
     TRY(context_require_unmounted(job->context, target->image, region->start, affected, true));
     TRY(image_is_blank(target->image, region->start, affected, &job->blank));
-    if (job->blank || option_number(options, FATSH_OPTION_FORCE))
+    if (job->blank || asked->force)
         return FATSH_OK;
     return refuse_contents(job);
 }
@@ -244,12 +239,12 @@ static fatsh_status build(struct formatter *job, uint64_t total)
     if (!job->target.in_place)
         TRY(temporary_image_create(&context->env, job->name, job->target.region.start + total,
                                    job->target.image, &job->target.image));
-    job->target.image->sync |= option_number(job->options, FATSH_OPTION_SYNC) != 0;
+    job->target.image->sync |= job->asked->opening.sync;
     if (job->new_kind)
         job->target.image->new_kind = job->new_kind;
-    job->target.image->keeps_old_file = keeps_file(job->options);
-    TRY(volume_new(context, job->target.image, 0, 0,
-                   option_number(job->options, FATSH_OPTION_CODEPAGE), &job->volume));
+    job->target.image->keeps_old_file = keeps_file(job->asked);
+    TRY(volume_new(context, job->target.image, 0, 0, job->asked->opening.codepage.value,
+                   &job->volume));
     fatsh_volume *volume = job->volume;
     volume->partition = job->request.table ? 1 : job->target.region.partition;
     volume->writable = true;
@@ -267,17 +262,20 @@ static fatsh_status build(struct formatter *job, uint64_t total)
 fatsh_status fatsh_format(fatsh_context *context, const char *image, const fatsh_options *options,
                           fatsh_volume **volume)
 {
-    struct formatter job = {.context = context, .name = image, .options = options};
-    const char *folder = option_text(options, FATSH_OPTION_FROM);
+    struct make_request asked;
+    struct formatter job = {.context = context, .name = image, .asked = &asked};
     uint64_t total = 0;
     env_expect(&context->env, 0);
-    fatsh_status status = format_request_read(&context->env, options, &job.request);
+    fatsh_status status = make_request_read(&context->env, CALL_FORMAT, options, &asked);
+    if (status == FATSH_OK)
+        status = format_request_read(&context->env, &asked, &job.request);
     if (status == FATSH_OK)
         status = open_existing(&job);
-    if (status == FATSH_OK && folder)
-        status = format_scan_folder(context, job.target.image, folder, &job.contents, &job.request);
+    if (status == FATSH_OK && asked.from)
+        status =
+            format_scan_folder(context, job.target.image, asked.from, &job.contents, &job.request);
     if (status == FATSH_OK)
-        status = format_plan(&context->env, options, &job.target, &job.request, &total);
+        status = format_plan(&context->env, &asked, &job.target, &job.request, &total);
     if (status == FATSH_OK)
         status = build(&job, total);
     if (status != FATSH_OK && job.volume)

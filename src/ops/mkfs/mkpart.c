@@ -70,9 +70,8 @@ static fatsh_status write_partition(struct partitioner *job)
 static fatsh_status build(struct partitioner *job)
 {
     fatsh_context *context = job->context;
-    job->image->sync |= option_number(job->options, FATSH_OPTION_SYNC) != 0;
-    TRY(volume_new(context, job->image, 0, 0, option_number(job->options, FATSH_OPTION_CODEPAGE),
-                   &job->volume));
+    job->image->sync |= job->asked->opening.sync;
+    TRY(volume_new(context, job->image, 0, 0, job->asked->opening.codepage.value, &job->volume));
     fatsh_volume *volume = job->volume;
     volume->partition = job->partition.number;
     volume->writable = true;
@@ -91,9 +90,12 @@ static fatsh_status build(struct partitioner *job)
 fatsh_status fatsh_add_partition(fatsh_context *context, const char *image,
                                  const fatsh_options *options, fatsh_volume **volume)
 {
-    struct partitioner job = {.context = context, .name = image, .options = options, .file.fd = -1};
+    struct make_request asked;
+    struct partitioner job = {.context = context, .name = image, .asked = &asked, .file.fd = -1};
     env_expect(&context->env, 0);
-    fatsh_status status = mkpart_plan(&job);
+    fatsh_status status = make_request_read(&context->env, CALL_ADD_PARTITION, options, &asked);
+    if (status == FATSH_OK)
+        status = mkpart_plan(&job);
     if (status == FATSH_OK)
         status = build(&job);
     if (status != FATSH_OK && job.volume)

@@ -14,20 +14,18 @@ static fatsh_status open_image(struct partitioner *job)
 {
     struct env *env = &job->context->env;
     struct stat file;
-    if (option_given(job->options, FATSH_OPTION_PARTITION) ||
-        option_number(job->options, FATSH_OPTION_OFFSET))
+    if (job->asked->opening.partition || job->asked->opening.offset.value)
         return fail(env, FATSH_E_INVALID,
                     "a new partition goes behind the last, so its place cannot be chosen");
     if (lstat(job->name, &file) != 0 && errno == ENOENT &&
         !context_find_temporary(job->context, job->name)) {
         const struct store_kind *kind;
-        TRY(image_choose_new_container(env, option_text(job->options, FATSH_OPTION_CONTAINER),
-                                       &kind));
+        TRY(image_choose_new_container(env, job->asked->opening.container, &kind));
         TRY(temporary_image_create(env, job->name, 0, NULL, &job->image));
         job->image->new_kind = kind;
         return FATSH_OK;
     }
-    TRY(open_disk(job->context, job->name, ACCESS_WRITE, job->options, &job->image));
+    TRY(open_disk(job->context, job->name, ACCESS_WRITE, &job->asked->opening, &job->image));
     TRY(image_refuse_read_only_container(job->image));
     return job->image->writable ? FATSH_OK : fail(env, FATSH_E_READ_ONLY, "the image is read-only");
 }
@@ -35,13 +33,13 @@ static fatsh_status open_image(struct partitioner *job)
 static fatsh_status choose_type(struct partitioner *job)
 {
     struct env *env = &job->context->env;
-    const char *type = option_text(job->options, FATSH_OPTION_PARTITION_TYPE);
+    const char *type = job->asked->partition_type;
     if (type && job->request.esp)
         return fail(env, FATSH_E_INVALID,
                     "an EFI system partition has its own type, so give no other");
     if (job->request.esp)
         type = job->editor.is_gpt ? ESP_GUID : "ef";
-    if (!type && option_given(job->options, FATSH_OPTION_RAW_FILE))
+    if (!type && job->asked->raw_file)
         type = "linux";
     /* In an MBR, the type of a volume's partition waits for its plan. */
     if (!type && job->editor.is_gpt)
@@ -52,7 +50,7 @@ static fatsh_status choose_type(struct partitioner *job)
 static fatsh_status choose_name(struct partitioner *job)
 {
     struct env *env = &job->context->env;
-    const char *name = option_text(job->options, FATSH_OPTION_PARTITION_NAME);
+    const char *name = job->asked->partition_name;
     if (!job->editor.is_gpt)
         return name ? fail(env, FATSH_E_INVALID, "only a GPT has names for its partitions")
                     : FATSH_OK;
@@ -63,17 +61,15 @@ static fatsh_status choose_name(struct partitioner *job)
 
 static fatsh_status choose_contents(struct partitioner *job)
 {
-    static const fatsh_option of_volumes[] = {
-        FATSH_OPTION_TYPE,          FATSH_OPTION_LABEL,        FATSH_OPTION_FROM,
-        FATSH_OPTION_SLACK,         FATSH_OPTION_CLUSTER_SIZE, FATSH_OPTION_SERIAL,
-        FATSH_OPTION_BOOT_SECTOR,   FATSH_OPTION_HEADS,        FATSH_OPTION_HIDDEN_SECTORS,
-        FATSH_OPTION_ROOT_ENTRIES,  FATSH_OPTION_FATS,         FATSH_OPTION_RESERVED_SECTORS,
-        FATSH_OPTION_BACKUP_SECTOR, FATSH_OPTION_MEDIA,        FATSH_OPTION_FAT_SECTORS};
+    const struct make_request *asked = job->asked;
     struct env *env = &job->context->env;
-    const char *path = option_text(job->options, FATSH_OPTION_RAW_FILE);
-    bool describes_volume = false;
-    for (size_t i = 0; i < COUNT_OF(of_volumes); i++)
-        describes_volume |= option_given(job->options, of_volumes[i]);
+    const char *path = job->asked->raw_file;
+    const bool describes_volume =
+        asked->opening.type || asked->label || asked->from || asked->boot_sector ||
+        asked->slack.given || asked->cluster_size.given || asked->serial.given ||
+        asked->heads.given || asked->hidden_sectors.given || asked->root_entries.given ||
+        asked->fats.given || asked->reserved_sectors.given || asked->backup_sector.given ||
+        asked->media.given || asked->fat_sectors.given;
     if (partition_is_extended(&job->partition)) {
         job->kind = CONTENTS_PARTITIONS;
         return path || describes_volume
@@ -90,7 +86,7 @@ static fatsh_status choose_contents(struct partitioner *job)
     if (!(job->request.driver->format_options & MKFS_PARTITIONED))
         return fail(env, FATSH_E_UNSUPPORTED, "%s does not have a partition type",
                     job->request.parameters.type);
-    const char *folder = option_text(job->options, FATSH_OPTION_FROM);
+    const char *folder = job->asked->from;
     return folder
                ? format_scan_folder(job->context, job->image, folder, &job->contents, &job->request)
                : FATSH_OK;
@@ -108,9 +104,8 @@ static fatsh_status plan_volume(struct partitioner *job)
 {
     struct format_request *request = &job->request;
     struct new_partition *partition = &job->partition;
-    const uint64_t asked = option_number(job->options, FATSH_OPTION_SIZE);
-    const bool fills =
-        !option_given(job->options, FATSH_OPTION_SIZE) && !request->parameters.contents;
+    const uint64_t asked = job->asked->size.value;
+    const bool fills = !job->asked->size.given && !request->parameters.contents;
     const struct format_target target = {
         .image = job->image,
         .region = {.start = partition->start,
@@ -123,7 +118,7 @@ static fatsh_status plan_volume(struct partitioner *job)
     /* The table is not the request's own, as that of fatsh_format() is. */
     request->table = false;
     request->parameters.start = request->parameters.overhead = 0;
-    TRY(format_plan(&job->context->env, job->options, &target, request, &partition->size));
+    TRY(format_plan(&job->context->env, job->asked, &target, request, &partition->size));
     partition->size = MAX(partition->size, fills ? target.region.size : asked);
     if (!partition->mbr_type)
         partition->mbr_type = request->parameters.partition_type;
@@ -135,8 +130,8 @@ static fatsh_status plan_other(struct partitioner *job)
 {
     struct env *env = &job->context->env;
     const uint64_t needed = job->kind == CONTENTS_FILE ? job->file.size : MIB;
-    const bool given = option_given(job->options, FATSH_OPTION_SIZE);
-    job->partition.size = given ? option_number(job->options, FATSH_OPTION_SIZE) : needed;
+    const bool given = job->asked->size.given;
+    job->partition.size = given ? job->asked->size.value : needed;
     if (job->partition.size < needed)
         return fail(env, FATSH_E_NO_SPACE,
                     "%s is too small for %s; the smallest size that works is %" PRIu64 "K",
@@ -168,7 +163,7 @@ static fatsh_status check_space(struct partitioner *job)
                     "the space behind the last partition is part of an ISO");
     TRY(context_require_unmounted(job->context, image, partition->start, partition->size, true));
     /* The table that an empty extended partition begins with is not foreign data. */
-    if (!option_number(job->options, FATSH_OPTION_FORCE))
+    if (!job->asked->force)
         TRY(unclaimed_find_at_risk(editor, partition->reuses_table ? partition->start : start, end,
                                    &found));
     TRY(unclaimed_refuse(image, found));
@@ -184,12 +179,12 @@ fatsh_status mkpart_plan(struct partitioner *job)
     struct env *env = &job->context->env;
     struct new_partition *partition = &job->partition;
     const struct partition_table *table = &job->inventory.table;
-    TRY(format_request_read(env, job->options, &job->request));
+    TRY(format_request_read(env, job->asked, &job->request));
     TRY(open_image(job));
-    job->inventory =
-        (struct inventory){.context = job->context, .image = job->image, .options = job->options};
+    job->inventory = (struct inventory){
+        .context = job->context, .image = job->image, .opening = &job->asked->opening};
     TRY(inventory_read(&job->inventory));
-    TRY(mkpart_open_table(&job->inventory, &job->editor));
+    TRY(mkpart_open_table(&job->inventory, job->asked, &job->editor));
     TRY(choose_type(job));
     TRY(choose_name(job));
     TRY(choose_contents(job));
@@ -200,8 +195,8 @@ fatsh_status mkpart_plan(struct partitioner *job)
     bool any_active = false;
     for (size_t i = 0; i < table->partitions.count; i++)
         any_active |= table->partitions.items[i].bootable;
-    partition->active = option_number(job->options, FATSH_OPTION_ACTIVE) ||
-                        (partition->boot_code && !job->editor.is_gpt && !any_active);
+    partition->active =
+        job->asked->active.value || (partition->boot_code && !job->editor.is_gpt && !any_active);
     if (table->partitions.count == 0) {
         const uint64_t disk_size = MAX(job->image->size, partition->start + partition->size);
         job->editor.geometry = job->kind == CONTENTS_VOLUME

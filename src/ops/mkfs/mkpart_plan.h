@@ -4,6 +4,7 @@
 #include "ops/mkfs/fill.h"
 #include "ops/mkfs/placement.h"
 #include "ops/mkfs/raw_file.h"
+#include "volume/options.h"
 #include "volume/partition/editor.h"
 #include "volume/partition/inventory.h"
 
@@ -12,7 +13,7 @@ enum contents_kind { CONTENTS_VOLUME, CONTENTS_FILE, CONTENTS_PARTITIONS };
 struct partitioner {
     fatsh_context *context;
     const char *name;
-    const fatsh_options *options;
+    const struct make_request *asked;
     struct image *image;
     struct inventory inventory;
     struct table_editor editor;

@@ -36,21 +36,21 @@ static fatsh_status refuse_whole_disk_contents(const struct inventory *inventory
         has_volume ? inventory->whole->types[0] : identity.format);
 }
 
-static fatsh_status start_table(struct inventory *inventory, bool gpt, struct table_editor *editor)
+static fatsh_status start_table(struct inventory *inventory, const struct make_request *asked,
+                                bool gpt, struct table_editor *editor)
 {
     struct image *image = inventory->image;
-    const fatsh_options *options = inventory->options;
     bool blank;
     TRY(context_require_unmounted(inventory->context, image, 0, image->size, true));
     TRY(image_is_blank(image, 0, inventory->disk_size, &blank));
-    if (!blank && !option_number(options, FATSH_OPTION_FORCE))
+    if (!blank && !asked->force)
         return fail_because(image->env, FATSH_E_EXISTS, FATSH_CAUSE_UNCLAIMED_DATA,
                             "the image holds data, and %s",
                             inventory->table.partitions.count > 0 ? "only the backup of its GPT"
                                                                   : "no partition table");
     uint64_t sector_size = MAX(image_device_sector_size(image), MBR_SIZE);
-    if (option_given(options, FATSH_OPTION_SECTOR_SIZE))
-        sector_size = MIN(option_number(options, FATSH_OPTION_SECTOR_SIZE), UINT32_MAX);
+    if (asked->opening.sector_size.given)
+        sector_size = MIN(asked->opening.sector_size.value, UINT32_MAX);
     inventory->table.partitions.count = 0;
     TRY(editor_create(image->env, editor, gpt, (uint32_t)sector_size));
     editor->image = image;
@@ -58,11 +58,12 @@ static fatsh_status start_table(struct inventory *inventory, bool gpt, struct ta
     return FATSH_OK;
 }
 
-fatsh_status mkpart_open_table(struct inventory *inventory, struct table_editor *editor)
+fatsh_status mkpart_open_table(struct inventory *inventory, const struct make_request *asked,
+                               struct table_editor *editor)
 {
     struct env *env = inventory->image->env;
     const struct partition_table *table = &inventory->table;
-    const char *kind = option_text(inventory->options, FATSH_OPTION_TABLE);
+    const char *kind = asked->table;
     struct mbr mbr;
     if (kind && strcasecmp(kind, "gpt") != 0 && strcasecmp(kind, "mbr") != 0)
         return fail(env, FATSH_E_INVALID, "a partition table is mbr or gpt, not '%s'", kind);
@@ -73,7 +74,7 @@ fatsh_status mkpart_open_table(struct inventory *inventory, struct table_editor 
     TRY(refuse_whole_disk_contents(inventory));
     /* Wiping the start of a disk leaves the backup of its GPT. */
     if (inventory->layout == LAYOUT_WHOLE || (table->from_backup && table->lacks_protective_mbr))
-        return start_table(inventory, !kind || strcasecmp(kind, "gpt") == 0, editor);
+        return start_table(inventory, asked, !kind || strcasecmp(kind, "gpt") == 0, editor);
     if (kind && strcasecmp(kind, table->kind) != 0)
         return fail(env, FATSH_E_EXISTS, "the image's partition table is %s, not %s", table->kind,
                     kind);

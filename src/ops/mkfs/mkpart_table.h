@@ -6,4 +6,5 @@
 
 /* Opens the table that `inventory` has found, or starts one. It fails if the image is something
  * other than a partitioned or unused disk. Call editor_close() whatever the result. */
-fatsh_status mkpart_open_table(struct inventory *inventory, struct table_editor *editor);
+fatsh_status mkpart_open_table(struct inventory *inventory, const struct make_request *asked,
+                               struct table_editor *editor);

@@ -116,12 +116,12 @@ static fatsh_status check_room(struct env *env, const struct format_target *targ
 }
 
 /* The space to fill. 0 stands for as little as the contents need. */
-static uint64_t size_wanted(const fatsh_options *options, const struct format_target *target,
+static uint64_t size_wanted(const struct make_request *asked, const struct format_target *target,
                             const struct mkfs_parameters *parameters)
 {
     const struct region *region = &target->region;
-    if (option_given(options, FATSH_OPTION_SIZE))
-        return option_number(options, FATSH_OPTION_SIZE);
+    if (asked->size.given)
+        return asked->size.value;
     if (!target->in_place && parameters->contents)
         return 0;
     /* A volume between partitions takes the gap. */
@@ -176,14 +176,14 @@ static void suit_tos(struct format_request *request, uint64_t size)
     }
 }
 
-fatsh_status format_plan(struct env *env, const fatsh_options *options,
+fatsh_status format_plan(struct env *env, const struct make_request *asked,
                          const struct format_target *target, struct format_request *request,
                          uint64_t *total)
 {
     assert(target->image || !target->in_place);
     struct mkfs_parameters *parameters = &request->parameters;
-    const bool given = option_given(options, FATSH_OPTION_SIZE);
-    uint64_t wanted = size_wanted(options, target, parameters);
+    const bool given = asked->size.given;
+    uint64_t wanted = size_wanted(asked, target, parameters);
     parameters->size_is_room = !given;
     follow_geometry(target, request);
     if (target->region.for_atari)
@@ -197,7 +197,7 @@ fatsh_status format_plan(struct env *env, const fatsh_options *options,
         wanted -= wanted % MAX(parameters->sector_size, 512);
     parameters->size = volume_size(wanted, parameters->overhead, given);
     parameters->start += target->region.start;
-    if (!option_given(options, FATSH_OPTION_SERIAL))
+    if (!asked->serial.given)
         TRY(choose_serial(env, target, &parameters->serial));
     TRY(choose_geometry(target, wanted, parameters));
     end_with_cylinder(request);

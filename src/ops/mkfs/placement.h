@@ -3,6 +3,7 @@
 
 #include "ops/mkfs/request.h"
 #include "volume/detect/detect.h"
+#include "volume/options.h"
 
 /* Where a new volume is to go. */
 struct format_target {
@@ -14,6 +15,6 @@ struct format_target {
 
 /* Completes the request's parameters with a size, a geometry and a serial number, and fails if the
  * volume does not fit. `*total` is the space that the volume and any new partition table take. */
-fatsh_status format_plan(struct env *env, const fatsh_options *options,
+fatsh_status format_plan(struct env *env, const struct make_request *asked,
                          const struct format_target *target, struct format_request *request,
                          uint64_t *total);

@@ -10,37 +10,34 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#define LARGEST_SIZE (UINT64_C(1) << 56)
-
-static fatsh_status refuse_unsupported_options(struct env *env, const fatsh_options *options,
+static fatsh_status refuse_unsupported_options(struct env *env, const struct make_request *asked,
                                                const struct driver *driver, const char *type)
 {
-    static const struct {
-        fatsh_option option;
+    const struct {
+        bool given;
         unsigned needs;
         const char *what;
     } optional[] = {
-        {FATSH_OPTION_CLUSTER_SIZE, MKFS_BLOCK_SIZE, "a choice of cluster size"},
-        {FATSH_OPTION_SECTOR_SIZE, MKFS_SECTOR_SIZE, "a choice of sector size"},
-        {FATSH_OPTION_SERIAL, MKFS_SERIAL, "a serial number"},
-        {FATSH_OPTION_BOOT_SECTOR, MKFS_BOOT_CODE, "boot code"},
-        {FATSH_OPTION_SHUFFLE, MKFS_SHUFFLE, "a free list to shuffle"},
-        {FATSH_OPTION_TABLE, MKFS_PARTITIONED, "a partition type"},
-        {FATSH_OPTION_HEADS, MKFS_FAT_LAYOUT, "a geometry"},
-        {FATSH_OPTION_TRACK_SECTORS, MKFS_FAT_LAYOUT, "a geometry"},
-        {FATSH_OPTION_HIDDEN_SECTORS, MKFS_FAT_LAYOUT, "a choice of hidden sectors"},
-        {FATSH_OPTION_ROOT_ENTRIES, MKFS_FAT_LAYOUT, "a choice of root entries"},
-        {FATSH_OPTION_FATS, MKFS_FAT_LAYOUT, "a choice of the number of FATs"},
-        {FATSH_OPTION_RESERVED_SECTORS, MKFS_FAT_LAYOUT, "a choice of reserved sectors"},
-        {FATSH_OPTION_BACKUP_SECTOR, MKFS_FAT_LAYOUT, "a choice of backup sector"},
-        {FATSH_OPTION_MEDIA, MKFS_FAT_LAYOUT, "a media descriptor"},
-        {FATSH_OPTION_FAT_SECTORS, MKFS_FAT_LAYOUT, "a choice of FAT length"},
+        {asked->cluster_size.given, MKFS_BLOCK_SIZE, "a choice of cluster size"},
+        {asked->opening.sector_size.given, MKFS_SECTOR_SIZE, "a choice of sector size"},
+        {asked->serial.given, MKFS_SERIAL, "a serial number"},
+        {asked->boot_sector != NULL, MKFS_BOOT_CODE, "boot code"},
+        {asked->shuffle.given, MKFS_SHUFFLE, "a free list to shuffle"},
+        {asked->table != NULL, MKFS_PARTITIONED, "a partition type"},
+        {asked->heads.given, MKFS_FAT_LAYOUT, "a geometry"},
+        {asked->track_sectors.given, MKFS_FAT_LAYOUT, "a geometry"},
+        {asked->hidden_sectors.given, MKFS_FAT_LAYOUT, "a choice of hidden sectors"},
+        {asked->root_entries.given, MKFS_FAT_LAYOUT, "a choice of root entries"},
+        {asked->fats.given, MKFS_FAT_LAYOUT, "a choice of the number of FATs"},
+        {asked->reserved_sectors.given, MKFS_FAT_LAYOUT, "a choice of reserved sectors"},
+        {asked->backup_sector.given, MKFS_FAT_LAYOUT, "a choice of backup sector"},
+        {asked->media.given, MKFS_FAT_LAYOUT, "a media descriptor"},
+        {asked->fat_sectors.given, MKFS_FAT_LAYOUT, "a choice of FAT length"},
     };
     for (size_t i = 0; i < COUNT_OF(optional); i++)
-        if (option_given(options, optional[i].option) &&
-            !(driver->format_options & optional[i].needs))
+        if (optional[i].given && !(driver->format_options & optional[i].needs))
             return fail(env, FATSH_E_UNSUPPORTED, "%s does not have %s", type, optional[i].what);
-    if (option_number(options, FATSH_OPTION_ESP) && !(driver->format_options & MKFS_ESP))
+    if (asked->esp && !(driver->format_options & MKFS_ESP))
         return fail(env, FATSH_E_UNSUPPORTED,
                     "firmware cannot read %s; an EFI system partition is FAT", type);
     return FATSH_OK;
@@ -67,19 +64,18 @@ static fatsh_status read_boot_code(struct env *env, const char *path,
     return FATSH_OK;
 }
 
-static fatsh_status read_table_options(struct env *env, const fatsh_options *options,
+static fatsh_status read_table_options(struct env *env, const struct make_request *asked,
                                        struct format_request *request)
 {
-    const char *table = option_text(options, FATSH_OPTION_TABLE);
-    request->esp = option_number(options, FATSH_OPTION_ESP);
+    const char *table = asked->table;
+    request->esp = asked->esp;
     request->table = table || request->esp;
     request->gpt = table ? strcasecmp(table, "gpt") == 0 : request->esp;
     if (table && !request->gpt && strcasecmp(table, "mbr") != 0)
         return fail(env, FATSH_E_INVALID, "a partition table is mbr or gpt, not '%s'", table);
     if (!request->table)
         return FATSH_OK;
-    if (option_given(options, FATSH_OPTION_PARTITION) ||
-        option_number(options, FATSH_OPTION_OFFSET))
+    if (asked->opening.partition || asked->opening.offset.value)
         return fail(env, FATSH_E_INVALID,
                     "a new partition table takes the whole image, so it cannot go with a partition "
                     "or an offset");
@@ -90,74 +86,60 @@ static fatsh_status read_table_options(struct env *env, const fatsh_options *opt
 
 /* Gives 0 for an absent option. A value of 0 or of more than 32 bits becomes UINT32_MAX, which the
  * drivers refuse, so that it is not taken for absent or for a smaller number. */
-static uint32_t size_option(const fatsh_options *options, fatsh_option option)
+static uint32_t size_option(struct optional_number number)
 {
-    const uint64_t number = option_number(options, option);
-    if (option_given(options, option) && (number == 0 || number > UINT32_MAX))
+    if (number.given && (number.value == 0 || number.value > UINT32_MAX))
         return UINT32_MAX;
-    return (uint32_t)number;
+    return (uint32_t)number.value;
 }
 
-static fatsh_status read_layout_options(struct env *env, const fatsh_options *options,
-                                        struct layout_request *asked)
+static fatsh_status read_layout_options(struct env *env, const struct make_request *asked,
+                                        struct layout_request *layout)
 {
-    const uint64_t hidden = option_number(options, FATSH_OPTION_HIDDEN_SECTORS);
-    if (hidden > UINT32_MAX)
-        return fail(env, FATSH_E_INVALID, "the number of hidden sectors has at most 32 bits");
-    *asked =
-        (struct layout_request){.heads = size_option(options, FATSH_OPTION_HEADS),
-                                .track_sectors = size_option(options, FATSH_OPTION_TRACK_SECTORS),
-                                .root_slots = size_option(options, FATSH_OPTION_ROOT_ENTRIES),
-                                .fats = size_option(options, FATSH_OPTION_FATS),
-                                .reserved = size_option(options, FATSH_OPTION_RESERVED_SECTORS),
-                                .backup_sector = size_option(options, FATSH_OPTION_BACKUP_SECTOR),
-                                .media = size_option(options, FATSH_OPTION_MEDIA),
-                                .fat_sectors = size_option(options, FATSH_OPTION_FAT_SECTORS),
-                                .hidden = (uint32_t)hidden,
-                                .hidden_given = option_given(options, FATSH_OPTION_HIDDEN_SECTORS)};
+    *layout = (struct layout_request){.heads = size_option(asked->heads),
+                                      .track_sectors = size_option(asked->track_sectors),
+                                      .root_slots = size_option(asked->root_entries),
+                                      .fats = size_option(asked->fats),
+                                      .reserved = size_option(asked->reserved_sectors),
+                                      .backup_sector = size_option(asked->backup_sector),
+                                      .media = size_option(asked->media),
+                                      .fat_sectors = size_option(asked->fat_sectors),
+                                      .hidden = (uint32_t)asked->hidden_sectors.value,
+                                      .hidden_given = asked->hidden_sectors.given};
     /* Only a volume that is laid out by hand may have a geometry that no BIOS can use. */
-    const uint32_t max_heads = asked->fat_sectors ? UINT16_MAX : MAX_HEADS;
-    const uint32_t max_sectors = asked->fat_sectors ? UINT16_MAX : MAX_TRACK_SECTORS;
-    if (!asked->heads != !asked->track_sectors || asked->heads > max_heads ||
-        asked->track_sectors > max_sectors)
+    const uint32_t max_heads = layout->fat_sectors ? UINT16_MAX : MAX_HEADS;
+    const uint32_t max_sectors = layout->fat_sectors ? UINT16_MAX : MAX_TRACK_SECTORS;
+    if (!layout->heads != !layout->track_sectors || layout->heads > max_heads ||
+        layout->track_sectors > max_sectors)
         return fail(env, FATSH_E_INVALID,
                     "a geometry has 1 to %u heads, and 1 to %u sectors in a track",
                     (unsigned)max_heads, (unsigned)max_sectors);
     return FATSH_OK;
 }
 
-fatsh_status format_request_read(struct env *env, const fatsh_options *options,
+fatsh_status format_request_read(struct env *env, const struct make_request *asked,
                                  struct format_request *request)
 {
-    const char *type = option_text(options, FATSH_OPTION_TYPE),
-               *label = option_text(options, FATSH_OPTION_LABEL);
-    const char *boot_sector = option_text(options, FATSH_OPTION_BOOT_SECTOR);
-    const uint64_t serial = option_number(options, FATSH_OPTION_SERIAL);
-    TRY(detect_named_driver(env, options, &request->driver));
+    const char *type = asked->opening.type, *label = asked->label;
+    const char *boot_sector = asked->boot_sector;
+    TRY(detect_named_driver(env, &asked->opening, &request->driver));
     if (!request->driver)
         request->driver = driver_for(NULL);
     request->label = label ? label : "";
     request->parameters =
         (struct mkfs_parameters){.type = type ? type : request->driver->types[0],
-                                 .block_size = size_option(options, FATSH_OPTION_CLUSTER_SIZE),
-                                 .sector_size = size_option(options, FATSH_OPTION_SECTOR_SIZE),
-                                 .slack = option_number(options, FATSH_OPTION_SLACK),
+                                 .block_size = size_option(asked->cluster_size),
+                                 .sector_size = size_option(asked->opening.sector_size),
+                                 .slack = asked->slack.value,
                                  .labelled = *request->label,
-                                 .serial = (uint32_t)serial,
-                                 .shuffle = option_given(options, FATSH_OPTION_SHUFFLE),
-                                 .seed = option_number(options, FATSH_OPTION_SHUFFLE)};
-    TRY(refuse_unsupported_options(env, options, request->driver, request->parameters.type));
-    if (option_number(options, FATSH_OPTION_READ_ONLY) ||
-        option_number(options, FATSH_OPTION_READER))
+                                 .serial = (uint32_t)asked->serial.value,
+                                 .shuffle = asked->shuffle.given,
+                                 .seed = asked->shuffle.value};
+    TRY(refuse_unsupported_options(env, asked, request->driver, request->parameters.type));
+    if (asked->opening.read_only || asked->opening.reader)
         return fail(env, FATSH_E_READ_ONLY, "a read-only image cannot be formatted");
-    if (serial > UINT32_MAX)
-        return fail(env, FATSH_E_INVALID, "a serial number has at most 8 hex digits");
-    if (MAX(option_number(options, FATSH_OPTION_SIZE),
-            MAX(request->parameters.slack, option_number(options, FATSH_OPTION_OFFSET))) >
-        LARGEST_SIZE)
-        return fail(env, FATSH_E_LIMIT, "sizes end at %s", size_text(LARGEST_SIZE).text);
-    TRY(read_layout_options(env, options, &request->parameters.asked));
+    TRY(read_layout_options(env, asked, &request->parameters.asked));
     if (boot_sector)
         TRY(read_boot_code(env, boot_sector, request));
-    return read_table_options(env, options, request);
+    return read_table_options(env, asked, request);
 }

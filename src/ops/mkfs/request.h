@@ -4,6 +4,7 @@
 
 #include "fs/common/mkfs_parameters.h"
 #include "fs/driver.h"
+#include "volume/options.h"
 
 struct format_request {
     const struct driver *driver;
@@ -16,5 +17,5 @@ struct format_request {
 };
 
 /* Fills in a zeroed request. It fails for options that are invalid, or that the format lacks. */
-fatsh_status format_request_read(struct env *env, const fatsh_options *options,
+fatsh_status format_request_read(struct env *env, const struct make_request *asked,
                                  struct format_request *request);

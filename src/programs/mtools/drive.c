@@ -135,8 +135,6 @@ fatsh_options *drive_options(const struct drive_definition *drive)
                              drive->codepage ? drive->codepage : settings->default_codepage);
     fatsh_options_set_number(options, FATSH_OPTION_LOCK_WAIT, settings->lock_timeout * 1000);
     fatsh_options_set_number(options, FATSH_OPTION_SYNC, drive->sync);
-    if (!settings->name_numeric_tail)
-        fatsh_options_set_number(options, FATSH_OPTION_BARE_ALIASES, 1);
     return options;
 }
 
@@ -164,6 +162,8 @@ static char *mount_definition(const struct drive_definition *drive, enum drive_a
     fatsh_options *options = drive_options(drive);
     fatsh_options_set_number(options, FATSH_OPTION_READER, access == DRIVE_READ);
     fatsh_options_set_number(options, FATSH_OPTION_QUICK_INFO, true);
+    fatsh_options_set_number(options, FATSH_OPTION_BARE_ALIASES,
+                             !config_settings()->name_numeric_tail);
     const fatsh_status status = fatsh_mount(drives_context(), drive->file, options, volume);
     fatsh_options_free(options);
     if (status != FATSH_OK)

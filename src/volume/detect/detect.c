@@ -69,15 +69,15 @@ static fatsh_status require_root(fatsh_volume *volume)
 }
 
 fatsh_status detect_mount(fatsh_context *context, struct image *image, struct region region,
-                          const struct driver *driver, const fatsh_options *options,
+                          const struct driver *driver, const struct open_request *opening,
                           fatsh_volume **volume)
 {
     assert(driver);
-    const uint64_t codepage = option_number(options, FATSH_OPTION_CODEPAGE);
+    const uint64_t codepage = opening->codepage.value;
     TRY(volume_new(context, image, region.start, region.size, codepage, volume));
     (*volume)->partition = region.partition;
-    (*volume)->fs.bare_aliases = option_number(options, FATSH_OPTION_BARE_ALIASES);
-    fatsh_status status = volume_start(*volume, driver, option_text(options, FATSH_OPTION_TYPE));
+    (*volume)->fs.bare_aliases = opening->bare_aliases;
+    fatsh_status status = volume_start(*volume, driver, opening->type);
     if (status == FATSH_OK)
         status = require_root(*volume);
     if (status != FATSH_OK) {
@@ -87,10 +87,10 @@ fatsh_status detect_mount(fatsh_context *context, struct image *image, struct re
     return status;
 }
 
-fatsh_status detect_named_driver(struct env *env, const fatsh_options *options,
+fatsh_status detect_named_driver(struct env *env, const struct open_request *opening,
                                  const struct driver **driver)
 {
-    const char *type = option_text(options, FATSH_OPTION_TYPE);
+    const char *type = opening->type;
     *driver = type ? driver_for(type) : NULL;
     if (!type || *driver)
         return FATSH_OK;

@@ -1,6 +1,7 @@
 /* Finding out what kind of volume a part of an image holds, and mounting it. */
 #pragma once
 
+#include "volume/options.h"
 #include "volume/volume.h"
 
 #include <limits.h>
@@ -29,11 +30,11 @@ fatsh_status detect_driver(struct image *image, struct region region, const stru
 /* Mounts a region with the type and code page in the options. The volume is not yet registered with
  * the context. */
 fatsh_status detect_mount(fatsh_context *context, struct image *image, struct region region,
-                          const struct driver *driver, const fatsh_options *options,
+                          const struct driver *driver, const struct open_request *opening,
                           fatsh_volume **volume);
 
 /* Gives the driver that FATSH_OPTION_TYPE names, or NULL if the option is absent. */
-fatsh_status detect_named_driver(struct env *env, const fatsh_options *options,
+fatsh_status detect_named_driver(struct env *env, const struct open_request *opening,
                                  const struct driver **driver);
 
 /* Whether a mounted volume is of the type that the user asked for, which may be NULL. The name of a

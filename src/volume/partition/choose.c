@@ -79,7 +79,7 @@ static fatsh_status fail_choice(const struct inventory *inventory, const char *s
                                 size_t matches)
 {
     struct env *env = inventory->image->env;
-    const char *type = option_text(inventory->options, FATSH_OPTION_TYPE);
+    const char *type = inventory->opening->type;
     if (matches > 1 && selector)
         return fail_several_match(inventory, selector);
     if (matches > 1) {
@@ -128,8 +128,7 @@ static fatsh_status refuse_wiped_table(const struct inventory *inventory)
     const struct driver *whole = inventory->whole, *driver;
     bool foreign = false;
     uint64_t offset;
-    if (inventory->whole_score == SCORE_SIGNED ||
-        option_given(inventory->options, FATSH_OPTION_OFFSET) ||
+    if (inventory->whole_score == SCORE_SIGNED || inventory->opening->offset.given ||
         (whole && !(whole->format_options & MKFS_PARTITIONED)))
         return FATSH_OK;
     TRY(find_stray_volume(inventory, &offset, &driver));
@@ -197,7 +196,7 @@ static fatsh_status fail_undecided(const struct inventory *inventory)
 static fatsh_status choose(const struct inventory *inventory, struct region *region)
 {
     struct env *env = inventory->image->env;
-    const char *selector = option_text(inventory->options, FATSH_OPTION_PARTITION);
+    const char *selector = inventory->opening->partition;
     if (!selector && inventory->layout == LAYOUT_UNDECIDED)
         return fail_undecided(inventory);
     if (inventory->table.partitions.count == 0 || (!selector && inventory->layout == LAYOUT_WHOLE))
@@ -231,17 +230,17 @@ static fatsh_status choose(const struct inventory *inventory, struct region *reg
 }
 
 fatsh_status partitions_choose(fatsh_context *context, struct image *image,
-                               const fatsh_options *options, struct region *region)
+                               const struct open_request *opening, struct region *region)
 {
     struct inventory inventory = {
-        .context = context, .image = image, .options = options, .choosing = true};
+        .context = context, .image = image, .opening = opening, .choosing = true};
     fatsh_status status = inventory_read(&inventory);
     if (status == FATSH_OK) {
         inventory_warn_of_table(&inventory);
         status = choose(&inventory, region);
     }
     if (status == FATSH_OK && region->partition && inventory.whole_score == SCORE_SIGNED &&
-        !option_given(options, FATSH_OPTION_PARTITION))
+        !opening->partition)
         env_notice_because(
             image->env, FATSH_NOTICE_WARNING,
             (struct cause){FATSH_CAUSE_VOLUME_AND_TABLE, region->partition, NULL},
@@ -258,18 +257,18 @@ fatsh_status region_of_disk(struct image *image, struct region *region)
 }
 
 fatsh_status region_at_offset(fatsh_context *context, struct image *image,
-                              const fatsh_options *options, struct region *region)
+                              const struct open_request *opening, struct region *region)
 {
-    const uint64_t given = option_number(options, FATSH_OPTION_OFFSET);
-    const uint64_t offset = offset_on_disk(image, options);
+    const uint64_t given = opening->offset.value;
+    const uint64_t offset = offset_on_disk(image, opening);
     if (given > 0 && given < image_header_size(image))
         return fail(image->env, FATSH_E_INVALID,
                     "the offset is within the image's header, which has %" PRIu64 " bytes",
                     image_header_size(image));
-    if (offset > 0 && option_given(options, FATSH_OPTION_PARTITION))
+    if (offset > 0 && opening->partition)
         return fail(image->env, FATSH_E_INVALID, "give a partition or an offset, not both");
     struct inventory inventory = {
-        .context = context, .image = image, .options = options, .choosing = true};
+        .context = context, .image = image, .opening = opening, .choosing = true};
     fatsh_status status = inventory_read(&inventory);
     if (status == FATSH_OK && offset > 0 && offset >= inventory.disk_size)
         status = fail(image->env, FATSH_E_INVALID,

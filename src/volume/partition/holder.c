@@ -141,7 +141,8 @@ static fatsh_status examine_file(struct holder *holder)
     if (volume->disk.start == 0 && !mbr_is_protective(&mbr) &&
         !(mbr_is_well_formed(&mbr) && mbr_has_partition(&mbr, volume->disk.size)))
         return FATSH_OK;
-    struct inventory inventory = {.context = volume->context, .image = volume->image};
+    struct inventory inventory = {
+        .context = volume->context, .image = volume->image, .opening = &DEFAULT_OPENING};
     const fatsh_status status = examine_surroundings(holder, &inventory);
     inventory_free(&inventory);
     return status;

@@ -12,9 +12,9 @@
 
 enum { FIRST_LOGICAL = 5 };
 
-uint64_t offset_on_disk(const struct image *image, const fatsh_options *options)
+uint64_t offset_on_disk(const struct image *image, const struct open_request *opening)
 {
-    const uint64_t offset = option_number(options, FATSH_OPTION_OFFSET);
+    const uint64_t offset = opening->offset.value;
     return offset - MIN(offset, image_header_size(image));
 }
 
@@ -43,8 +43,8 @@ static fatsh_status try_mount(const struct inventory *inventory, struct region r
                               const struct driver *driver, struct content *content)
 {
     fatsh_volume *volume;
-    const char *label = "", *type = option_text(inventory->options, FATSH_OPTION_TYPE);
-    TRY(detect_mount(inventory->context, inventory->image, region, driver, inventory->options,
+    const char *label = "", *type = inventory->opening->type;
+    TRY(detect_mount(inventory->context, inventory->image, region, driver, inventory->opening,
                      &volume));
     const fatsh_status status = fatsh_get_label(volume, &label);
     content->usable = detect_type_fits(volume, type) && (!type || driver == driver_for(type));
@@ -93,8 +93,8 @@ static fatsh_status examine(const struct inventory *inventory, size_t index)
 static bool is_likely_choice(const struct inventory *inventory, size_t index)
 {
     const struct partition *partition = &inventory->table.partitions.items[index];
-    const char *selector = option_text(inventory->options, FATSH_OPTION_PARTITION);
-    const uint64_t offset = offset_on_disk(inventory->image, inventory->options);
+    const char *selector = inventory->opening->partition;
+    const uint64_t offset = offset_on_disk(inventory->image, inventory->opening);
     if (offset > 0)
         return partition->start == offset;
     if (!selector)
@@ -163,8 +163,7 @@ static bool may_have_large_sectors(const struct inventory *inventory)
  * and FATSH_OPTION_SECTOR_SIZE breaks a tie. */
 static fatsh_status read_all(struct inventory *inventory)
 {
-    const bool large_asked =
-        option_number(inventory->options, FATSH_OPTION_SECTOR_SIZE) == LARGE_SECTOR;
+    const bool large_asked = inventory->opening->sector_size.value == LARGE_SECTOR;
     size_t with_small, with_large;
     TRY(read_with_sector_size(inventory, 0, &with_small));
     if (with_small > 0 && image_is_sequential(inventory->image))

@@ -4,6 +4,7 @@
 
 #include "volume/detect/detect.h"
 #include "volume/detect/identify.h"
+#include "volume/options.h"
 #include "volume/partition/table.h"
 
 /* What one partition holds. */
@@ -23,7 +24,7 @@ enum layout {
 struct inventory {
     fatsh_context *context;
     struct image *image;
-    const fatsh_options *options; /* or NULL */
+    const struct open_request *opening;
     bool choosing; /* the options are to choose one partition, so the others may go unexamined */
 
     /* Set by inventory_read(). */
@@ -40,7 +41,7 @@ fatsh_status inventory_read(struct inventory *inventory);
 void inventory_free(struct inventory *inventory);
 
 /* Returns where on the disk FATSH_OPTION_OFFSET leads, which counts any header of the file too. */
-uint64_t offset_on_disk(const struct image *image, const fatsh_options *options);
+uint64_t offset_on_disk(const struct image *image, const struct open_request *opening);
 
 /* Names what a disk without partitions holds, unless that is a volume which a driver knows. */
 fatsh_status inventory_identify_disk(const struct inventory *inventory, struct identity *identity);

@@ -51,8 +51,11 @@ fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
                               const fatsh_options *options, fatsh_partition_fn *callback,
                               void *user)
 {
-    struct inventory inventory = {.context = context, .options = options};
-    TRY(open_disk(context, image, ACCESS_READ_ONLY, options, &inventory.image));
+    struct open_request opening;
+    struct inventory inventory = {.context = context, .opening = &opening};
+    TRY(error_prefix(&context->env, image,
+                     open_request_read(&context->env, CALL_PARTITIONS, options, &opening)));
+    TRY(open_disk(context, image, ACCESS_READ_ONLY, &opening, &inventory.image));
     fatsh_status status = inventory_read(&inventory);
     if (status == FATSH_E_DAMAGED && context_learn_size(context, inventory.image))
         status = inventory_read(&inventory);

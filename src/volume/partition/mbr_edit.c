@@ -157,10 +157,10 @@ static fatsh_status store(fatsh_volume *volume, const struct mbr *old, struct mb
 
 /* Takes the geometry from the options, or else from the entries that there are. */
 static fatsh_status choose_geometry(const struct image *image, const struct mbr *old,
-                                    const fatsh_options *options, struct geometry *geometry)
+                                    const struct make_request *asked, struct geometry *geometry)
 {
-    const uint64_t heads = option_number(options, FATSH_OPTION_HEADS);
-    const uint64_t sectors = option_number(options, FATSH_OPTION_TRACK_SECTORS);
+    const uint64_t heads = asked->heads.value;
+    const uint64_t sectors = asked->track_sectors.value;
     if (!heads != !sectors || heads > MAX_HEADS || sectors > MAX_TRACK_SECTORS)
         return fail(image->env, FATSH_E_INVALID,
                     "a geometry has 1 to %d heads, and 1 to %d sectors in a track", MAX_HEADS,
@@ -172,10 +172,10 @@ static fatsh_status choose_geometry(const struct image *image, const struct mbr 
 
 /* `entry` lacks only its CHS addresses. One that stays where it was keeps the old ones. */
 static fatsh_status set_entry(fatsh_volume *volume, unsigned number, uint8_t entry[ENTRY_SIZE],
-                              const fatsh_options *options)
+                              const struct make_request *asked)
 {
     struct image *image = volume->image;
-    const bool force = option_number(options, FATSH_OPTION_FORCE);
+    const bool force = asked->force;
     struct mbr old;
     struct geometry geometry;
     uint64_t disk_size;
@@ -184,7 +184,7 @@ static fatsh_status set_entry(fatsh_volume *volume, unsigned number, uint8_t ent
     TRY(refuse_machine_table(image));
     if (!force)
         TRY(require_mbr(image, &old, disk_size));
-    TRY(choose_geometry(image, &old, options, &geometry));
+    TRY(choose_geometry(image, &old, asked, &geometry));
     struct mbr mbr = old;
     uint8_t *stored = mbr.bytes + entry_offset(number);
     memcpy(entry + StartingCHS, stored + StartingCHS, ADDRESS_SIZE);
@@ -205,11 +205,13 @@ static fatsh_status set_entry(fatsh_volume *volume, unsigned number, uint8_t ent
 fatsh_status fatsh_set_mbr_entry(fatsh_volume *volume, unsigned number, uint8_t type, bool active,
                                  uint32_t start, uint32_t sectors, const fatsh_options *options)
 {
+    struct make_request asked;
+    TRY(make_request_read(volume->fs.env, CALL_SET_MBR_ENTRY, options, &asked));
     uint8_t entry[ENTRY_SIZE] = {[BootIndicator] = active ? ACTIVE : 0, [OSType] = type};
     set_le32(entry + StartingLBA, start);
     set_le32(entry + SizeInLBA, sectors);
     return error_prefix(volume->fs.env, volume->image->name,
-                        set_entry(volume, number, entry, options));
+                        set_entry(volume, number, entry, &asked));
 }
 
 fatsh_status fatsh_clear_mbr(fatsh_volume *volume, const void *code)

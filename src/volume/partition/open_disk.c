@@ -41,11 +41,11 @@ static fatsh_status is_disk(struct env *env, int file, uint64_t size, bool *is)
 }
 
 fatsh_status open_disk(fatsh_context *context, const char *name, enum access access,
-                       const fatsh_options *options, struct image **image)
+                       const struct open_request *opening, struct image **image)
 {
     const struct image_request request = {.access = access,
-                                          .wait_ms = option_number(options, FATSH_OPTION_LOCK_WAIT),
-                                          .container = option_text(options, FATSH_OPTION_CONTAINER),
+                                          .wait_ms = opening->lock_wait.value,
+                                          .container = opening->container,
                                           .is_disk = is_disk};
     return context_open_image(context, name, &request, image);
 }

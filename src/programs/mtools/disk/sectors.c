@@ -31,7 +31,9 @@ void require(fatsh_status status)
 fatsh_volume *disk_open_whole(const struct drive_definition *drive, enum drive_access access)
 {
     fatsh_volume *disk;
-    fatsh_options *options = drive_options(drive);
+    struct drive_definition whole = *drive;
+    whole.offset = whole.partition = 0;
+    fatsh_options *options = drive_options(&whole);
     fatsh_options_set_number(options, FATSH_OPTION_WHOLE_DISK, 1);
     fatsh_options_set_number(options, FATSH_OPTION_READER, access == DRIVE_READ);
     const fatsh_status status = fatsh_mount(drives_context(), drive->file, options, &disk);

@@ -31,6 +31,7 @@ static const struct setting {
 static fatsh_options *format_options(const struct mount_spec *spec, const struct call *call)
 {
     fatsh_options *options = mount_spec_options(spec);
+    fatsh_options_set_number(options, FATSH_OPTION_RAW, 0);
     for (size_t i = 0; i < COUNT_OF(SETTINGS); i++) {
         const struct value *value = call_option(call, SETTINGS[i].spelling);
         if (!value)
