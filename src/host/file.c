@@ -311,9 +311,8 @@ uint64_t host_free_space(int fd)
 
 int host_flush(int fd)
 {
-    int copy;
-    const int fault = host_duplicate(fd, &copy);
-    return fault ? fault : host_close(copy);
+    const int copy = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    return copy < 0 ? errno : host_close(copy);
 }
 
 int copy_folder_of(const char *path, char *folder, size_t size)
