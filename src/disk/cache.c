@@ -109,17 +109,9 @@ static fatsh_status open_page(struct disk *disk, uint64_t offset, struct page **
     return FATSH_OK;
 }
 
-/* Reads those of the `wanted` sectors that are not valid yet. With `bulk` it reads the rest of
- * the page too. */
-static fatsh_status load(struct disk *disk, struct page *page, uint64_t wanted)
+static fatsh_status read_sectors(struct disk *disk, struct page *page, uint64_t wanted)
 {
-    if ((wanted & ~page->valid) == 0)
-        return FATSH_OK;
     const uint32_t sector = disk->io.sector_size;
-    if (disk->bulk)
-        wanted = sector_bits(
-            disk, page->offset,
-            rest_of_page(disk, page->offset, disk->size - disk->size % sector - page->offset));
     for (uint64_t missing = wanted & ~page->valid; missing; missing &= ~page->valid) {
         const unsigned first = (unsigned)__builtin_ctzll(missing);
         unsigned end = first + 1;
@@ -132,6 +124,21 @@ static fatsh_status load(struct disk *disk, struct page *page, uint64_t wanted)
         page->valid |= sector_bits(disk, offset, size);
     }
     return FATSH_OK;
+}
+
+/* Reads those of the `wanted` sectors that are not valid yet. With `bulk` it reads the rest of
+ * the page too, unless some of that is missing from the container. */
+static fatsh_status load(struct disk *disk, struct page *page, uint64_t wanted)
+{
+    if ((wanted & ~page->valid) == 0)
+        return FATSH_OK;
+    if (!disk->bulk)
+        return read_sectors(disk, page, wanted);
+    const uint64_t end = disk->size - disk->size % disk->io.sector_size;
+    const uint64_t all =
+        sector_bits(disk, page->offset, rest_of_page(disk, page->offset, end - page->offset));
+    const fatsh_status status = read_sectors(disk, page, all);
+    return status == FATSH_E_DAMAGED ? read_sectors(disk, page, wanted) : status;
 }
 
 fatsh_status cache_move_view(struct disk *disk, uint64_t offset, size_t size)

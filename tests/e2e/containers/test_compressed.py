@@ -88,15 +88,29 @@ class Reading(CompressedCase):
             self.assertEqual(done.stdout, 2 * FILES["/noise.bin"] + b"hello\n")
         self.refused("packed", "ls", saying=r"several partitions can be opened: 1 \(fat12.*, 2 \(fat12")
 
+    def on_terminal(self, *words):
+        """Runs fatsh with a terminal as its standard output, of which it must print little."""
+        screen, terminal = os.openpty()
+        self.addCleanup(os.close, screen)
+        self.addCleanup(os.close, terminal)
+        done = subprocess.run([FATSH, *words], cwd=self.dir, env=self.env, stdin=subprocess.DEVNULL,
+                              stdout=terminal, stderr=subprocess.PIPE, check=False)
+        os.write(terminal, b"\0")
+        shown = b""
+        while not shown.endswith(b"\0"):
+            shown += os.read(screen, 4096)
+        done.out = shown[:-1].decode()
+        return done
+
     def test_the_rest_of_the_disk_is_not_decoded(self):
-        """Damage at 12 MiB goes unseen by cat, which would have to pass it to reach the end."""
+        """Damage at 12 MiB goes unseen by a cat to a terminal, which would have to pass it to reach the end."""
         for table in "dos", "gpt":
             self.disk(table)
             (self.dir / "part.img").unlink()
             self.write("packed", self.read(self.pack("gzip", "disk.img"))[:-200_000])
             for options in [], ["-p", "1"], ["--offset", "1M"]:
-                done = self.fatsh(*options, "packed", "cat", "first.txt")
-                self.assertEqual((done.out, done.err), ("hello\n", ""))
+                done = self.on_terminal(*options, "packed", "cat", "first.txt")
+                self.assertEqual((done.returncode, done.out, done.stderr), (0, "hello\r\n", b""))
             self.refused("packed", "parts", saying="gzip data is cut short")
 
     def test_the_same_answers_as_the_raw_image(self):
