@@ -19,7 +19,7 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/obj/inner.a
 	$(LINK) $^ -lcmocka $(SHELL_LIBS) $(LIBRARY_LIBS)
 
 $(BUILD)/tests/unit/library/test_block_devices: private ALL_CFLAGS += \
-	-Wl,--wrap=fstat64,--wrap=stat64,--wrap=open64,--wrap=openat64,--wrap=fdatasync
+	-Wl,--wrap=fstat64,--wrap=stat64,--wrap=openat64,--wrap=fdatasync
 
 test: test-unit test-e2e ## run the tests
 

@@ -5,14 +5,12 @@
 #include "disk/commit/preamble.h"
 #include "disk/lock.h"
 #include "disk/undo/undo_log.h"
-#include "host/io.h"
+#include "host/folder.h"
+#include "host/lock.h"
+#include "host/path.h"
 
 #include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
-#include <linux/fs.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
 struct image *image_new(struct env *env, const char *name)
 {
@@ -39,10 +37,9 @@ void image_close(struct image *image)
     preamble_close(image);
     undo_log_detach(image);
     if (image->temporary_path)
-        unlink(image->temporary_path);
+        host_remove_file(HOST_WORKING_FOLDER, image->temporary_path);
     store_close(&image->store);
-    if (image->store.file >= 0)
-        close(image->store.file);
+    host_close_if_open(&image->store.file);
     image_close(image->replaces);
     overlay_free(&image->pending);
     free(image->temporary_path);
@@ -51,39 +48,29 @@ void image_close(struct image *image)
     free(image);
 }
 
-bool image_is_file(const struct image *image, const struct stat *file)
+bool image_is_file(const struct image *image, const struct host_status *file)
 {
     if (image->replaces && image_is_file(image->replaces, file))
         return true;
-    if (S_ISBLK(file->st_mode) && S_ISBLK(image->identity.st_mode))
-        return file->st_rdev == image->identity.st_rdev;
-    return file->st_dev == image->identity.st_dev && file->st_ino == image->identity.st_ino;
+    return host_same_file(file, &image->identity);
 }
 
 bool image_is_device(const struct image *image)
 {
-    return S_ISBLK(image->identity.st_mode);
+    return image->identity.kind == HOST_BLOCK_DEVICE;
 }
 
 uint32_t image_device_sector_size(const struct image *image)
 {
-    int size = 0;
-    if (!image_is_device(image) || ioctl(image->store.file, BLKSSZGET, &size) != 0)
-        return 0;
-    return (uint32_t)size;
+    return image_is_device(image) ? host_sector_size(image->store.file) : 0;
 }
 
-/* With O_EXCL, Linux refuses a block device that is mounted. That flag would also make a second
- * fatsh fail at once, so it is tried only under the lock, and not kept. */
+/* Two processes that ask at once would find the device in use, so this is asked under the lock. */
 static fatsh_status refuse_mounted_device(struct image *image)
 {
-    const int probe = open(image->path, O_RDONLY | O_EXCL | O_CLOEXEC);
-    if (probe >= 0) {
-        close(probe);
-        return FATSH_OK;
-    }
-    if (errno != EBUSY)
-        return image_fault(image, image->env, errno);
+    const int fault = host_check_device_unused(image->path);
+    if (fault != EBUSY)
+        return image_fault(image, image->env, fault);
     return fail_at(image->env, FATSH_E_BUSY, image->name,
                    "the system has this device mounted; unmount it, or open it read-only");
 }
@@ -94,31 +81,34 @@ static bool is_denied(int fault)
 }
 
 /* Root could write anyway, but a file marked read-only was marked so for a reason. */
-static bool is_marked_writable(const struct stat *file)
+static bool is_marked_writable(const struct host_status *file)
 {
-    return (file->st_mode & (S_IWUSR | S_IWGRP | S_IWOTH)) != 0;
+    return (file->mode & 0222) != 0;
+}
+
+static int open_path(const struct image *image, bool write, int *fd)
+{
+    return host_open_file(image->env, HOST_WORKING_FOLDER, image->path,
+                          HOST_READ | (write ? HOST_WRITE : 0), fd);
 }
 
 static fatsh_status open_file(struct image *image, bool write)
 {
     int fd;
-    int fault =
-        host_open_existing(image->env, AT_FDCWD, image->path, write ? O_RDWR : O_RDONLY, &fd);
+    int fault = open_path(image, write, &fd);
     image->writable = write && !fault;
     if (write && is_denied(fault))
-        fault = host_open_existing(image->env, AT_FDCWD, image->path, O_RDONLY, &fd);
+        fault = open_path(image, false, &fd);
     TRY(image_fault(image, image->env, fault));
     store_close(&image->store);
-    if (image->store.file >= 0)
-        close(image->store.file);
+    host_close_if_open(&image->store.file);
     image->store.file = fd;
     image->exclusive = false;
-    if (fstat(fd, &image->identity) != 0)
-        return image_fault(image, image->env, errno);
-    const mode_t mode = image->identity.st_mode;
-    if (!S_ISREG(mode) && !S_ISBLK(mode))
+    TRY(image_fault(image, image->env, host_examine_open(fd, &image->identity)));
+    const enum host_kind kind = image->identity.kind;
+    if (kind != HOST_REGULAR && kind != HOST_BLOCK_DEVICE)
         return fail_at(image->env, FATSH_E_INVALID, image->name, "is %s, not a disk image",
-                       S_ISDIR(mode) ? "a directory" : "a pipe or a special file");
+                       kind == HOST_FOLDER ? "a directory" : "a pipe or a special file");
     image->writable &= is_marked_writable(&image->identity);
     image->write_denied = write && !image->writable;
     return FATSH_OK;
@@ -127,17 +117,16 @@ static fatsh_status open_file(struct image *image, bool write)
 /* The container is identified before the lock is taken, since one that can only be read must not
  * keep other readers out. `*named` is the status of the file that has the name afterwards. */
 static fatsh_status identify_and_lock(struct image *image, bool write,
-                                      const struct image_request *request, struct stat *named,
-                                      bool *replaced)
+                                      const struct image_request *request,
+                                      struct host_status *named, bool *replaced)
 {
     TRY(open_file(image, write));
     TRY(image_identify(image, &image->identity, request->container));
     TRY(lock_acquire(image, image->writable ? LOCK_EXCLUSIVE : LOCK_SHARED, request->wait_ms));
-    if (stat(image->path, named) != 0)
-        return image_fault(image, image->env, errno);
+    TRY(image_fault(image, image->env, host_examine(image->path, named)));
     /* While we waited, a format may have put a new file under the name, or rewritten this one. */
     *replaced = !image_is_file(image, named);
-    if (*replaced || !host_status_differs(named, &image->identity))
+    if (*replaced || !host_was_modified(named, &image->identity))
         return FATSH_OK;
     const struct store_kind *before = image->store.kind;
     TRY(image_identify(image, named, request->container));
@@ -148,11 +137,11 @@ static fatsh_status identify_and_lock(struct image *image, bool write,
 static fatsh_status open_locked(struct image *image, bool write,
                                 const struct image_request *request)
 {
-    struct stat named;
+    struct host_status named;
     for (bool replaced = true; replaced;)
         TRY(identify_and_lock(image, write, request, &named, &replaced));
     TRY(image_open_store(image));
-    if (!S_ISBLK(named.st_mode))
+    if (!image_is_device(image))
         return FATSH_OK;
     image->sync = true;
     return image->writable ? refuse_mounted_device(image) : FATSH_OK;
@@ -178,18 +167,20 @@ static fatsh_status open_and_recover(struct image *image, struct image_request r
     return open_and_recover(image, request);
 }
 
-/* Returns the real path, or NULL with errno set. A file that has been removed, or never had a name,
- * can still be reached through a descriptor, such as /dev/fd/3. That is then its path. A pipe
- * has no name either, and is refused as a pipe once it is open. */
-static char *find_path(const char *name, bool *nameless)
+/* A file that has been removed, or never had a name, can still be reached through a descriptor,
+ * such as /dev/fd/3. That is then its path. A pipe has no name either, and is refused as a pipe
+ * once it is open. */
+static fatsh_status find_path(struct image *image)
 {
-    char *path = realpath(name, NULL);
-    if (path || errno != ENOENT)
-        return path;
-    struct stat file;
-    *nameless = stat(name, &file) == 0 && (S_ISREG(file.st_mode) || S_ISFIFO(file.st_mode));
-    errno = ENOENT;
-    return *nameless ? strdup(name) : NULL;
+    int fault = host_real_path(image->name, &image->path);
+    const enum host_kind kind = fault == ENOENT ? host_kind_of(image->name) : 0;
+    image->nameless = kind == HOST_REGULAR || kind == HOST_FIFO;
+    if (image->nameless) {
+        image->path = strdup(image->name);
+        fault = image->path ? 0 : ENOMEM;
+    }
+    image->pending.beside = image->path;
+    return image_fault(image, image->env, fault);
 }
 
 fatsh_status image_open_as(struct env *env, const char *name, const struct image_request *request,
@@ -199,9 +190,9 @@ fatsh_status image_open_as(struct env *env, const char *name, const struct image
     if (!opened)
         return fail_memory(env);
     opened->store.is_disk = request->is_disk;
-    opened->pending.beside = opened->path = find_path(name, &opened->nameless);
-    const fatsh_status status =
-        opened->path ? open_and_recover(opened, *request) : fail_host(env, errno, name);
+    fatsh_status status = find_path(opened);
+    if (status == FATSH_OK)
+        status = open_and_recover(opened, *request);
     image_reset_savepoints(opened);
     if (status == FATSH_OK)
         *image = opened;
@@ -214,25 +205,25 @@ fatsh_status image_open_as(struct env *env, const char *name, const struct image
 static fatsh_status reopen_for_writing(struct image *image)
 {
     int fd;
-    const int fault = host_open_existing(image->env, AT_FDCWD, image->path, O_RDWR, &fd);
+    const int fault = open_path(image, true, &fd);
     image->write_denied = is_denied(fault);
     if (image->write_denied)
         return FATSH_OK;
     TRY(image_fault(image, image->env, fault));
-    struct stat file;
-    fatsh_status status = image_fault(image, image->env, fstat(fd, &file) == 0 ? 0 : errno);
+    struct host_status file;
+    fatsh_status status = image_fault(image, image->env, host_examine_open(fd, &file));
     if (status == FATSH_OK && !image_is_file(image, &file))
         status = fail_at(image->env, FATSH_E_BUSY, image->name,
                          "the image was renamed or replaced while it was mounted");
     if (status == FATSH_OK)
         status = lock_share(image, fd);
     if (status != FATSH_OK) {
-        close(fd);
+        host_close_if_open(&fd);
         return status;
     }
     if (image->store.kind)
-        lock_release(image->store.file);
-    close(image->store.file);
+        host_unlock(image->store.file);
+    host_close_if_open(&image->store.file);
     image->store.file = fd;
     image->identity = file;
     image->write_denied = !is_marked_writable(&file);
@@ -272,7 +263,7 @@ fatsh_status image_upgrade(struct image *image, uint64_t wait_ms)
     TRY(lock_upgrade(image, wait_ms));
     image->writable = true;
     fatsh_status status =
-        S_ISBLK(image->identity.st_mode) ? refuse_mounted_device(image) : image_reopen_store(image);
+        image_is_device(image) ? refuse_mounted_device(image) : image_reopen_store(image);
     if (status == FATSH_OK)
         status = recover_again(image);
     if (status != FATSH_OK) {

@@ -17,9 +17,8 @@
 
 #include "disk/access_log.h"
 #include "disk/overlay.h"
+#include "host/status.h"
 #include "store/store.h"
-
-#include <sys/stat.h>
 
 /* How an image is opened, and what that does about a commit that was interrupted. */
 enum access {
@@ -45,11 +44,11 @@ struct image_savepoint {
 
 struct image {
     struct env *env;
-    char *name;           /* as the user gave it */
-    char *path;           /* absolute, with links resolved */
-    struct store store;   /* its file is -1 until one is open */
-    struct stat identity; /* of the file, when it was opened */
-    uint64_t size;        /* as it will be once the pending changes are committed */
+    char *name;                  /* as the user gave it */
+    char *path;                  /* absolute, with links resolved */
+    struct store store;          /* its file is -1 until one is open */
+    struct host_status identity; /* of the file, when it was opened */
+    uint64_t size;               /* as it will be once the pending changes are committed */
     bool writable;
     bool sync;            /* commits wait for stable storage */
     bool write_denied;    /* writing was asked for, and the file's permissions forbid it */
@@ -72,7 +71,7 @@ struct image {
     } preamble;
 
     bool paused; /* see fatsh_pause() */
-    struct stat at_pause;
+    struct host_status at_pause;
     uint64_t size_at_pause;
     uint64_t other_files_at_pause; /* see the store's `stamp_other_files` */
 
@@ -117,10 +116,10 @@ fatsh_status image_upgrade(struct image *image, uint64_t wait_ms);
 void image_downgrade(struct image *image);
 
 /* Whether `file` is the image's own file, or the one that a temporary image will replace. */
-bool image_is_file(const struct image *image, const struct stat *file);
+bool image_is_file(const struct image *image, const struct host_status *file);
 
 /* The same, or whether it is another file that its container names, such as a backing file. */
-bool image_uses_file(const struct image *image, const struct stat *file);
+bool image_uses_file(const struct image *image, const struct host_status *file);
 
 bool image_is_device(const struct image *image);
 
@@ -131,7 +130,7 @@ uint32_t image_device_sector_size(const struct image *image);
 
 /* Sets the kind of the store, to the one with this name unless that is NULL. `file` is the status
  * of its file. A kind that can only be read clears `writable`. */
-fatsh_status image_identify(struct image *image, const struct stat *file, const char *name);
+fatsh_status image_identify(struct image *image, const struct host_status *file, const char *name);
 
 /* Opens the store of that kind, and takes the image's size from it. */
 fatsh_status image_open_store(struct image *image);

@@ -2,15 +2,15 @@
 #include "disk/image.h"
 #include "disk/lock.h"
 
-static fatsh_status identify(struct image *image, const struct stat *file, const char *name,
+static fatsh_status identify(struct image *image, const struct host_status *file, const char *name,
                              const struct store_kind **kind)
 {
     /* A device counts as having no bytes, which makes it raw without a read. */
-    const uint64_t size = S_ISREG(file->st_mode) ? (uint64_t)file->st_size : 0;
+    const uint64_t size = file->kind == HOST_REGULAR ? file->size : 0;
     return image_fault(image, image->env, store_identify(&image->store, size, name, kind));
 }
 
-fatsh_status image_identify(struct image *image, const struct stat *file, const char *name)
+fatsh_status image_identify(struct image *image, const struct host_status *file, const char *name)
 {
     TRY(identify(image, file, name, &image->store.kind));
     image->container_named = name != NULL;
@@ -139,7 +139,7 @@ fatsh_status image_choose_new_container(struct env *env, const char *name,
                     : "make a blank one with an emulator, and format that");
 }
 
-bool image_uses_file(const struct image *image, const struct stat *file)
+bool image_uses_file(const struct image *image, const struct host_status *file)
 {
     const struct store *store = &image->store;
     return image_is_file(image, file) ||

@@ -1,7 +1,6 @@
 /* Reading and writing an image's stored bytes through its store. */
 #include "disk/image.h"
 #include "disk/undo/undo_log.h"
-#include "host/io.h"
 
 #include <assert.h>
 

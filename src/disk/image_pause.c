@@ -1,6 +1,5 @@
 /* Comparing an image's file with what it was when a pause began. */
 #include "disk/image.h"
-#include "host/io.h"
 
 static uint64_t stamp_other_files(const struct image *image)
 {
@@ -14,28 +13,28 @@ void image_pause(struct image *image)
         return;
     image->size_at_pause = image->size;
     image->other_files_at_pause = stamp_other_files(image);
-    image->paused = fstat(image->store.file, &image->at_pause) == 0;
+    image->paused = host_examine_open(image->store.file, &image->at_pause) == 0;
 }
 
 bool image_was_left_alone(const struct image *image)
 {
-    struct stat file;
-    return !image->paused || (fstat(image->store.file, &file) == 0 && file.st_nlink > 0 &&
-                              !host_status_differs(&file, &image->at_pause) &&
+    struct host_status file;
+    return !image->paused || (host_examine_open(image->store.file, &file) == 0 && file.links > 0 &&
+                              !host_was_modified(&file, &image->at_pause) &&
                               stamp_other_files(image) == image->other_files_at_pause);
 }
 
 bool image_was_written(const struct image *image)
 {
-    return image->paused && (host_has_changed(image->store.file, &image->at_pause) ||
+    return image->paused && (host_was_modified_since(image->store.file, &image->at_pause) ||
                              stamp_other_files(image) != image->other_files_at_pause);
 }
 
 bool image_was_removed(const struct image *image)
 {
-    struct stat file;
-    return image->paused && fstat(image->store.file, &file) == 0 && file.st_nlink == 0 &&
-           (stat(image->path, &file) != 0 || !image_is_file(image, &file));
+    struct host_status file;
+    return image->paused && host_examine_open(image->store.file, &file) == 0 && file.links == 0 &&
+           (host_examine(image->path, &file) != 0 || !image_is_file(image, &file));
 }
 
 uint64_t image_measure_again(struct image *image)

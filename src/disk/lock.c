@@ -3,14 +3,10 @@
 #include "disk/lock.h"
 
 #include "base/bytes.h"
-#include "host/inherited_lock.h"
-#include "host/io.h"
+#include "host/lock.h"
+#include "host/system.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <sys/file.h>
-#include <time.h>
-#include <unistd.h>
 
 enum { FIRST_PAUSE_NS = 200000, LONGEST_PAUSE_NS = 10000000, QUIET_MS = 1000 };
 
@@ -20,51 +16,26 @@ struct wait {
     bool announced;
 };
 
-static bool lacks_locks(int fault)
-{
-    return fault == ENOLCK || host_lacks(fault);
-}
-
-/* Returns 0, EWOULDBLOCK if another process is in the way, ENOLCK if the host has no locks, or
- * another errno value. */
 static int try_lock(int fd, enum lock_kind kind)
 {
-    const bool shared = kind == LOCK_SHARED;
-    if (TEMP_FAILURE_RETRY(flock(fd, (shared ? LOCK_SH : LOCK_EX) | LOCK_NB)) == 0)
-        return 0;
-    /* A caller such as flock(1) may have locked the image for us. Its lock keeps strangers out, and
-     * the other kind of lock keeps its children apart. */
-    const int fault = errno;
-    if (fault == EWOULDBLOCK ? !host_has_inherited_lock(fd) : !lacks_locks(fault))
-        return fault;
-    const struct flock whole_file = {.l_type = shared ? F_RDLCK : F_WRLCK};
-    if (TEMP_FAILURE_RETRY(fcntl(fd, F_OFD_SETLK, &whole_file)) == 0)
-        return 0;
-    return lacks_locks(errno) ? ENOLCK : errno;
-}
-
-static uint64_t milliseconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+    return host_try_lock(fd, kind == LOCK_SHARED ? HOST_LOCK_SHARED : HOST_LOCK_EXCLUSIVE);
 }
 
 /* Sleeps a little longer each time, and fails when the time is up or the caller cancels. */
 static fatsh_status pause_for_lock(struct image *image, struct wait *wait)
 {
-    if (milliseconds() - wait->start_ms >= wait->limit_ms)
+    if (host_milliseconds() - wait->start_ms >= wait->limit_ms)
         return fail_at(image->env, FATSH_E_BUSY, image->name,
                        "the image is in use by another process (waited %u s)",
                        (unsigned)(wait->limit_ms / 1000));
-    if (!wait->announced && milliseconds() - wait->start_ms >= QUIET_MS) {
+    if (!wait->announced && host_milliseconds() - wait->start_ms >= QUIET_MS) {
         wait->announced = true;
         env_notice(image->env, FATSH_NOTICE_WARNING,
                    "%s: waiting for another process to release its lock", image->name);
     }
     env_expect(image->env, 0);
     TRY(env_progress(image->env, 0));
-    nanosleep(&(struct timespec){.tv_nsec = wait->pause_ns}, NULL);
+    host_sleep((uint64_t)wait->pause_ns / 1000);
     wait->pause_ns = MIN(2 * wait->pause_ns, LONGEST_PAUSE_NS);
     return FATSH_OK;
 }
@@ -86,7 +57,7 @@ static fatsh_status finish_locking(struct image *image, enum lock_kind kind, int
 
 fatsh_status lock_acquire(struct image *image, enum lock_kind kind, uint64_t wait_ms)
 {
-    struct wait wait = {milliseconds(), wait_ms, FIRST_PAUSE_NS, false};
+    struct wait wait = {host_milliseconds(), wait_ms, FIRST_PAUSE_NS, false};
     for (;;) {
         const int fault = try_lock(image->store.file, kind);
         if (fault != EWOULDBLOCK)
@@ -113,7 +84,7 @@ fatsh_status lock_share(struct image *image, int fd)
 static fatsh_status regain_shared_lock(struct image *image)
 {
     if (try_lock(image->store.file, LOCK_SHARED) != EWOULDBLOCK &&
-        !host_has_changed(image->store.file, &image->identity))
+        !host_was_modified_since(image->store.file, &image->identity))
         return FATSH_OK;
     image->broken = true;
     return fail_at(image->env, FATSH_E_BUSY, image->name,
@@ -122,7 +93,7 @@ static fatsh_status regain_shared_lock(struct image *image)
 
 fatsh_status lock_upgrade(struct image *image, uint64_t wait_ms)
 {
-    struct wait wait = {milliseconds(), wait_ms, FIRST_PAUSE_NS, false};
+    struct wait wait = {host_milliseconds(), wait_ms, FIRST_PAUSE_NS, false};
     for (;;) {
         const int fault = try_lock(image->store.file, LOCK_EXCLUSIVE);
         if (fault)
@@ -137,14 +108,14 @@ fatsh_status lock_upgrade(struct image *image, uint64_t wait_ms)
  * the whole file is another program's. */
 bool lock_is_held_by_qemu(int fd)
 {
-    struct flock probe = {.l_type = F_WRLCK, .l_start = 100, .l_len = 2};
-    return fcntl(fd, F_OFD_GETLK, &probe) == 0 && probe.l_type == F_RDLCK && probe.l_len != 0;
+    struct host_byte_lock lock;
+    return host_find_byte_lock(fd, 100, 2, &lock) == 0 && lock.kind == HOST_LOCK_SHARED &&
+           !lock.is_to_the_end;
 }
 
 void lock_release(int fd)
 {
-    if (flock(fd, LOCK_UN) != 0)
-        (void)fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
+    host_unlock(fd);
 }
 
 void lock_downgrade(struct image *image)

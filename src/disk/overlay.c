@@ -2,14 +2,10 @@
 #include "disk/overlay.h"
 
 #include "base/bytes.h"
-#include "host/io.h"
+#include "host/scratch.h"
 
 #include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
-#include <unistd.h>
 
 #define IN_MEMORY (4 * MIB)
 
@@ -20,19 +16,10 @@ static fatsh_status fail_file(struct overlay *overlay, int number)
 
 static fatsh_status open_file(struct overlay *overlay)
 {
-    /* /dev is kept in memory, and so is /tmp on many systems, so neither suits a large file. */
-    if (strncmp(overlay->beside, "/dev/", 5) != 0)
-        overlay->file = host_open_unnamed(overlay->beside, 0600);
-    if (overlay->file >= 0)
-        return FATSH_OK;
-    const char *folder = getenv("TMPDIR");
-    char prefix[PATH_MAX], name[PATH_MAX];
-    snprintf(prefix, sizeof prefix, "%s/fatsh-", folder && *folder ? folder : "/var/tmp");
-    overlay->file = host_open_unique(AT_FDCWD, prefix, 0600, name, sizeof name);
-    if (overlay->file < 0)
-        return fail_file(overlay, errno);
-    unlink(name);
-    return FATSH_OK;
+    /* /dev is kept in memory, so it does not suit a large file. */
+    const bool in_dev = strncmp(overlay->beside, "/dev/", 5) == 0;
+    const int fault = host_scratch_open(in_dev ? NULL : overlay->beside, &overlay->file, NULL);
+    return fault ? fail_file(overlay, fault) : FATSH_OK;
 }
 
 static size_t part_in_memory(uint64_t position, size_t size)
@@ -171,17 +158,14 @@ void overlay_cut(struct overlay *overlay, uint64_t length)
     spans_clear(&overlay->watched);
     cut_log(overlay, length);
     overlay->length = length;
-    if (length <= IN_MEMORY && overlay->file >= 0) {
-        close(overlay->file);
-        overlay->file = -1;
-    }
+    if (length <= IN_MEMORY)
+        host_close_if_open(&overlay->file);
 }
 
 void overlay_free(struct overlay *overlay)
 {
     overlay_cut(overlay, 0);
-    if (overlay->file >= 0)
-        close(overlay->file);
+    host_close_if_open(&overlay->file);
     spans_clear(&overlay->index);
     array_free(&overlay->log);
     free(overlay->memory);

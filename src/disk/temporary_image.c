@@ -61,8 +61,7 @@ static fatsh_status prepare_file(struct image *image)
     TRY(image_fault(image, image->env, host_resize(image->store.file, image->size)));
     if (!image->store.ops)
         TRY(image_fault(image, image->env, store_open(&image->store)));
-    if (fstat(image->store.file, &image->identity) != 0)
-        return image_fault(image, image->env, errno);
+    TRY(image_fault(image, image->env, host_examine_open(image->store.file, &image->identity)));
     return lock_new_file(image);
 }
 
@@ -106,7 +105,7 @@ static bool has_other_names(const struct image *image)
 {
     struct statx file;
     if (statx(image->store.file, "", AT_EMPTY_PATH, STATX_NLINK, &file) != 0)
-        return image->identity.st_nlink > 1;
+        return image->identity.links > 1;
     return file.stx_nlink > 1 || (file.stx_attributes & STATX_ATTR_MOUNT_ROOT);
 }
 
@@ -114,7 +113,7 @@ static bool is_file_in_writable_folder(const struct image *image)
 {
     char folder[PATH_MAX];
     snprintf(folder, sizeof folder, "%s", image->path);
-    return !image->nameless && S_ISREG(image->identity.st_mode) &&
+    return !image->nameless && image->identity.kind == HOST_REGULAR &&
            faccessat(AT_FDCWD, dirname(folder), W_OK, AT_EACCESS) == 0;
 }
 
@@ -235,8 +234,7 @@ static fatsh_status take_old_name(struct image *image)
         TRY(give_hidden_name(image));
     if (!host_copy_attributes(image->replaces->store.file, image->store.file))
         return take_old_file(image);
-    if (fstat(image->store.file, &image->identity) != 0)
-        return image_fault(image, image->env, errno);
+    TRY(image_fault(image, image->env, host_examine_open(image->store.file, &image->identity)));
     if (TEMP_FAILURE_RETRY(rename(image->temporary_path, image->path)) == 0)
         return FATSH_OK;
     return host_lacks(errno) || errno == EBUSY ? take_old_file(image)

@@ -8,6 +8,9 @@
 
 struct host_status host_status_from_stat(const struct stat *file);
 
+/* Converts a pointer, for one call. */
+#define HOST_STATUS_OF(file) ((const struct host_status[]){host_status_from_stat(file)})
+
 int host_open_existing(struct env *env, int folder, const char *name, int flags, int *fd);
 bool host_has_changed(int fd, const struct stat *before);
 bool host_status_differs(const struct stat *now, const struct stat *before);

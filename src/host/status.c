@@ -114,6 +114,12 @@ bool host_was_modified(const struct host_status *now, const struct host_status *
            now->modified.tv_nsec != before->modified.tv_nsec;
 }
 
+bool host_was_touched(const struct host_status *now, const struct host_status *before)
+{
+    return host_was_modified(now, before) || now->changed.tv_sec != before->changed.tv_sec ||
+           now->changed.tv_nsec != before->changed.tv_nsec;
+}
+
 bool host_was_modified_since(int fd, const struct host_status *before)
 {
     struct host_status now;

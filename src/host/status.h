@@ -75,7 +75,11 @@ struct timespec host_birth_time(int fd);
 /* Whether the size or the modification time differs. */
 bool host_was_modified(const struct host_status *now, const struct host_status *before);
 
-/* The same for an open file. One that cannot be examined counts as modified. */
+/* The same, or whether the time of the last change differs. That also moves when the file is
+ * renamed or gets other permissions, but no program can set it back. */
+bool host_was_touched(const struct host_status *now, const struct host_status *before);
+
+/* Like host_was_modified(), for an open file. One that cannot be examined counts as modified. */
 bool host_was_modified_since(int fd, const struct host_status *before);
 
 /* ---- Changing it ---- */

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "base/env.h"
+#include "host/status.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -54,7 +55,7 @@ struct store_ops {
     int (*verify_all)(struct store *store);
 
     /* Optional. Whether the disk is read from this host file, as from an extent. */
-    bool (*uses_file)(const struct store *store, const struct stat *file);
+    bool (*uses_file)(const struct store *store, const struct host_status *file);
 
     /* Optional. A number that changes when one of those other files is written. */
     uint64_t (*stamp_other_files)(const struct store *store);

@@ -4,7 +4,6 @@
 #include "disk/undo/undo_log.h"
 #include "volume/volume.h"
 
-#include <fcntl.h>
 #include <limits.h>
 
 /* The images that no volume uses any more, and that stay open for the sake of their locks. */
@@ -86,7 +85,7 @@ void fatsh_on_progress(fatsh_context *context, fatsh_progress_fn *callback, void
     context->env.progress_user = user;
 }
 
-static struct image *find_own_image(const fatsh_context *context, const struct stat *file)
+static struct image *find_own_image(const fatsh_context *context, const struct host_status *file)
 {
     for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
         if (image_is_file(volume->image, file))
@@ -94,7 +93,7 @@ static struct image *find_own_image(const fatsh_context *context, const struct s
     return NULL;
 }
 
-struct image *context_find_image(const fatsh_context *context, const struct stat *file)
+struct image *context_find_image(const fatsh_context *context, const struct host_status *file)
 {
     struct image *own = find_own_image(context, file);
     for (const fatsh_volume *volume = context->volumes; volume && !own; volume = volume->next)
@@ -105,7 +104,7 @@ struct image *context_find_image(const fatsh_context *context, const struct stat
 
 /* A change to an extent or a backing file would go unnoticed by the disk that reads it. */
 static fatsh_status require_not_a_part(fatsh_context *context, const char *name,
-                                       const struct stat *file)
+                                       const struct host_status *file)
 {
     for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
         if (image_uses_file(volume->image, file) && !image_is_file(volume->image, file))
@@ -132,19 +131,19 @@ bool context_has_journal(const fatsh_context *context, int folder, const char *n
     static const char ENDING[] = ".fatsh-journal";
     const size_t length = strlen(name), stem = length - MIN(length, strlen(ENDING));
     char image[PATH_MAX];
-    struct stat file;
+    struct host_status file;
     if (stem >= sizeof image || strcmp(name + stem, ENDING) != 0)
         return false;
     *(char *)mempcpy(image, name, stem) = '\0';
-    return fstatat(folder, image, &file, AT_SYMLINK_NOFOLLOW) == 0 &&
+    return host_examine_in(folder, image, HOST_NO_LINK, &file) == 0 &&
            context_find_image(context, &file);
 }
 
 bool fatsh_is_mounted(const fatsh_context *context, const char *host_path)
 {
-    struct stat file;
-    return (stat(host_path, &file) == 0 && context_find_image(context, &file)) ||
-           context_has_journal(context, AT_FDCWD, host_path);
+    struct host_status file;
+    return (host_examine(host_path, &file) == 0 && context_find_image(context, &file)) ||
+           context_has_journal(context, HOST_WORKING_FOLDER, host_path);
 }
 
 static fatsh_status reopen_for_writing(fatsh_context *context, struct image *image,
@@ -170,7 +169,7 @@ struct image *context_find_temporary(const fatsh_context *context, const char *n
     return NULL;
 }
 
-static struct image *take_kept_image(fatsh_context *context, const struct stat *file)
+static struct image *take_kept_image(fatsh_context *context, const struct host_status *file)
 {
     if (!context->kept)
         return NULL;
@@ -198,8 +197,8 @@ static fatsh_status share_image(fatsh_context *context, struct image *image,
 fatsh_status context_open_image(fatsh_context *context, const char *name,
                                 const struct image_request *request, struct image **image)
 {
-    struct stat file;
-    const bool exists = stat(name, &file) == 0;
+    struct host_status file;
+    const bool exists = host_examine(name, &file) == 0;
     *image = NULL;
     if (exists && request->access == ACCESS_WRITE)
         TRY(require_not_a_part(context, name, &file));

@@ -95,7 +95,7 @@ struct fatsh_volume {
 /* context.c */
 
 /* Returns the image that is this host file, or NULL if no volume has it open. */
-struct image *context_find_image(const fatsh_context *context, const struct stat *file);
+struct image *context_find_image(const fatsh_context *context, const struct host_status *file);
 
 /* Whether the name in this host folder is, or would be, that of a mounted image's journal. */
 bool context_has_journal(const fatsh_context *context, int folder, const char *name);

@@ -3,9 +3,9 @@
 
 #include "disk/commit/group.h"
 #include "disk/commit/plan.h"
+#include "host/folder.h"
 
 #include <assert.h>
-#include <unistd.h>
 
 /* One image's share of the commit. A new image has no journal, since nobody can see it yet. */
 struct member {
@@ -160,13 +160,14 @@ static void undo_commit(struct commit *commit)
         else if (member->image->preamble.path)
             member->image->broken = !image_roll_back_size(member->image, 0);
         else if (member->journal.created)
-            member->image->broken = unlink(member->journal.path) != 0;
+            member->image->broken =
+                host_remove_file(HOST_WORKING_FOLDER, member->journal.path) != 0;
         if (!member->image->broken)
             member->journal.created = false;
         any_broken |= member->image->broken;
     }
     if (commit->group_exists && !any_broken)
-        unlink(commit->group);
+        host_remove_file(HOST_WORKING_FOLDER, commit->group);
     *commit->env = cause;
     if (any_broken)
         env_append(commit->env, "; the next mount will recover the image from its journal");

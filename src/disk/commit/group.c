@@ -2,13 +2,11 @@
 #include "disk/commit/group.h"
 
 #include "base/bytes.h"
-#include "host/io.h"
+#include "host/folder.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <unistd.h>
 
 /* The file holds this and then the path of each journal, all of them ending in a NUL. */
 static const char MAGIC[] = "FATSHGRP1";
@@ -53,15 +51,16 @@ static int write_list(int fd, const struct journal *const *journals, size_t coun
 fatsh_status group_create(const char *path, const struct journal *const *journals, size_t count)
 {
     const struct image *image = journals[0]->image;
-    const int fd = journal_create_file(image, path);
-    if (fd < 0)
-        return fail_host(image->env, errno, path);
-    const int fault = write_list(fd, journals, count);
+    int fd;
+    int fault = journal_create_file(image, path, &fd);
+    if (fault)
+        return fail_host(image->env, fault, path);
+    fault = write_list(fd, journals, count);
     fatsh_status status = journal_close_file(image, fd, path);
     if (fault)
         status = fail_host(image->env, fault, path);
     if (status != FATSH_OK)
-        unlink(path);
+        host_remove_file(HOST_WORKING_FOLDER, path);
     return status;
 }
 
@@ -69,12 +68,11 @@ fatsh_status group_create(const char *path, const struct journal *const *journal
  * names it before it is looked for where it was made. Returns 0 or an errno value. */
 static int locate(const char *neighbour, const char *recorded, char path[PATH_MAX])
 {
-    if (path_beside(neighbour, base_name(recorded), path) && access(path, F_OK) == 0)
+    if (path_beside(neighbour, base_name(recorded), path) && host_exists(path))
         return 0;
     snprintf(path, PATH_MAX, "%s", recorded);
-    if (access(path, F_OK) == 0)
-        return 0;
-    return errno == ENOTDIR ? ENOENT : errno;
+    const int fault = host_check_exists(HOST_WORKING_FOLDER, path);
+    return fault == ENOTDIR ? ENOENT : fault;
 }
 
 fatsh_status group_find(struct env *env, const char *journal, const char *recorded,
@@ -90,29 +88,28 @@ fatsh_status group_find(struct env *env, const char *journal, const char *record
 
 /* Whether the group file lists a journal, other than `recovered`, that still exists. A file that
  * is cut short was never finished, and then no image was written. */
-static bool is_needed(FILE *file, const char *path, const char *recovered)
+static bool is_needed(int fd, const char *path, const char *recovered)
 {
-    char *item = NULL, found[PATH_MAX];
-    size_t size = 0;
-    bool needed = false;
-    if (getdelim(&item, &size, '\0', file) > 0 && strcmp(item, MAGIC) == 0)
-        while (!needed && getdelim(&item, &size, '\0', file) > 0)
-            needed = locate(path, item, found) != ENOENT && strcmp(found, recovered) != 0;
-    free(item);
-    return needed || ferror(file);
+    char item[PATH_MAX + 1], found[PATH_MAX];
+    for (uint64_t offset = 0;; offset += strlen(item) + 1) {
+        size_t size;
+        if (host_read_up_to(fd, item, PATH_MAX, offset, &size) != 0)
+            return true;
+        item[size] = '\0';
+        if (size == 0 || (offset == 0 && strcmp(item, MAGIC) != 0))
+            return false;
+        if (offset > 0 && locate(path, item, found) != ENOENT && strcmp(found, recovered) != 0)
+            return true;
+    }
 }
 
 void group_release(const char *path, const char *recovered)
 {
-    const int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    FILE *file = fd >= 0 ? fdopen(fd, "r") : NULL;
-    if (!file) {
-        if (fd >= 0)
-            close(fd);
+    int fd;
+    if (journal_open_file(path, HOST_READ, &fd) != 0)
         return;
-    }
     /* A power cut must not bring it back once no journal leads to it. */
-    if (!is_needed(file, path, recovered) && unlink(path) == 0)
+    if (!is_needed(fd, path, recovered) && host_remove_file(HOST_WORKING_FOLDER, path) == 0)
         (void)host_sync_name(path);
-    fclose(file);
+    host_close_if_open(&fd);
 }

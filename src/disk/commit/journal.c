@@ -4,29 +4,23 @@
 #include "base/bytes.h"
 #include "base/hash.h"
 #include "disk/commit/preamble.h"
-#include "host/io.h"
+#include "host/folder.h"
+#include "host/scratch.h"
 
 #include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <unistd.h>
 
 /* A file without a name is known by its inode. The time of birth tells it from an earlier file that
  * had the same number. */
 static bool nameless_journal_path(const struct image *image, char path[PATH_MAX])
 {
-    struct statx file;
-    if (statx(image->store.file, "", AT_EMPTY_PATH, STATX_BTIME, &file) != 0 ||
-        !(file.stx_mask & STATX_BTIME))
-        file = (struct statx){0};
-    const uint64_t key[] = {image->identity.st_dev, image->identity.st_ino,
-                            (uint64_t)file.stx_btime.tv_sec, file.stx_btime.tv_nsec};
-    const char *folder = getenv("TMPDIR");
+    const struct timespec birth = host_birth_time(image->store.file);
+    const uint64_t key[] = {image->identity.identity.device, image->identity.identity.inode,
+                            (uint64_t)birth.tv_sec, (uint64_t)birth.tv_nsec};
     return snprintf(path, PATH_MAX, "%s/%016" PRIx64 ".fatsh-journal",
-                    folder && folder[0] == '/' ? folder : "/tmp",
-                    hash_bytes(key, sizeof key, 0)) < PATH_MAX;
+                    host_fixed_temporary_folder(), hash_bytes(key, sizeof key, 0)) < PATH_MAX;
 }
 
 bool journal_path(const struct image *image, enum journal_place place, char path[PATH_MAX])
@@ -34,7 +28,7 @@ bool journal_path(const struct image *image, enum journal_place place, char path
     if (image->nameless)
         return place == JOURNAL_BESIDE && nameless_journal_path(image, path);
     if (place == JOURNAL_BESIDE)
-        return !S_ISBLK(image->identity.st_mode) &&
+        return !image_is_device(image) &&
                snprintf(path, PATH_MAX, "%s.fatsh-journal", image->path) < PATH_MAX;
     const char *state = getenv("XDG_STATE_HOME");
     const bool given = state && state[0] == '/';
@@ -46,15 +40,16 @@ bool journal_path(const struct image *image, enum journal_place place, char path
 
 bool journal_is_void(const char *path)
 {
-    struct stat file;
-    return lstat(path, &file) != 0 || (S_ISREG(file.st_mode) && file.st_size == 0);
+    struct host_status file;
+    return host_examine_in(HOST_WORKING_FOLDER, path, HOST_NO_LINK, &file) != 0 ||
+           (file.kind == HOST_REGULAR && file.size == 0);
 }
 
 bool journal_exists(const struct image *image)
 {
     char path[PATH_MAX];
     for (enum journal_place place = 0; place < JOURNAL_PLACES; place++)
-        if (journal_path(image, place, path) && access(path, F_OK) == 0)
+        if (journal_path(image, place, path) && host_exists(path))
             return true;
     return false;
 }
@@ -65,27 +60,27 @@ void journal_discard(const struct image *image)
     char path[PATH_MAX];
     for (enum journal_place place = 0; place < JOURNAL_PLACES; place++)
         if (journal_path(image, place, path))
-            unlink(path);
+            host_remove_file(HOST_WORKING_FOLDER, path);
 }
 
 /* In a sticky folder only a file's owner may remove it. An empty journal is as good as none. */
 static bool make_empty(const char *path)
 {
-    struct stat file;
-    const int fd = open(path, O_WRONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0)
+    struct host_status file;
+    int fd;
+    if (journal_open_file(path, HOST_WRITE, &fd) != 0)
         return journal_is_void(path);
-    const bool emptied =
-        fstat(fd, &file) == 0 && file.st_nlink == 1 && ftruncate(fd, 0) == 0 && host_sync(fd) == 0;
-    close(fd);
+    const bool emptied = host_examine_open(fd, &file) == 0 && file.links == 1 &&
+                         host_resize(fd, 0) == 0 && host_sync(fd) == 0;
+    host_close_if_open(&fd);
     return emptied;
 }
 
 fatsh_status journal_remove(struct image *image, const char *path)
 {
     assert(image->exclusive); /* invariant 4 */
-    if (unlink(path) != 0) {
-        const int fault = errno;
+    const int fault = host_remove_file(HOST_WORKING_FOLDER, path);
+    if (fault && fault != ENOENT) {
         return (fault == EPERM || fault == EACCES) && make_empty(path)
                    ? FATSH_OK
                    : fail_host(image->env, fault, path);
@@ -100,28 +95,25 @@ static void make_folders(const struct image *image, char *path)
 {
     for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        if (mkdir(path, 0700) == 0 && image->sync)
+        if (host_make_folder(HOST_WORKING_FOLDER, path, 0700) == 0 && image->sync)
             host_sync_name(path);
         *slash = '/';
     }
 }
 
-/* Whoever mounts the image next has to read the journal, and that may be another user. */
-static void share_like_image(int fd, const struct stat *image)
-{
-    mode_t mode = (image->st_mode & 0666) | 0600;
-    if (fchown(fd, image->st_uid, image->st_gid) != 0 && fchown(fd, (uid_t)-1, image->st_gid) != 0)
-        mode = (mode & ~(mode_t)S_IRWXG) | (mode & S_IRWXO) << 3;
-    (void)fchmod(fd, mode);
-}
-
-int journal_create_file(const struct image *image, const char *path)
+int journal_create_file(const struct image *image, const char *path, int *fd)
 {
     assert(image->exclusive); /* invariant 4 */
-    const int fd = host_create(AT_FDCWD, path, 0600);
-    if (fd >= 0)
-        share_like_image(fd, &image->identity);
-    return fd;
+    const int fault = host_create_file(HOST_WORKING_FOLDER, path, 0600, fd);
+    /* Whoever mounts the image next has to read the journal, and that may be another user. */
+    if (!fault)
+        host_share_like(*fd, &image->identity);
+    return fault;
+}
+
+int journal_open_file(const char *path, unsigned how, int *fd)
+{
+    return host_open_file(NULL, HOST_WORKING_FOLDER, path, how | HOST_NO_LINK, fd);
 }
 
 fatsh_status journal_create(struct journal *journal)
@@ -135,11 +127,10 @@ fatsh_status journal_create(struct journal *journal)
             continue;
         if (place == JOURNAL_IN_STATE)
             make_folders(image, journal->path);
-        journal->fd = journal_create_file(image, journal->path);
-        journal->created = journal->fd >= 0;
+        fault = journal_create_file(image, journal->path, &journal->fd);
+        journal->created = !fault;
         if (journal->created)
             return FATSH_OK;
-        fault = errno;
         /* An empty journal is another user's, which recovery was not allowed to remove. */
         if (fault != EACCES && fault != EPERM && fault != EROFS && fault != ENAMETOOLONG &&
             !(fault == EEXIST && journal_is_void(journal->path)))
@@ -199,9 +190,9 @@ fatsh_status journal_start(struct journal *journal, struct image *image)
         snprintf(journal->path, sizeof journal->path, "%s", image->preamble.path);
         journal->created = true;
         journal->written = PREAMBLE_SIZE;
-        journal->fd = fcntl(image->preamble.fd, F_DUPFD_CLOEXEC, 0);
-        if (journal->fd < 0)
-            return fail_host(image->env, errno, journal->path);
+        const int fault = host_duplicate(image->preamble.fd, &journal->fd);
+        if (fault)
+            return fail_host(image->env, fault, journal->path);
     }
     return put_header(journal, JOURNAL_PLAIN, "");
 }
@@ -270,7 +261,6 @@ fatsh_status journal_close_file(const struct image *image, int fd, const char *p
 
 void journal_close(struct journal *journal)
 {
-    if (journal->fd >= 0)
-        close(journal->fd);
+    host_close_if_open(&journal->fd);
     array_free(&journal->unwritten);
 }

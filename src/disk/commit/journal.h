@@ -74,9 +74,12 @@ fatsh_status journal_finish(struct journal *journal);
 /* Frees the writer; the file stays. */
 void journal_close(struct journal *journal);
 
-/* Makes a file that everyone who can use the image can use, and nobody else. Returns its
- * descriptor, or -1 with errno set. */
-int journal_create_file(const struct image *image, const char *path);
+/* Makes a file that everyone who can use the image can use, and nobody else. Returns 0 or an
+ * errno value. */
+int journal_create_file(const struct image *image, const char *path, int *fd);
+
+/* Opens such a file as host_open_file() does, but never through a symbolic link. */
+int journal_open_file(const char *path, unsigned how, int *fd);
 
 /* Closes such a file, after syncing it and its name if the image asks for that. */
 fatsh_status journal_close_file(const struct image *image, int fd, const char *path);

@@ -3,7 +3,6 @@
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "host/io.h"
 
 #include <inttypes.h>
 

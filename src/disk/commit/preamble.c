@@ -3,10 +3,8 @@
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "host/io.h"
 
 #include <assert.h>
-#include <unistd.h>
 
 enum { VERSION_AT = 8, OLD_SIZE_AT = 16, FROM_AT = 24, TO_AT = 32, HASH_AT = 40, CHECKSUM_AT = 48 };
 
@@ -59,7 +57,7 @@ void preamble_close(struct image *image)
 {
     if (!image->preamble.path)
         return;
-    close(image->preamble.fd);
+    host_close_if_open(&image->preamble.fd);
     free(image->preamble.path);
     image->preamble.path = NULL;
 }

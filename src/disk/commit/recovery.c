@@ -3,10 +3,9 @@
 #include "base/hash.h"
 #include "disk/commit/group.h"
 #include "disk/commit/journal_reader.h"
+#include "host/system.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 static fatsh_status refuse(const struct journal_reader *reader, const char *reason)
 {
@@ -142,14 +141,16 @@ static fatsh_status decide(struct journal_reader *reader, bool group_unfinished,
 /* In a folder such as /tmp, a journal must not let someone write who otherwise could not. */
 static fatsh_status check_owner(const struct journal_reader *reader)
 {
-    const struct stat *image = &reader->image->identity;
-    struct stat journal;
-    if (fstat(reader->fd, &journal) != 0)
-        return fail_host(reader->image->env, errno, reader->path);
-    const bool trusted = journal.st_uid == 0 || journal.st_uid == geteuid() ||
-                         journal.st_uid == image->st_uid || (image->st_mode & (S_IWGRP | S_IWOTH));
-    return trusted || journal.st_size == 0 ? FATSH_OK
-                                           : refuse(reader, "its owner may not write the image");
+    const struct host_status *image = &reader->image->identity;
+    struct host_status journal;
+    const int fault = host_examine_open(reader->fd, &journal);
+    if (fault)
+        return fail_host(reader->image->env, fault, reader->path);
+    const bool others_may_write = image->mode & 022;
+    const bool trusted = journal.owner == HOST_SUPERUSER || journal.owner == host_user() ||
+                         journal.owner == image->owner || others_may_write;
+    return trusted || journal.size == 0 ? FATSH_OK
+                                        : refuse(reader, "its owner may not write the image");
 }
 
 static fatsh_status put_back(struct image *image, uint64_t offset, const uint8_t *bytes,
@@ -248,9 +249,8 @@ static fatsh_status recover(struct journal_reader *reader, bool undo)
 static fatsh_status recover_from_file(struct image *image, const char *path, bool undo)
 {
     struct journal_reader reader = {.image = image, .path = path};
-    reader.fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (reader.fd < 0) {
-        const int fault = errno;
+    const int fault = journal_open_file(path, HOST_READ, &reader.fd);
+    if (fault) {
         /* A journal is private until just before its first bytes are written. */
         const bool absent = fault == ENOENT || journal_is_void(path);
         return absent && !undo ? FATSH_OK : fail_host(image->env, fault, path);
@@ -260,7 +260,7 @@ static fatsh_status recover_from_file(struct image *image, const char *path, boo
     const fatsh_status status = reader.record ? recover(&reader, undo) : fail_memory(image->env);
     array_free(&reader.positions);
     free(reader.record);
-    close(reader.fd);
+    host_close_if_open(&reader.fd);
     return status;
 }
 

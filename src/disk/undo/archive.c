@@ -2,35 +2,23 @@
 #include "disk/undo/archive.h"
 
 #include "base/bytes.h"
-#include "host/io.h"
-#include "host/scratch_file.h"
+#include "host/scratch.h"
 
 #include <assert.h>
 #include <errno.h>
-#include <sys/statvfs.h>
-#include <unistd.h>
 
 #define CHUNK_SIZE (64 * KIB)
-
-/* The image or its journal may need the same space, so the file leaves as much as it takes. */
-static bool host_has_room(int file, uint64_t size)
-{
-    struct statvfs host;
-    return fstatvfs(file, &host) != 0 || host.f_blocks == 0 ||
-           (uint64_t)host.f_bavail * host.f_frsize >= size;
-}
 
 static int add_spare_chunk(struct archive *archive, struct env *env)
 {
     const uint64_t size = ((uint64_t)archive->chunk_count + 1) * CHUNK_SIZE;
     if (size > archive->limit || archive->chunk_count == UINT32_MAX)
         return EFBIG;
-    const char *folder;
-    if (archive->file < 0)
-        archive->file = host_open_scratch(&folder);
-    if (archive->file < 0)
-        return errno;
-    if (!host_has_room(archive->file, size))
+    const int fault = archive->file < 0 ? host_scratch_open(NULL, &archive->file, NULL) : 0;
+    if (fault)
+        return fault;
+    /* The image or its journal may need the same space, so the file leaves as much as it takes. */
+    if (host_free_space(archive->file) < size)
         return ENOSPC;
     /* With room for every chunk in the list, releasing a stream cannot fail. */
     if (array_reserve(env, &archive->spare_chunks, (size_t)archive->chunk_count + 1) != FATSH_OK)
@@ -99,8 +87,7 @@ void archive_release(struct archive *archive, struct archive_stream *stream)
     stream->length = 0;
     if (archive->spare_chunks.count < archive->chunk_count)
         return;
-    if (archive->file >= 0)
-        close(archive->file);
+    host_close_if_open(&archive->file);
     array_free(&archive->spare_chunks);
     *archive = (struct archive){.file = -1, .limit = archive->limit};
 }

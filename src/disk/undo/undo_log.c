@@ -96,13 +96,13 @@ void undo_log_detach(struct image *image)
 {
     if (!image->undo_log)
         return;
-    struct stat file = {0};
+    struct host_status file = {0};
     if (image_was_written(image))
         undo_log_note_foreign_write(image);
     if (image->broken)
         cut_at_image(image, "was left to be recovered after a failure");
     /* The times of a device say nothing about its contents. */
-    if (image_is_device(image) || fstat(image->store.file, &file) != 0)
+    if (image_is_device(image) || host_examine_open(image->store.file, &file) != 0)
         cut_at_image(image, "was unmounted, and may have been changed meanwhile");
     for (const struct undo_entry *entry = image->undo_log->newest; entry; entry = entry->older) {
         struct undo_part *part = undo_entry_part(entry, image);
@@ -114,26 +114,18 @@ void undo_log_detach(struct image *image)
     image->undo_log = NULL;
 }
 
-static bool same_time(struct timespec a, struct timespec b)
+static bool is_as_closed(const struct undo_part *part, const struct host_status *file)
 {
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
-static bool is_as_closed(const struct undo_part *part, const struct stat *file)
-{
-    const struct stat *closed = &part->at_close;
-    return file->st_dev == closed->st_dev && file->st_ino == closed->st_ino &&
-           file->st_size == closed->st_size && same_time(file->st_mtim, closed->st_mtim) &&
-           same_time(file->st_ctim, closed->st_ctim);
+    return host_same_file(file, &part->at_close) && !host_was_touched(file, &part->at_close);
 }
 
 void undo_log_attach(struct undo_log *log, struct image *image)
 {
-    struct stat file;
+    struct host_status file;
     if (image->undo_log)
         return;
     image->undo_log = log;
-    if (fstat(image->store.file, &file) != 0)
+    if (host_examine_open(image->store.file, &file) != 0)
         return;
     /* The parts of a file that has changed stay closed, for undo_log_check_closed() to find. */
     for (const struct undo_entry *entry = log->newest; entry; entry = entry->older)
@@ -146,8 +138,8 @@ void undo_log_check_closed(struct undo_log *log)
 {
     for (struct undo_entry *entry = log->newest; entry; entry = entry->older) {
         for (const struct undo_part *part = entry->parts; part; part = part->next) {
-            struct stat file;
-            if (part->image || (stat(part->path, &file) == 0 && is_as_closed(part, &file)))
+            struct host_status file;
+            if (part->image || (host_examine(part->path, &file) == 0 && is_as_closed(part, &file)))
                 continue;
             char reason[UNDO_REASON_SIZE];
             snprintf(reason, sizeof reason, "%s was changed while it was not mounted", part->path);

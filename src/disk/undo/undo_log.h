@@ -28,7 +28,7 @@ struct undo_part {
     struct undo_part *next;
     struct image *image; /* NULL while the image is closed */
     char *path;
-    struct stat at_close;
+    struct host_status at_close;
     uint64_t size_before, size_after;
     struct sector_io io;             /* has the smallest sector size of the pieces */
     ARRAY(struct undo_piece) pieces; /* they do not overlap */

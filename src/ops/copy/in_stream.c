@@ -90,7 +90,7 @@ fatsh_status fatsh_copy_stream(fatsh_volume *volume, int descriptor, const char 
     struct stat input;
     if (fstat(descriptor, &input) != 0)
         return fail_host(env, errno, "the input");
-    if (image_uses_file(volume->image, &input))
+    if (image_uses_file(volume->image, HOST_STATUS_OF(&input)))
         return fail_at(env, FATSH_E_INVALID, path, "the input is the image itself");
     TRY(volume_check_flags(volume, flags, COPY_FLAGS));
     TRY(change_begin(volume, path));

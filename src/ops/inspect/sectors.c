@@ -67,11 +67,10 @@ static fatsh_status require_pokable(fatsh_volume *volume, uint64_t offset, size_
 {
     struct env *env = volume->fs.env;
     const struct image *image = volume->image;
-    struct stat file;
     TRY(image_refuse_read_only_container(image));
     if (!volume->writable)
         return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only", image->name);
-    if (!image->temporary && (stat(image->path, &file) != 0 || !image_is_file(image, &file)))
+    if (!image->temporary && !host_path_leads_to(image->path, &image->identity))
         return fail_at(env, FATSH_E_NOT_FOUND, image->name,
                        "the image was removed or replaced while it was mounted");
     if (offset < volume->fs.size)

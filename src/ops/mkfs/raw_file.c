@@ -29,8 +29,8 @@ fatsh_status raw_file_open(fatsh_context *context, const struct image *image, co
     if (!S_ISREG(mode) && !S_ISBLK(mode) && !is_null_device(&file->status))
         return fail_at(env, FATSH_E_INVALID, path, "is %s, and a partition is made from a file",
                        S_ISDIR(mode) ? "a directory" : "a pipe or a special file");
-    const struct image *mounted = context_find_image(context, &file->status);
-    if (image_uses_file(image, &file->status))
+    const struct image *mounted = context_find_image(context, HOST_STATUS_OF(&file->status));
+    if (image_uses_file(image, HOST_STATUS_OF(&file->status)))
         return fail_at(env, FATSH_E_INVALID, path, "is the image itself");
     if (mounted && image_has_changes(mounted))
         return fail_at(env, FATSH_E_BUSY, path,

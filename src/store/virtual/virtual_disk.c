@@ -125,12 +125,12 @@ static int virtual_punch(struct store *store, uint64_t offset, uint64_t size)
     return 0;
 }
 
-static bool virtual_uses_file(const struct store *store, const struct stat *file)
+static bool virtual_uses_file(const struct store *store, const struct host_status *file)
 {
     const struct chain *chain = &((const struct session *)store->state)->chain;
     for (size_t i = 0; i < chain->files.count; i++)
-        if (chain->files.items[i].device == file->st_dev &&
-            chain->files.items[i].inode == file->st_ino)
+        if (chain->files.items[i].device == file->identity.device &&
+            chain->files.items[i].inode == file->identity.inode)
             return true;
     return false;
 }

@@ -21,7 +21,6 @@ static struct {
 
 int __real_fstat64(int fd, struct stat *file);
 int __real_stat64(const char *path, struct stat *file);
-int __real_open64(const char *path, int flags, mode_t mode);
 int __real_openat64(int folder, const char *path, int flags, mode_t mode);
 
 static int disguise(int result, struct stat *file)
@@ -45,13 +44,8 @@ int __wrap_openat64(int folder, const char *path, int flags, mode_t mode)
 {
     if ((flags & O_CREAT) && strstr(path, ".fatsh-journal"))
         strncpy(device.journal, path, sizeof device.journal - 1);
-    return __real_openat64(folder, path, flags, mode);
-}
-
-int __wrap_open64(const char *path, int flags, mode_t mode)
-{
     if (!device.mounted || (flags & (O_EXCL | O_CREAT)) != O_EXCL)
-        return __real_open64(path, flags, mode);
+        return __real_openat64(folder, path, flags, mode);
     errno = EBUSY;
     return -1;
 }

@@ -77,7 +77,7 @@ int host_file_open_over(struct env *env, const fatsh_context *context, struct ho
         return HOST_FILE_IS_LINK;
     if (S_ISDIR(old->st_mode))
         return EISDIR;
-    if (context_find_image(context, old))
+    if (context_find_image(context, HOST_STATUS_OF(old)))
         return HOST_FILE_IS_MOUNTED;
     if (S_ISREG(old->st_mode))
         return open_replacement(file);
@@ -108,7 +108,7 @@ int host_file_open_descriptor(struct env *env, const fatsh_context *context, str
         return HOST_FILE_NOT_WRITABLE;
     if (!own && fstatat(file->folder, file->name, &target, 0) != 0)
         return errno;
-    if (context_find_image(context, &target))
+    if (context_find_image(context, HOST_STATUS_OF(&target)))
         return HOST_FILE_IS_MOUNTED;
     if (!file->replace)
         return HOST_FILE_KEPT;

@@ -62,7 +62,7 @@ static fatsh_status examine(struct env *env, const struct scan *scan, int folder
         return fault == ELOOP ? fail(env, FATSH_E_INVALID, "is a loop of symbolic links")
                               : fail_errno(env, fault);
     }
-    if (scan->rules->avoid && image_uses_file(scan->rules->avoid, &file))
+    if (scan->rules->avoid && image_uses_file(scan->rules->avoid, HOST_STATUS_OF(&file)))
         return fail(env, FATSH_E_INVALID,
                     "is the image itself, which cannot be copied into itself");
     if (!S_ISREG(file.st_mode) && !S_ISDIR(file.st_mode))
@@ -99,8 +99,8 @@ static fatsh_status examine_target(struct env *env, const struct scan *scan, int
     struct stat file;
     if (fstatat(folder, name, &file, AT_SYMLINK_NOFOLLOW) != 0)
         return fail_errno(env, errno);
-    *excluded =
-        context_find_image(scan->rules->target_of, &file) || is_journal_of_neighbour(folder, name);
+    *excluded = context_find_image(scan->rules->target_of, HOST_STATUS_OF(&file)) ||
+                is_journal_of_neighbour(folder, name);
     *found = (struct found){{.size = S_ISREG(file.st_mode) ? (uint64_t)file.st_size : 0,
                              .modified = file.st_mtim,
                              .is_dir = S_ISDIR(file.st_mode),
