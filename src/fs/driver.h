@@ -135,6 +135,7 @@ static inline uint32_t header_block(const struct fs *fs, const struct inode *ino
  * first in drivers.c. A partition table wins over every score but SCORE_SIGNED. */
 enum probe_score {
     SCORE_NONE,
+    SCORE_POSSIBLE,  /* as the next, but the signature of any foreign format outweighs it */
     SCORE_PLAUSIBLE, /* the bytes could be this format, or only a backup of its header is there */
     SCORE_LIKELY,    /* there is good evidence, short of an intact signature */
     SCORE_SIGNED     /* the format's signature is there */
@@ -310,6 +311,9 @@ struct driver {
      * If they do not, it is a file with a wrong attribute, whose bytes a repair must leave alone,
      * and `*size` may be lowered to the size that its entry records. */
     fatsh_status (*is_directory)(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
+
+    /* Optional. Finds whether any block begins as a directory does, whoever owns it. */
+    fatsh_status (*find_stray_directory)(struct fs *fs, bool *found);
 
     /* Optional. Checks the slots of one directory, after next() has read all its entries. */
     fatsh_status (*check_directory)(struct fs *fs, struct checker *checker, struct inode *dir);

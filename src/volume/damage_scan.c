@@ -2,6 +2,7 @@
 #include "volume/damage_scan.h"
 
 #include "fs/common/space.h"
+#include "fs/common/tables.h"
 #include "volume/traverse.h"
 #include "volume/trial_repair.h"
 
@@ -203,6 +204,10 @@ static fatsh_status find_hidden_hazard(struct scan *scan, struct bitset *used)
     const bool any_lost = bitset_find(used, 0, fs->block_end, true) < fs->block_end;
     if (!any_lost && !scan->flawed && !scan->unreadable)
         return FATSH_OK;
+    struct tables_verdict tables;
+    TRY(tables_judge(fs, &tables));
+    if (tables.nonsense)
+        return keep_first(scan, &scan->hazard, "", NULL, tables.nonsense);
     bitset_unite(used, &scan->owned);
     const struct damage_seen seen = {used, scan->first_flaw, scan->unreadable};
     return trial_repair_find_hazard(scan->volume, &seen, &scan->hazard, &scan->blocks_for_repair);

@@ -45,6 +45,10 @@ fatsh_status chain_link(const struct chains *chains, const struct runs *runs, ui
 fatsh_status chain_sectors(const struct chains *chains, const struct runs *runs,
                            struct runs *sectors);
 
+/* Finds whether one copy of the table is mostly impossible links, and whether it is only zeros. */
+fatsh_status chain_judge_copy(const struct chains *chains, unsigned copy, bool *nonsense,
+                              bool *blank);
+
 /* Does what defer_frees() in driver.h does. A sector outside the table is left as it is. */
 fatsh_status chain_defer_frees(const struct chains *chains, uint64_t offset, uint8_t *bytes);
 

@@ -97,11 +97,65 @@ static fatsh_status successor(struct space *space, uint32_t block, uint32_t *nex
     return FATSH_OK;
 }
 
+/* A link is impossible if it leads out of the volume, to a free block, or where another leads. */
+static fatsh_status count_links(const struct chains *chains, struct bitset *reached, uint32_t *used,
+                                uint32_t *impossible)
+{
+    const struct fs *fs = chains->space.fs;
+    for (uint32_t block = chains->space.floor; block < fs->block_end; block++) {
+        uint32_t next, after = 0;
+        TRY(chain_get_inline(chains, block, &next));
+        *used += next != 0;
+        if (next == 0 || next == chains->unusable || next >= chains->end_min)
+            continue;
+        if (block_exists(fs, next) && !bitset_has(reached, next)) {
+            bitset_fill(reached, next, 1, true);
+            TRY(chain_get_inline(chains, next, &after));
+        }
+        *impossible += after == 0;
+    }
+    return FATSH_OK;
+}
+
+fatsh_status chain_judge_copy(const struct chains *chains, unsigned copy, bool *nonsense,
+                              bool *blank)
+{
+    /* Even in random bytes, where every value names a block, over a third of the links collide. */
+    enum { FEWEST_IMPOSSIBLE = 16, SHARE = 4 };
+    const struct fs *fs = chains->space.fs;
+    struct chains one = *chains;
+    struct bitset reached = {0};
+    uint32_t used = 0, impossible = 0, first;
+    one.offset += copy * one.copy_size;
+    TRY(chain_get(&one, 0, &first));
+    TRY(bitset_reserve(fs->env, &reached, fs->block_end));
+    const fatsh_status status = count_links(&one, &reached, &used, &impossible);
+    bitset_free(&reached);
+    *nonsense = impossible >= FEWEST_IMPOSSIBLE && impossible > used / SHARE;
+    *blank = first == 0 && used == 0;
+    return status;
+}
+
+static fatsh_status judge_links(struct space *space, enum link_quality *quality)
+{
+    const struct chains *chains = (struct chains *)space;
+    bool nonsense, blank;
+    TRY(chain_judge_copy(chains, 0, &nonsense, &blank));
+    *quality = nonsense ? LINKS_NONSENSE : LINKS_PLAUSIBLE;
+    for (unsigned copy = 1; copy < chains->copies && *quality == LINKS_NONSENSE; copy++) {
+        TRY(chain_judge_copy(chains, copy, &nonsense, &blank));
+        if (!nonsense && !blank)
+            *quality = LINKS_IN_OTHER_COPY;
+    }
+    return FATSH_OK;
+}
+
 void chains_open(struct chains *chains, struct fs *fs)
 {
     assert(chains->bits == 12 || chains->bits == 16 || chains->bits == 32);
     assert(!chains->big_endian || chains->bits == 32);
-    static const struct space_ops ops = {find_free, count_free, first_free, mark, successor};
+    static const struct space_ops ops = {find_free, count_free, first_free,
+                                         mark,      successor,  judge_links};
     chains->space.ops = &ops;
     chains->space.fs = fs;
     chains->space.floor = MAX(chains->space.floor, fs->first_block);

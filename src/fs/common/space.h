@@ -19,6 +19,12 @@ struct space {
     int64_t free_change; /* blocks freed less blocks allocated; the driver may read and zero it */
 };
 
+enum link_quality {
+    LINKS_PLAUSIBLE,
+    LINKS_IN_OTHER_COPY, /* the copy that is read is nonsense, but another is not */
+    LINKS_NONSENSE
+};
+
 /* What each kind of record provides. */
 struct space_ops {
     /* Finds the first free run in [from, to), cut to `most` blocks. Its count is 0 if there is
@@ -35,6 +41,8 @@ struct space_ops {
     /* Finds the block that seems to follow a lost block. It gives 0 if none does, and BLOCK_IS_BAD
      * if the lost block is marked as bad. */
     fatsh_status (*successor)(struct space *space, uint32_t block, uint32_t *next);
+    /* Finds whether the record could be a table of links. It is NULL if any bytes could. */
+    fatsh_status (*judge_links)(struct space *space, enum link_quality *quality);
 };
 
 /* Allocates `count` blocks and appends them to `runs`. It prefers the blocks that follow the last

@@ -139,9 +139,24 @@ static fatsh_status check_signature(struct fs *fs, struct checker *checker,
     return FATSH_OK;
 }
 
+static fatsh_status check_parameters(struct fs *fs, struct checker *checker)
+{
+    struct fat *fat = fat_of(fs);
+    uint8_t boot[BOOT_SIZE];
+    locate_offset(checker, fat->misstated_field, "a value that fits the contents");
+    if (!found_damage(checker, "boot-region", NULL, "%s", fat->misstatement))
+        return FATSH_OK;
+    *fat->misstatement = '\0';
+    TRY(disk_read_meta(fs->disk, 0, boot, sizeof boot));
+    fat_put_parameters(&fat->layout, boot);
+    return fat_write_boot(fs, BPB_BytsPerSec, boot + BPB_BytsPerSec, BPB_ExtFlags - BPB_BytsPerSec);
+}
+
 fatsh_status fat_check_boot(struct fs *fs, struct checker *checker)
 {
     struct fat *fat = fat_of(fs);
+    if (*fat->misstatement)
+        return check_parameters(fs, checker);
     if (fat->boot_offset) {
         locate_broken_field(checker, 0, BOOT_SIZE);
         if (!found_damage(checker, "boot-region", NULL,

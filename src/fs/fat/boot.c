@@ -63,23 +63,46 @@ const char *fat_parse(const uint8_t boot[BOOT_SIZE], struct fat_layout *layout)
     return NULL;
 }
 
-/* Reads the layout from the boot sector. A DOS 1 floppy has none there, and is known by its size
- * and the media byte in its FAT. `*fault` is set as fat_parse() returns it. */
+void fat_put_parameters(const struct fat_layout *layout, uint8_t boot[BOOT_SIZE])
+{
+    const bool short_count = layout->bits != 32 && layout->sectors <= UINT16_MAX;
+    const uint16_t old_count = le16(boot + BPB_TotSec16);
+    /* In an old boot sector, the long count's place may hold code. */
+    if (!short_count || old_count == 0 || le32(boot + BPB_TotSec32) == old_count)
+        set_le32(boot + BPB_TotSec32, short_count ? 0 : layout->sectors);
+    set_le16(boot + BPB_TotSec16, short_count ? layout->sectors : 0);
+    set_le16(boot + BPB_BytsPerSec, layout->sector_size);
+    boot[BPB_SecPerClus] = (uint8_t)layout->cluster_sectors;
+    boot[BPB_NumFATs] = (uint8_t)layout->fats;
+    boot[BPB_Media] = layout->media;
+    set_le16(boot + BPB_RsvdSecCnt, layout->reserved);
+    set_le16(boot + BPB_RootEntCnt, layout->root_slots);
+    set_le16(boot + BPB_FATSz16, layout->bits == 32 ? 0 : layout->fat_sectors);
+    if (layout->bits == 32)
+        set_le32(boot + BPB_FATSz32, layout->fat_sectors);
+}
+
+static bool names_fat(const uint8_t boot[BOOT_SIZE])
+{
+    return memcmp(boot + EXTENDED_16 + BS_FilSysType, "FAT1", 4) == 0 ||
+           memcmp(boot + EXTENDED_32 + BS_FilSysType, "FAT32", 5) == 0;
+}
+
+/* Reads the layout from the boot sector. If that has none, a floppy is known by its size and the
+ * media byte in its FAT, and all of `boot` but its jump and its name is then cleared. `*fault` is
+ * set as fat_parse() returns it. */
 static fatsh_status read_layout(struct disk *disk, uint8_t boot[BOOT_SIZE],
                                 struct fat_layout *layout, const char **fault)
 {
+    const struct floppy *floppy = NULL;
     TRY(disk_read_meta(disk, 0, boot, BOOT_SIZE));
     *fault = fat_parse(boot, layout);
-    const struct floppy *floppy = floppy_of_size(disk->size);
-    if (!*fault || !floppy || floppy->kib > DOS1_KIB_MAX)
-        return FATSH_OK;
-    uint8_t start[3];
-    TRY(disk_read_meta(disk, BOOT_SIZE, start, sizeof start));
-    floppy = floppy_without_parameters(disk->size, start[0]);
-    if (floppy && le16(start + 1) == 0xFFFF) {
+    if (*fault && (disk->size <= DOS1_KIB_MAX * KIB || !names_fat(boot)))
+        TRY(floppy_find_by_media(disk, &floppy));
+    if (floppy) {
         *layout = floppy_layout(floppy);
         *fault = NULL;
-        memset(boot, 0, BOOT_SIZE);
+        memset(boot + BPB_BytsPerSec, 0, BOOT_SIZE - BPB_BytsPerSec);
     }
     return FATSH_OK;
 }
@@ -90,20 +113,19 @@ static fatsh_status probe_main(struct disk *disk, enum probe_score *score)
     struct fat_layout layout;
     const char *fault;
     TRY(read_layout(disk, boot, &layout, &fault));
-    const bool names_fat = memcmp(boot + EXTENDED_16 + BS_FilSysType, "FAT1", 4) == 0 ||
-                           memcmp(boot + EXTENDED_32 + BS_FilSysType, "FAT32", 5) == 0;
     if (fault) {
-        *score = names_fat ? SCORE_LIKELY : SCORE_NONE; /* so that mounting names the fault */
+        *score = names_fat(boot) ? SCORE_LIKELY : SCORE_NONE; /* so that mounting names the fault */
         return FATSH_OK;
     }
     const bool jumps = boot[BS_jmpBoot] == SHORT_JUMP || boot[BS_jmpBoot] == NEAR_JUMP;
-    *score = layout.media >= 0xF0 || jumps || names_fat ? SCORE_SIGNED : SCORE_NONE;
+    *score = layout.media >= 0xF0 || jumps || names_fat(boot) ? SCORE_SIGNED : SCORE_NONE;
     /* Partitioning a disk leaves the parameters of the volume that once filled it. */
     const uint64_t table = (uint64_t)layout.reserved * layout.sector_size;
     uint8_t media = 0;
     if (*score == SCORE_SIGNED && table + BOOT_SIZE <= disk->size)
         TRY(disk_read_meta(disk, table, &media, 1));
-    if (*score == SCORE_SIGNED && media < 0xF0)
+    const bool guessed = le16(boot + BPB_BytsPerSec) == 0 && disk->size > DOS1_KIB_MAX * KIB;
+    if (*score == SCORE_SIGNED && (media < 0xF0 || guessed))
         *score = SCORE_LIKELY;
     return FATSH_OK;
 }
@@ -198,14 +220,27 @@ static void read_extended_fields(struct fat *fat, const uint8_t boot[BOOT_SIZE])
     const struct fat_layout *layout = &fat->layout;
     const unsigned extended = layout->bits == 32 ? EXTENDED_32 : EXTENDED_16;
     /* On an old floppy that byte is boot code, and could be anything. */
-    const bool names_fat = memcmp(boot + extended + BS_FilSysType, "FAT", 3) == 0;
+    const bool has_type = memcmp(boot + extended + BS_FilSysType, "FAT", 3) == 0;
     const bool jump_skips_fields =
         boot[BS_jmpBoot] != SHORT_JUMP || boot[BS_jmpBoot + 1] + 2U >= extended + EXTENDED_SIZE;
-    if (boot[extended + BS_BootSig] == EXTENDED_SIGNATURE && (names_fat || jump_skips_fields))
+    if (boot[extended + BS_BootSig] == EXTENDED_SIGNATURE && (has_type || jump_skips_fields))
         fat->extended = extended;
     fat->info_sector = reserved_sector(layout, le16(boot + BPB_FSInfo));
     fat->backup_sector = reserved_sector(layout, le16(boot + BPB_BkBootSec));
     fat->version = layout->bits == 32 ? le16(boot + BPB_FSVer) : 0;
+}
+
+/* The X68000 shares its floppy format with the PC-98, and its boot sector starts with a branch of
+ * the 68000, as an Atari's does. */
+static void recognise_x68000(struct fat *fat, const uint8_t boot[BOOT_SIZE])
+{
+    const struct fat_layout *layout = &fat->layout;
+    const bool its_floppy = layout->sector_size == 1024 && layout->sectors == 1232;
+    const bool its_name =
+        memcmp(boot + BS_OEMName, "X68", 3) == 0 || memcmp(boot + BS_OEMName - 1, "Hudson", 6) == 0;
+    fat->for_x68000 =
+        layout->bits != 32 && boot[BS_jmpBoot] == ATARI_BRANCH && (its_floppy || its_name);
+    fat->has_name_tails = fat->for_x68000 || (its_floppy && layout->bits == 12);
 }
 
 /* Records why the volume may not be changed, if there is a reason, and warns of damage. */
@@ -220,6 +255,11 @@ static void restrict_changes(struct fs *fs)
         env_notice(fs->env, FATSH_NOTICE_WARNING,
                    "%s: the first copy of the FAT is damaged; using copy %u", name,
                    fat->substitute_copy + 1);
+    }
+    if (*fat->misstatement) {
+        fs->damage = "its boot sector contradicts its contents";
+        env_notice(fs->env, FATSH_NOTICE_WARNING, "%s: %s; reading it by its contents", name,
+                   fat->misstatement);
     }
     if (fat->boot_offset) {
         fs->damage = "its main boot sector is bad";
@@ -248,7 +288,9 @@ fatsh_status fat_mount(struct fs *fs)
                     ", which does not exist",
                     fs->root.first);
     TRY(fat_choose_width(fs, boot));
-    TRY(fat_choose_copy(fs));
+    TRY(fat_correct_parameters(fs, boot));
+    TRY(fat_choose_copy(fs, boot));
+    recognise_x68000(fat, boot);
     read_extended_fields(fat, boot);
     restrict_changes(fs);
     return read_dirty_flag(fs, boot);

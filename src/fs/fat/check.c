@@ -67,19 +67,24 @@ static fatsh_status compare_copies(struct fs *fs, uint64_t source, uint64_t othe
     return FATSH_OK;
 }
 
-/* The copy that leaves the fewest files flawed; the earliest of equals. */
+/* The copy that leaves the fewest files flawed; of equals, the earliest that is a table. */
 static fatsh_status best_copy(struct fs *fs, struct checker *checker, unsigned *best,
                               bool *flawless)
 {
     struct chains *chains = &fat_of(fs)->chains;
     const uint64_t first = chains->offset;
     unsigned long fewest = ULONG_MAX;
+    bool best_is_nonsense = false;
     fatsh_status status = FATSH_OK;
     for (unsigned copy = 0; copy < chains->copies && status == FATSH_OK; copy++) {
         unsigned long flawed = 0;
+        bool nonsense = false, blank;
         chains->offset = first + copy * chains->copy_size;
         status = checker->count_flawed(checker, &flawed);
-        if (flawed < fewest) {
+        if (status == FATSH_OK)
+            status = chain_judge_copy(chains, 0, &nonsense, &blank);
+        if (flawed < fewest || (flawed == fewest && best_is_nonsense && !nonsense)) {
+            best_is_nonsense = nonsense;
             fewest = flawed;
             *best = copy;
         }

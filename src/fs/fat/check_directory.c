@@ -72,7 +72,7 @@ static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct in
 static fatsh_status check_named(struct fs *fs, struct checker *checker, struct inode *dir,
                                 struct fat_raw_entry *raw)
 {
-    const char *fault = fat_clear_reserved(raw);
+    const char *fault = fat_clear_reserved(fs, raw);
     if (!fault)
         return FATSH_OK;
     struct entry entry;
@@ -171,6 +171,18 @@ fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64
                         stored, sizeof stored));
     if (le32(stored) != 0)
         *size = MIN(*size, le32(stored));
+    return FATSH_OK;
+}
+
+fatsh_status fat_find_stray_directory(struct fs *fs, bool *found)
+{
+    *found = false;
+    for (uint32_t cluster = fs->first_block; cluster < fs->block_end && !*found; cluster++) {
+        const uint8_t *slot;
+        TRY(env_progress(fs->env, 0));
+        TRY(disk_view(fs->disk, block_offset(fs, cluster), &slot));
+        *found = slot_is_dot(slot);
+    }
     return FATSH_OK;
 }
 

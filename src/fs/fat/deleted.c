@@ -99,6 +99,14 @@ static void decode_short_name(const struct fs *fs, const uint8_t *slot, struct d
     found->lost_first_letter = name[0] == SLOT_DELETED;
     if (found->lost_first_letter)
         name[0] = LOST_LETTER;
+    if (short_name_tail(fs, slot) > 0) {
+        uint8_t whole[SLOT_SIZE];
+        memcpy(whole, slot, sizeof whole);
+        whole[0] = name[0];
+        short_name_decode_with_tail(fs, whole, found->entry.name);
+        found->entry.node.extras = (struct fat_extras){0};
+        return;
+    }
     short_name_decode(fs, name, 0, found->entry.alias);
     short_name_decode(fs, name, slot[DIR_NTRes], found->entry.name);
 }
@@ -154,7 +162,8 @@ static enum block_look look(const struct fs *fs, uint32_t block, const uint8_t *
             continue;
         struct node node = {0};
         fat_decode_node(fs, slot, &node);
-        if (!is_file_slot(fs, slot) || (slot[DIR_NTRes] & ~CASE_FLAGS))
+        if (!is_file_slot(fs, slot) ||
+            ((slot[DIR_NTRes] & ~CASE_FLAGS) && short_name_tail(fs, slot) == 0))
             return LOOK_DATA;
         if (stamp_is_known(node.modified))
             result = LOOK_ENTRIES;

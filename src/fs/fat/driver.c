@@ -121,6 +121,7 @@ const struct driver fat_driver = {
     .slot_in_use = slot_in_use,
     .check_volume = fat_check_volume,
     .is_directory = fat_is_directory,
+    .find_stray_directory = fat_find_stray_directory,
     .check_directory = fat_check_directory,
     .check_totals = fat_check_totals,
     .store_runs = chained_store_runs,

@@ -35,7 +35,7 @@ fatsh_status fat_read_raw_entry(struct fs *fs, const struct inode *dir, uint32_t
     return FATSH_OK;
 }
 
-const char *fat_clear_reserved(struct fat_raw_entry *raw)
+const char *fat_clear_reserved(const struct fs *fs, struct fat_raw_entry *raw)
 {
     assert(raw->count > 0);
     uint8_t *short_entry = raw->slots[raw->count - 1];
@@ -44,7 +44,8 @@ const char *fat_clear_reserved(struct fat_raw_entry *raw)
         fault = "a directory's size must be 0";
         set_le32(short_entry + DIR_FileSize, 0);
     }
-    if (raw->count == 1 && slot_lacks_short_name(short_entry)) {
+    if (raw->count == 1 && slot_lacks_short_name(short_entry) &&
+        short_name_tail(fs, short_entry) == 0) {
         fault = "it is marked as having only a long name, and has none";
         short_entry[DIR_NTRes] &= (uint8_t)~NO_SHORT_NAME;
     }
@@ -67,6 +68,10 @@ static void decode_names(const struct fs *fs, const struct fat_raw_entry *raw, s
     const bool filler = !legal && raw->count > 1 && slot_lacks_short_name(short_entry);
     entry->illegal = !legal && !filler;
     entry->alias[0] = '\0';
+    if (raw->count == 1 && short_name_tail(fs, short_entry) > 0) {
+        short_name_decode_with_tail(fs, short_entry, entry->name);
+        return;
+    }
     if (!filler)
         short_name_decode(fs, short_entry, 0, entry->alias);
     if (raw->count > 1)
@@ -75,12 +80,14 @@ static void decode_names(const struct fs *fs, const struct fat_raw_entry *raw, s
         short_name_decode(fs, short_entry, short_entry[DIR_NTRes], entry->name);
 }
 
-static struct fat_extras extras_of(const struct fat_raw_entry *raw)
+static struct fat_extras extras_of(const struct fs *fs, const struct fat_raw_entry *raw)
 {
     const uint8_t *short_entry = raw->slots[raw->count - 1];
     struct fat_extras extras = {.attributes = short_entry[DIR_Attr] & ATTR_RESERVED,
                                 .flags = short_entry[DIR_NTRes]};
-    if (raw->count == 1)
+    if (short_name_tail(fs, short_entry) > 0)
+        extras.flags = 0;
+    else if (raw->count == 1)
         memcpy(extras.short_name, short_entry + DIR_Name, SHORT_NAME_SIZE);
     return extras;
 }
@@ -106,9 +113,9 @@ fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct en
         dir->irregular = true;
     if (raw.kind != ENTRY_NAMED)
         return FATSH_OK;
-    dir->irregular |= fat_clear_reserved(&raw) != NULL;
+    dir->irregular |= fat_clear_reserved(fs, &raw) != NULL;
     fat_decode_node(fs, raw.slots[raw.count - 1], &entry->node);
-    entry->node.extras = extras_of(&raw);
+    entry->node.extras = extras_of(fs, &raw);
     decode_names(fs, &raw, entry);
     return FATSH_OK;
 }
@@ -167,6 +174,13 @@ static fatsh_status encode_names(struct fs *fs, const struct inode *dir, const c
 {
     uint8_t old[SLOT_SIZE], field[SHORT_NAME_SIZE], case_flags;
     memcpy(old, raw->slots[raw->count - 1], SLOT_SIZE);
+    if (fat_of(fs)->for_x68000 && short_name_fits_with_tail(fs, name, old)) {
+        raw->count = 1;
+        memcpy(raw->slots[0], old, SLOT_SIZE);
+        return FATSH_OK;
+    }
+    if (short_name_tail(fs, old) > 0)
+        memset(old + DIR_NameTail, 0, TAIL_SIZE);
     if (short_name_fits(name, field, &case_flags) ||
         (raw->count == 1 && old[0] != 0 &&
          short_name_keep_bytes(fs, old, name, field, &case_flags))) {
@@ -196,16 +210,17 @@ fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
         TRY(read_moved_entry(fs, moved, &raw));
     else
         start_new_entry(&entry->node.extras, &raw);
-    if (raw.slots[0][0] != 0)
+    /* The X68000 would show the case flags of a copied entry as a letter. */
+    if (raw.slots[0][0] != 0 && (moved || !fat_of(fs)->for_x68000))
         TRY(can_keep_names(fs, dir, entry->name, &raw, &keep_names));
     if (!keep_names)
         TRY(encode_names(fs, dir, entry->name, &raw));
     uint8_t *short_entry = raw.slots[raw.count - 1];
     fat_encode_node(fs, &entry->node, short_entry);
-    if (short_name_is_legal(short_entry))
+    if (short_name_is_legal(short_entry) && short_name_tail(fs, short_entry) == 0)
         short_name_decode(fs, short_entry, 0, entry->alias);
     entry->node.slots = raw.count;
-    entry->node.extras = extras_of(&raw);
+    entry->node.extras = extras_of(fs, &raw);
     TRY(directory_claim(fs, dir, raw.count, &entry->node.slot));
     return inode_write_meta(fs, dir, slot_position(entry->node.slot), raw.slots,
                             raw.count * SLOT_SIZE, STEP_ENTRY);

@@ -58,6 +58,7 @@ enum { /* offsets in a directory entry */
        DIR_Name = 0,
        DIR_Attr = 11,
        DIR_NTRes = 12,
+       DIR_NameTail = 12, /* on the X68000, in place of the next five fields */
        DIR_CrtTimeTenth = 13,
        DIR_CrtTime = 14,
        DIR_LstAccDate = 18,
@@ -87,6 +88,7 @@ enum {
     STANDS_FOR_E5 = 0x05,
     SHORT_NAME_SIZE = 11,
     BASE_SIZE = 8,
+    TAIL_SIZE = 10,
     UNITS_PER_SLOT = 13,
     MAX_LONG_SLOTS = 20,
     MAX_SLOTS = 65536,
@@ -119,14 +121,17 @@ struct fat_layout {
     bool padded; /* in a layout being planned, `reserved` is chosen to align the clusters */
 };
 
-/* Floppies up to this size may have no parameters in the boot sector, as DOS 1 left them. */
+/* DOS 1 made floppies up to this size, with no parameters in the boot sector. */
 enum { DOS1_KIB_MAX = 360 };
+
+enum { LARGEST_FLOPPY = 2880 * 1024, USUAL_ROOT_SLOTS = 512 };
 
 /* A standard floppy format. */
 struct floppy {
-    uint16_t kib;
+    uint16_t kib, sector_size;
     uint8_t media, cluster_sectors, fat_sectors, track_sectors, heads;
     uint16_t root_slots;
+    bool common; /* every PC knows it */
 };
 
 /* An entry as it is on the disk: a whole name, a label with its long name, or one slot of
@@ -145,7 +150,14 @@ struct fat {
     uint32_t info_sector, backup_sector; /* 0 for none */
     uint16_t version;                    /* of FAT32 */
     uint64_t boot_offset;                /* of the boot sector in use; 0 unless it is the backup */
+    bool backup_agrees;                  /* with the main boot sector, at the mount */
     unsigned substitute_copy; /* the copy of the FAT that stands in for a damaged first one, or 0 */
+    /* What the boot sector gets wrong, if `layout` has been taken from the volume's contents
+     * instead. Otherwise it is empty. */
+    char misstatement[128];
+    unsigned misstated_field; /* the offset of the first wrong field */
+    bool has_name_tails;      /* entries may hold the X68000's longer names; see shortname.c */
+    bool for_x68000;          /* and new entries are written in that way */
     bool hint_read;           /* FSInfo's hint of the next free cluster has been read */
     bool was_fat32;           /* a resize is under way, and the volume was FAT32 before it */
     /* The entry that was unlinked last. Unlinking overwrites the first letter of the 8.3 name,
@@ -198,18 +210,18 @@ static inline bool slot_lacks_short_name(const uint8_t *slot)
 
 /* floppy.c */
 
-/* Returns the common floppy format of this size, or NULL. */
-const struct floppy *floppy_of_size(uint64_t bytes);
+/* Returns each of the formats in turn, and then NULL. */
+const struct floppy *floppy_at(size_t index);
 
-/* Does the same, but knows the less common formats too, and gives the sector size. */
-const struct floppy *floppy_to_format(uint64_t size, uint32_t *sector_size);
+/* These return the format of this size, or NULL. The second knows only the common ones. */
+const struct floppy *floppy_to_format(uint64_t size);
+const struct floppy *floppy_of_size(uint64_t size);
 
-/* Returns the DOS 1 format with this media byte, or NULL. `size` must be that of a DOS 1 floppy. */
-const struct floppy *floppy_without_parameters(uint64_t size, uint8_t media);
-
-/* These return a floppy's layout. The first is for sectors of 512 bytes. */
 struct fat_layout floppy_layout(const struct floppy *floppy);
-struct fat_layout floppy_layout_with_sector_size(const struct floppy *floppy, uint32_t sector_size);
+
+/* Finds the format of a floppy from its size and the media byte in its FAT, as DOS 1, the MSX and
+ * the PC-98 do. `*found` is NULL if none fits. */
+fatsh_status floppy_find_by_media(struct disk *disk, const struct floppy **found);
 
 /* boot.c */
 
@@ -227,6 +239,9 @@ const char *fat_type_name(unsigned bits);
 
 /* Reads a boot sector's parameters, and returns what is wrong with them, or NULL. */
 const char *fat_parse(const uint8_t boot[BOOT_SIZE], struct fat_layout *layout);
+
+/* Does the reverse, for all that a layout holds. */
+void fat_put_parameters(const struct fat_layout *layout, uint8_t boot[BOOT_SIZE]);
 
 /* Sets in `fs` where the volume's parts are, from the driver's `layout` and the boot sector. */
 void fat_lay_out(struct fs *fs, const uint8_t boot[BOOT_SIZE]);
@@ -256,8 +271,13 @@ fatsh_status fat_choose_boot(struct fs *fs, uint8_t boot[BOOT_SIZE]);
 /* Decides between FAT12 and FAT16, and fails if the evidence does not tell. */
 fatsh_status fat_choose_width(struct fs *fs, const uint8_t boot[BOOT_SIZE]);
 
-/* Turns to another copy of the FAT if the first starts wrongly and that one fits better. */
-fatsh_status fat_choose_copy(struct fs *fs);
+/* Finds whether the volume's contents contradict the boot sector, and fit it once one parameter is
+ * changed. If so, it changes that in `boot`, and fills in `misstatement`. */
+fatsh_status fat_correct_parameters(struct fs *fs, uint8_t boot[BOOT_SIZE]);
+
+/* Turns to another copy of the FAT if the first starts wrongly and that one fits better. If
+ * neither a start nor a file shows that there is a FAT, it sets `fs->damage`. */
+fatsh_status fat_choose_copy(struct fs *fs, const uint8_t boot[BOOT_SIZE]);
 
 /* fsinfo.c */
 
@@ -281,6 +301,16 @@ uint8_t short_name_checksum(const uint8_t name[SHORT_NAME_SIZE]);
 /* Converts an 8.3 name to UTF-8, with its dot. `case_flags` is from DIR_NTRes. */
 void short_name_decode(const struct fs *fs, const uint8_t name[SHORT_NAME_SIZE], uint8_t case_flags,
                        char text[ALIAS_SIZE]);
+
+/* Returns the length of the tail of an X68000 name in a short entry, which is 0 if it has none. */
+size_t short_name_tail(const struct fs *fs, const uint8_t slot[SLOT_SIZE]);
+
+/* Converts the name of an entry that has a tail to UTF-8. */
+void short_name_decode_with_tail(const struct fs *fs, const uint8_t slot[SLOT_SIZE],
+                                 char text[NAME_SIZE]);
+
+/* Returns whether an X68000's entry can hold the name, and if so stores it there. */
+bool short_name_fits_with_tail(const struct fs *fs, const char *name, uint8_t slot[SLOT_SIZE]);
 
 /* Returns whether a stored 8.3 name has only bytes that FAT allows. */
 bool short_name_is_legal(const uint8_t name[SHORT_NAME_SIZE]);
@@ -341,7 +371,7 @@ fatsh_status fat_read_raw_entry(struct fs *fs, const struct inode *dir, uint32_t
 
 /* Clears the fields of a file's entry that must be zero, in memory. It returns what was wrong,
  * or NULL. */
-const char *fat_clear_reserved(struct fat_raw_entry *raw);
+const char *fat_clear_reserved(const struct fs *fs, struct fat_raw_entry *raw);
 
 /* Marks `count` slots as deleted. */
 fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
@@ -393,4 +423,5 @@ const struct floppy *fat_planned_floppy(const struct mkfs_parameters *parameters
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
 fatsh_status fat_check_totals(struct fs *fs, struct checker *checker);
 fatsh_status fat_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
+fatsh_status fat_find_stray_directory(struct fs *fs, bool *found);
 fatsh_status fat_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);

@@ -245,10 +245,20 @@ static const struct structure TABLE_ENTRY = {"FAT entry", FIELDS(
 static const struct structure RESERVED_ENTRY = {"reserved FAT entry", FIELDS(
     {0, 0, "entry", AS_HEX, "", .judge = judge_reserved_entry}), .numbered = true};
 
+#define NAME_AND_ATTRIBUTES \
+    {AT(DIR_Name, SHORT_NAME_SIZE), AS_TEXT, "the 8.3 name", FIELD_FILE_NAME, \
+     .judge = judge_short_name}, \
+    {AT(DIR_Attr, 1), AS_HEX, "", .judge = judge_attributes}
+
+#define TIME_CLUSTER_AND_SIZE \
+    {AT(DIR_WrtTime, 2), AS_HEX, "modified", FIELD_VARIES, .judge = judge_dos_time}, \
+    {DIR_WrtTime + 2, 2, "DIR_WrtDate", AS_HEX, "modified", FIELD_VARIES, .judge = judge_dos_date}, \
+    {AT(DIR_FstClusLO, 2), AS_NUMBER, "", FIELD_FIRST_BLOCK, .judge = judge_first_cluster}, \
+    {AT(DIR_FileSize, 4), AS_NUMBER, "bytes in the file", FIELD_FILE_SIZE, \
+     .judge = judge_file_size}
+
 static const struct structure SHORT_ENTRY = {"short entry", FIELDS(
-    {AT(DIR_Name, SHORT_NAME_SIZE), AS_TEXT, "the 8.3 name", FIELD_FILE_NAME,
-     .judge = judge_short_name},
-    {AT(DIR_Attr, 1), AS_HEX, "", .judge = judge_attributes},
+    NAME_AND_ATTRIBUTES,
     {AT(DIR_NTRes, 1), AS_HEX, "flags for lower case"},
     {AT(DIR_CrtTimeTenth, 1), AS_NUMBER, "hundredths of a second to add", FIELD_VARIES,
      IN_RANGE(0, 199)},
@@ -256,11 +266,12 @@ static const struct structure SHORT_ENTRY = {"short entry", FIELDS(
     {DIR_CrtTime + 2, 2, "DIR_CrtDate", AS_HEX, "created", FIELD_VARIES, .judge = judge_dos_date},
     {AT(DIR_LstAccDate, 2), AS_HEX, "accessed", FIELD_VARIES, .judge = judge_dos_date},
     {AT(DIR_FstClusHI, 2), AS_NUMBER, "first cluster's high word"},
-    {AT(DIR_WrtTime, 2), AS_HEX, "modified", FIELD_VARIES, .judge = judge_dos_time},
-    {DIR_WrtTime + 2, 2, "DIR_WrtDate", AS_HEX, "modified", FIELD_VARIES, .judge = judge_dos_date},
-    {AT(DIR_FstClusLO, 2), AS_NUMBER, "", FIELD_FIRST_BLOCK, .judge = judge_first_cluster},
-    {AT(DIR_FileSize, 4), AS_NUMBER, "bytes in the file", FIELD_FILE_SIZE,
-     .judge = judge_file_size})};
+    TIME_CLUSTER_AND_SIZE)};
+
+static const struct structure X68000_ENTRY = {"X68000 entry", FIELDS(
+    NAME_AND_ATTRIBUTES,
+    {AT(DIR_NameTail, TAIL_SIZE), AS_TEXT, "characters 9-18 of the name"},
+    TIME_CLUSTER_AND_SIZE)};
 
 static const struct structure LONG_ENTRY = {"long entry", FIELDS(
     {AT(LDIR_Ord, 1), AS_HEX, "", .judge = judge_order},
@@ -284,7 +295,9 @@ static const struct structure *select_slot(const struct record *record)
         return &END_SLOT;
     if (record->bytes[0] == SLOT_DELETED)
         return &DELETED_SLOT;
-    return slot_is_long(record->bytes) ? &LONG_ENTRY : &SHORT_ENTRY;
+    if (slot_is_long(record->bytes))
+        return &LONG_ENTRY;
+    return short_name_tail(record->survey->fs, record->bytes) > 0 ? &X68000_ENTRY : &SHORT_ENTRY;
 }
 
 static const struct structure *select_table_entry(const struct record *record)

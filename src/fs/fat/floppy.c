@@ -1,71 +1,86 @@
 /* The standard layouts of floppy disks. */
 #include "fs/fat/fat.h"
 
-#include <assert.h>
-
 static const struct floppy floppies[] = {
-    {160, 0xFE, 1, 1, 8, 1, 64},    {180, 0xFC, 1, 2, 9, 1, 64},    {320, 0xFF, 2, 1, 8, 2, 112},
-    {360, 0xFD, 2, 2, 9, 2, 112},   {720, 0xF9, 2, 3, 9, 2, 112},   {1200, 0xF9, 1, 7, 15, 2, 224},
-    {1440, 0xF0, 1, 9, 18, 2, 224}, {2880, 0xF0, 2, 9, 36, 2, 240},
+    {160, 512, 0xFE, 1, 1, 8, 1, 64, true},
+    {180, 512, 0xFC, 1, 2, 9, 1, 64, true},
+    {320, 512, 0xFF, 2, 1, 8, 2, 112, true},
+    {360, 512, 0xFD, 2, 2, 9, 2, 112, true},
+    {720, 512, 0xF9, 2, 3, 9, 2, 112, true},
+    {1200, 512, 0xF9, 1, 7, 15, 2, 224, true},
+    {1440, 512, 0xF0, 1, 9, 18, 2, 224, true},
+    {2880, 512, 0xF0, 2, 9, 36, 2, 240, true},
+    {640, 512, 0xFB, 2, 2, 8, 2, 112, false},
+    {800, 512, 0xF9, 2, 3, 10, 2, 112, false},
+    {1232, 1024, 0xFE, 1, 2, 8, 2, 192, false},
+    {1680, 512, 0xF0, 1, 10, 21, 2, 224, false},
+    {1722, 512, 0xF0, 1, 10, 21, 2, 224, false},
+    /* One side of 80 tracks, as on the MSX. The formats above come first for these sizes. */
+    {320, 512, 0xFA, 2, 1, 8, 1, 112, false},
+    {360, 512, 0xF8, 2, 2, 9, 1, 112, false},
 };
 
-const struct floppy *floppy_of_size(uint64_t bytes)
+const struct floppy *floppy_at(size_t index)
+{
+    return index < COUNT_OF(floppies) ? &floppies[index] : NULL;
+}
+
+const struct floppy *floppy_to_format(uint64_t size)
 {
     for (size_t i = 0; i < COUNT_OF(floppies); i++)
-        if (floppies[i].kib * KIB == bytes)
+        if (floppies[i].kib * KIB == size)
             return &floppies[i];
     return NULL;
+}
+
+const struct floppy *floppy_of_size(uint64_t size)
+{
+    const struct floppy *floppy = floppy_to_format(size);
+    return floppy && floppy->common ? floppy : NULL;
 }
 
 struct fat_layout floppy_layout(const struct floppy *floppy)
 {
     return (struct fat_layout){.bits = 12,
-                               .sector_size = 512,
+                               .sector_size = floppy->sector_size,
                                .cluster_sectors = floppy->cluster_sectors,
                                .reserved = 1,
                                .fats = 2,
                                .fat_sectors = floppy->fat_sectors,
                                .root_slots = floppy->root_slots,
-                               .sectors = floppy->kib * 2U,
+                               .sectors = (uint32_t)(floppy->kib * KIB / floppy->sector_size),
                                .media = floppy->media};
 }
 
-const struct floppy *floppy_without_parameters(uint64_t size, uint8_t media)
+static fatsh_status has_media_byte(struct disk *disk, const struct floppy *floppy, unsigned copy,
+                                   bool *has)
 {
-    const struct floppy *largest = floppy_of_size(size);
-    assert(largest && largest->kib <= DOS1_KIB_MAX);
-    /* A single-sided disk may have been imaged as double-sided, but not the reverse. */
-    for (const struct floppy *floppy = floppies; floppy <= largest; floppy++)
-        if (floppy->media == media)
-            return floppy;
-    return NULL;
+    uint8_t start[3];
+    const uint64_t sector = 1 + (uint64_t)copy * floppy->fat_sectors;
+    TRY(disk_read_meta(disk, sector * floppy->sector_size, start, sizeof start));
+    *has = start[0] == floppy->media && le16(start + 1) == 0xFFFF;
+    return FATSH_OK;
 }
 
-/* Less common floppies. Their boot sectors always have parameters, so only mkfs needs this list. */
-static const struct rare_floppy {
-    struct floppy floppy;
-    uint32_t sector_size;
-} rare_floppies[] = {
-    {{640, 0xFB, 2, 2, 8, 2, 112}, 512},    {{800, 0xF9, 2, 3, 10, 2, 112}, 512},
-    {{1232, 0xFE, 1, 2, 8, 2, 192}, 1024},  {{1680, 0xF0, 1, 10, 21, 2, 224}, 512},
-    {{1722, 0xF0, 1, 10, 21, 2, 224}, 512},
-};
-
-const struct floppy *floppy_to_format(uint64_t size, uint32_t *sector_size)
+fatsh_status floppy_find_by_media(struct disk *disk, const struct floppy **found)
 {
-    for (size_t i = 0; i < COUNT_OF(rare_floppies); i++) {
-        *sector_size = rare_floppies[i].sector_size;
-        if (rare_floppies[i].floppy.kib * KIB == size)
-            return &rare_floppies[i].floppy;
+    *found = NULL;
+    if (!floppy_to_format(disk->size))
+        return FATSH_OK;
+    for (const struct floppy *floppy = floppies; floppy < floppies + COUNT_OF(floppies); floppy++) {
+        const uint64_t size = floppy->kib * KIB;
+        const bool of_dos1 = floppy->common && disk->size <= DOS1_KIB_MAX * KIB;
+        /* A single-sided disk may have been imaged as double-sided, but not the reverse. */
+        bool fits =
+            of_dos1 ? size <= disk->size : disk->size == size * (floppy->heads == 1 ? 2 : 1);
+        fits |= size == disk->size;
+        /* Several layouts share each later media byte, so the second FAT must confirm the guess. */
+        for (unsigned copy = 0; fits && copy < (of_dos1 ? 1 : 2); copy++)
+            TRY(has_media_byte(disk, floppy, copy, &fits));
+        if (fits) {
+            *found = floppy;
+            break;
+        }
     }
-    *sector_size = 512;
-    return floppy_of_size(size);
-}
-
-struct fat_layout floppy_layout_with_sector_size(const struct floppy *floppy, uint32_t sector_size)
-{
-    struct fat_layout layout = floppy_layout(floppy);
-    layout.sector_size = sector_size;
-    layout.sectors = (uint32_t)(floppy->kib * KIB / sector_size);
-    return layout;
+    return FATSH_OK;
 }

@@ -4,22 +4,16 @@
 
 #include <inttypes.h>
 
-enum {
-    USUAL_ROOT_SLOTS = 512,
-    SPARE_ROOT_SLOTS =
-        128 /* in a root that is enlarged for its contents, as it cannot grow later */
-};
-
 /* The floppy that has the size asked for, unless something else that was asked rules it out. */
-static const struct floppy *floppy_asked_for(const struct planner *planner, uint32_t *sector_size)
+static const struct floppy *floppy_asked_for(const struct planner *planner)
 {
     const struct mkfs_parameters *parameters = planner->parameters;
-    const struct floppy *floppy = floppy_to_format(parameters->size, sector_size);
+    const struct floppy *floppy = floppy_to_format(parameters->size);
     if (!floppy || parameters->start != 0 ||
         (planner->asked_type && planner->asked_type->bits != 12) ||
-        (planner->sector_size_given && parameters->sector_size != *sector_size) ||
+        (planner->sector_size_given && parameters->sector_size != floppy->sector_size) ||
         (parameters->block_size &&
-         parameters->block_size != floppy->cluster_sectors * *sector_size))
+         parameters->block_size != floppy->cluster_sectors * floppy->sector_size))
         return NULL;
     return floppy;
 }
@@ -72,16 +66,15 @@ static fatsh_status choose(struct env *env, struct planner *planner)
     if (parameters->asked.fat_sectors)
         return plan_exactly(env, planner);
     parameters->whole_tracks = true;
-    uint32_t sector_size;
-    const struct floppy *floppy = floppy_asked_for(planner, &sector_size);
+    const struct floppy *floppy = floppy_asked_for(planner);
     if (floppy) {
-        const struct fat_layout layout = fat_layout_of_floppy(parameters, floppy, sector_size);
+        const struct fat_layout layout = fat_layout_of_floppy(parameters, floppy);
         if (plan_floppy(planner, &layout))
             return FATSH_OK;
         if (floppy_of_size(parameters->size))
             return plan_fail_floppy(env, planner, floppy);
         /* A rare floppy's size may be meant as no more than a size, so its layout can give way. */
-        if (sector_size == parameters->sector_size && !parameters->asked.heads)
+        if (floppy->sector_size == parameters->sector_size && !parameters->asked.heads)
             parameters->geometry = (struct geometry){floppy->heads, floppy->track_sectors};
     }
     const struct choice choice =

@@ -8,6 +8,7 @@
 enum {
     FAT_TYPE_COUNT = 3,
     MAX_ROOT_SLOTS = 16384,
+    SPARE_ROOT_SLOTS = 128, /* in a fixed root that is sized for its contents, as it cannot grow */
     CLUSTER_MAX = 65536,
     AUTOMATIC_CLUSTER_MAX = 32768 /* DOS and some firmware cannot read larger ones */
 };
@@ -59,7 +60,7 @@ bool fat_layout_tables_suffice(const struct fat_layout *layout);
 
 /* Returns a floppy's layout, with the changes that were asked for. */
 struct fat_layout fat_layout_of_floppy(const struct mkfs_parameters *parameters,
-                                       const struct floppy *floppy, uint32_t sector_size);
+                                       const struct floppy *floppy);
 
 /* Returns the layout of a request that gives the length of the FAT. */
 struct fat_layout fat_layout_exact(const struct mkfs_parameters *parameters);

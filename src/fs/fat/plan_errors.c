@@ -59,7 +59,7 @@ fatsh_status plan_fail(struct env *env, const struct planner *planner)
 fatsh_status plan_fail_floppy(struct env *env, const struct planner *planner,
                               const struct floppy *floppy)
 {
-    const struct fat_layout layout = fat_layout_of_floppy(planner->parameters, floppy, 512);
+    const struct fat_layout layout = fat_layout_of_floppy(planner->parameters, floppy);
     const uint64_t slots = planner->needs.root_bytes / SLOT_SIZE;
     const uint64_t clusters = tree_size_blocks(&planner->needs, floppy->cluster_sectors * 512U);
     const struct choice smallest = plan_smallest(planner);

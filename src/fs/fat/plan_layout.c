@@ -61,10 +61,9 @@ bool fat_layout_tables_suffice(const struct fat_layout *layout)
 }
 
 struct fat_layout fat_layout_of_floppy(const struct mkfs_parameters *parameters,
-                                       const struct floppy *floppy, uint32_t sector_size)
+                                       const struct floppy *floppy)
 {
-    struct fat_layout layout =
-        with_requests(&parameters->asked, floppy_layout_with_sector_size(floppy, sector_size));
+    struct fat_layout layout = with_requests(&parameters->asked, floppy_layout(floppy));
     while (!fat_layout_tables_suffice(&layout))
         layout.fat_sectors++;
     return layout;
@@ -131,8 +130,7 @@ struct fat_layout fat_layout_for_size(const struct mkfs_parameters *parameters,
 
 const struct floppy *fat_planned_floppy(const struct mkfs_parameters *parameters)
 {
-    uint32_t sector_size;
-    return parameters->floppy ? floppy_to_format(parameters->size, &sector_size) : NULL;
+    return parameters->floppy ? floppy_to_format(parameters->size) : NULL;
 }
 
 struct fat_layout fat_planned_layout(const struct mkfs_parameters *parameters)
@@ -140,7 +138,7 @@ struct fat_layout fat_planned_layout(const struct mkfs_parameters *parameters)
     const struct floppy *floppy = fat_planned_floppy(parameters);
     if (parameters->asked.fat_sectors)
         return fat_layout_exact(parameters);
-    return floppy ? fat_layout_of_floppy(parameters, floppy, parameters->sector_size)
+    return floppy ? fat_layout_of_floppy(parameters, floppy)
                   : fat_layout_for_size(parameters, fat_type_named(parameters->type),
                                         parameters->block_size, parameters->size);
 }

@@ -35,6 +35,8 @@ void fat_decode_node(const struct fs *fs, const uint8_t *slot, struct node *node
     node->first = fat_slot_cluster(fs, slot);
     node->size = node->is_dir ? 0 : le32(slot + DIR_FileSize);
     node->modified = dostime_decode(le32(slot + DIR_WrtTime), 0);
+    if (short_name_tail(fs, slot) > 0)
+        return;
     node->created = dostime_decode(le32(slot + DIR_CrtTime), slot[DIR_CrtTimeTenth]);
     node->accessed = dostime_decode((uint32_t)le16(slot + DIR_LstAccDate) << 16, 0);
 }
@@ -48,6 +50,8 @@ void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[
     set_le32(slot + DIR_FileSize, node->is_dir ? 0 : node->size);
     if (stamp_is_known(node->modified))
         set_le32(slot + DIR_WrtTime, dostime_encode(node->modified, &unused));
+    if (fat_of(fs)->for_x68000 || short_name_tail(fs, slot) > 0)
+        return;
     /* An unchanged time is not rewritten, since some systems keep other things in its fraction. */
     const struct stamp created = dostime_decode(le32(slot + DIR_CrtTime), slot[DIR_CrtTimeTenth]);
     if (stamp_is_known(node->created) && !stamp_reads_same(created, node->created))

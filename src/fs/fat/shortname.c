@@ -1,4 +1,7 @@
-/* 8.3 names: decoding them, and generating one as the alias of a long name. */
+/* 8.3 names: decoding them, and generating one as the alias of a long name.
+ *
+ * The X68000 allows 18.3, in either case. Characters 9 to 18, here called the tail of the name, lie
+ * where other systems keep the case flags and the times of creation and access. */
 #include "base/unicode.h"
 #include "fs/common/directory.h"
 #include "fs/fat/fat.h"
@@ -32,7 +35,7 @@ static char *decode_part(const struct fs *fs, const uint8_t *part, size_t size, 
     const char *end = codepage_decode(fs->codepage, part, size, out);
     if (!lower && (size_t)(end - out) == size)
         return out + size;
-    char stored[ALIAS_SIZE];
+    char stored[3 * (BASE_SIZE + TAIL_SIZE) + 1];
     strcpy(stored, out);
     uint32_t previous = 0;
     for (const char *at = stored; *at;) {
@@ -48,17 +51,31 @@ static char *decode_part(const struct fs *fs, const uint8_t *part, size_t size, 
     return out;
 }
 
-void short_name_decode(const struct fs *fs, const uint8_t name[SHORT_NAME_SIZE], uint8_t case_flags,
-                       char text[ALIAS_SIZE])
+static void decode_name(const struct fs *fs, const uint8_t *name, size_t tail, uint8_t case_flags,
+                        char *text)
 {
-    uint8_t base[BASE_SIZE];
+    uint8_t base[BASE_SIZE + TAIL_SIZE];
     memcpy(base, name, BASE_SIZE);
+    if (tail > 0)
+        memcpy(base + BASE_SIZE, name + DIR_NameTail, tail);
     if (base[0] == STANDS_FOR_E5)
         base[0] = SLOT_DELETED;
-    char *end = decode_part(fs, base, BASE_SIZE, case_flags & LOWER_CASE_BASE, text);
+    char *end = decode_part(fs, base, BASE_SIZE + tail, case_flags & LOWER_CASE_BASE, text);
     if (decode_part(fs, name + BASE_SIZE, EXTENSION_SIZE, case_flags & LOWER_CASE_EXTENSION,
                     end + 1) > end + 1)
         *end = '.';
+}
+
+void short_name_decode(const struct fs *fs, const uint8_t name[SHORT_NAME_SIZE], uint8_t case_flags,
+                       char text[ALIAS_SIZE])
+{
+    decode_name(fs, name, 0, case_flags, text);
+}
+
+void short_name_decode_with_tail(const struct fs *fs, const uint8_t slot[SLOT_SIZE],
+                                 char text[NAME_SIZE])
+{
+    decode_name(fs, slot, short_name_tail(fs, slot), 0, text);
 }
 
 static const bool forbidden[256] = {
@@ -85,6 +102,55 @@ static bool is_short_character(uint32_t character)
     static const bool only_in_long[0x80] = {
         ['+'] = true, [','] = true, [';'] = true, ['='] = true, ['['] = true, [']'] = true};
     return character > ' ' && character < 0x80 && !forbidden[character] && !only_in_long[character];
+}
+
+/* Other systems write to these floppies too, but their flags are no letter. */
+size_t short_name_tail(const struct fs *fs, const uint8_t slot[SLOT_SIZE])
+{
+    const uint8_t *tail = slot + DIR_NameTail;
+    if (!fat_of(fs)->has_name_tails || tail[0] <= ' ' || slot[BASE_SIZE - 1] == ' ')
+        return 0;
+    const size_t length = strnlen((const char *)tail, TAIL_SIZE);
+    for (size_t i = 0; i < length; i++) {
+        const uint8_t before = i > 0 ? tail[i - 1] : slot[BASE_SIZE - 1];
+        if (tail[i] < ' ' ||
+            (forbidden[tail[i]] && !(before >= 0x80 && may_be_second_byte(tail[i]))))
+            return 0;
+    }
+    return length;
+}
+
+/* Stores text in the code page, and returns whether it is allowed and fits. */
+static bool fit_text(const struct fs *fs, const char *text, const char *end, uint8_t *field,
+                     size_t room)
+{
+    for (size_t at = 0, size; text < end; at += size) {
+        const uint32_t character = (uint32_t)utf8_next(&text);
+        uint8_t bytes[2];
+        size = codepage_encode(fs->codepage, character, bytes);
+        if (size == 0 || at + size > room || (character < 0x80 && !is_short_character(character)) ||
+            (size == 2 && may_be_second_byte(bytes[1])))
+            return false;
+        memcpy(field + at, bytes, size);
+    }
+    return true;
+}
+
+bool short_name_fits_with_tail(const struct fs *fs, const char *name, uint8_t slot[SLOT_SIZE])
+{
+    uint8_t base[BASE_SIZE + TAIL_SIZE] = {0}, extension[EXTENSION_SIZE];
+    const char *dot = name + strcspn(name, "."), *rest = *dot ? dot + 1 : dot;
+    memset(base, ' ', BASE_SIZE);
+    memset(extension, ' ', sizeof extension);
+    if (dot == name || !fit_text(fs, name, dot, base, sizeof base) ||
+        !fit_text(fs, rest, rest + strlen(rest), extension, sizeof extension))
+        return false;
+    if (base[0] == SLOT_DELETED)
+        base[0] = STANDS_FOR_E5;
+    memcpy(slot + DIR_Name, base, BASE_SIZE);
+    memcpy(slot + DIR_Name + BASE_SIZE, extension, sizeof extension);
+    memcpy(slot + DIR_NameTail, base + BASE_SIZE, TAIL_SIZE);
+    return true;
 }
 
 /* Stores the base or the extension in `field`, and sets `flag` if it is in lower case. Returns

@@ -2,6 +2,7 @@
  * check.h describes the order. */
 #include "ops/check/check.h"
 
+#include "fs/common/tables.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
 #include "volume/verification.h"
@@ -214,11 +215,24 @@ static fatsh_status require_all_data(fatsh_volume *volume)
     return silent.data_missing ? check_fail_missing_data(volume, "it is not repaired") : FATSH_OK;
 }
 
+static fatsh_status require_volume(struct fs *fs)
+{
+    struct tables_verdict tables;
+    TRY(tables_judge(fs, &tables));
+    if (!tables.nothing_to_repair)
+        return FATSH_OK;
+    return fail(
+        fs->env, FATSH_E_DAMAGED,
+        "%s, and there is no trace of a file, so it is not repaired; the disk may hold raw data",
+        tables.nonsense);
+}
+
 /* The final check comes before the commit, so that a repair that fails has changed nothing. */
 static fatsh_status repair(fatsh_volume *volume, struct pass *pass)
 {
     TRY(volume_require_writable(volume));
     TRY(require_all_data(volume));
+    TRY(require_volume(&volume->fs));
     TRY(fatsh_begin(volume->context));
     volume->context->walking++;
     fatsh_status status = repair_rounds(volume, *pass);

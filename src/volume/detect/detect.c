@@ -34,7 +34,8 @@ fatsh_status detect_driver(struct image *image, struct region region, const stru
     disk_close(&disk);
     TRY(status);
     /* Other formatters do not erase the backup boot sectors of FAT32 and exFAT. */
-    if (!*driver || *score == SCORE_SIGNED || !((*driver)->format_options & MKFS_PARTITIONED))
+    const bool may_be_stale = *driver && ((*driver)->format_options & MKFS_PARTITIONED);
+    if (*score == SCORE_SIGNED || (*score != SCORE_POSSIBLE && !may_be_stale))
         return FATSH_OK;
     bool foreign;
     TRY(is_foreign(image, region.start, region.size, &foreign));

@@ -8,8 +8,7 @@ enum {
     INFO_SECTOR = 1,
     BACKUP_SECTOR = 6,
     DISK_SIGNATURE = 440, /* from here on, some formatters describe the volume as a partition */
-    FIXED_DISK = 0xF8,
-    LARGEST_FLOPPY = 2880 * 1024
+    FIXED_DISK = 0xF8
 };
 
 /* int 18h, which asks the BIOS for the next device; then halt for ever. */
@@ -62,7 +61,8 @@ static fatsh_status find_code(struct fs *fs, const uint8_t *boot, bool *has_code
 {
     const struct fat_layout *layout = &fat_of(fs)->layout;
     const size_t start = code_start(boot), end = MIN(boot_size(layout), DISK_SIGNATURE);
-    *has_code = !is_placeholder(boot + start, end - MIN(start, end));
+    /* The X68000's jump must stay, since the names in its entries are known by it. */
+    *has_code = fat_of(fs)->for_x68000 || !is_placeholder(boot + start, end - MIN(start, end));
     for (uint64_t sector = 1; sector < layout->reserved && layout->bits != 32 && !*has_code;
          sector++) {
         const uint8_t *bytes;
@@ -79,7 +79,8 @@ fatsh_status fat_inspect_boot(struct fs *fs, struct boot_limits *limits)
     TRY(disk_read_meta(fs->disk, 0, boot, sizeof boot));
     if (fat_parse(boot, &stored))
         return fail(fs->env, FATSH_E_UNSUPPORTED,
-                    "this is a DOS 1 floppy, whose boot sector has no field for another size");
+                    "this floppy has no parameters in its boot sector, as in DOS 1, and so no "
+                    "field for another size");
     TRY(find_code(fs, boot, &limits->has_code));
     /* Before DOS 3.31 there was only the short count of sectors. */
     const bool short_only = limits->has_code && code_start(boot) < EXTENDED_16;
@@ -124,13 +125,12 @@ static void fit_geometry(const struct fs *fs, bool has_code, struct fat_layout *
     const struct fat_layout *old = &fat_of(fs)->layout;
     const uint64_t size = (uint64_t)layout->sectors * layout->sector_size;
     const uint32_t track = le16(boot + BPB_SecPerTrk);
-    uint32_t floppy_sector;
-    const struct floppy *floppy = floppy_to_format(size, &floppy_sector);
+    const struct floppy *floppy = floppy_to_format(size);
     struct geometry geometry = bios_geometry(layout->sectors);
     const bool outgrows_floppy = size > LARGEST_FLOPPY && layout->media != FIXED_DISK;
     const bool splits_track =
         track > 0 && old->sectors % track == 0 && layout->sectors % track != 0;
-    if (floppy && floppy_sector == layout->sector_size && layout->bits == 12) {
+    if (floppy && floppy->sector_size == layout->sector_size && layout->bits == 12) {
         geometry = (struct geometry){floppy->heads, floppy->track_sectors};
         layout->media = floppy->media;
     } else if (has_code || (!outgrows_floppy && !splits_track)) {
@@ -146,23 +146,6 @@ static void fit_geometry(const struct fs *fs, bool has_code, struct fat_layout *
     }
     set_le16(boot + BPB_SecPerTrk, geometry.track_sectors);
     set_le16(boot + BPB_NumHeads, geometry.heads);
-}
-
-static void write_parameters(const struct fat_layout *old, const struct fat_layout *layout,
-                             uint8_t *boot)
-{
-    const bool short_count = layout->bits != 32 && layout->sectors <= UINT16_MAX;
-    /* In an old boot sector, the long count's place may hold code. */
-    if (!short_count || le16(boot + BPB_TotSec16) == 0 || le32(boot + BPB_TotSec32) == old->sectors)
-        set_le32(boot + BPB_TotSec32, short_count ? 0 : layout->sectors);
-    set_le16(boot + BPB_TotSec16, short_count ? layout->sectors : 0);
-    boot[BPB_SecPerClus] = (uint8_t)layout->cluster_sectors;
-    boot[BPB_Media] = layout->media;
-    set_le16(boot + BPB_RsvdSecCnt, layout->reserved);
-    set_le16(boot + BPB_RootEntCnt, layout->root_slots);
-    set_le16(boot + BPB_FATSz16, layout->bits == 32 ? 0 : layout->fat_sectors);
-    if (layout->bits == 32)
-        set_le32(boot + BPB_FATSz32, layout->fat_sectors);
 }
 
 /* Has an FSInfo sector say that nothing is known. With `is_new` it is made first. */
@@ -257,7 +240,7 @@ fatsh_status fat_rewrite_boot(struct fs *fs, struct fat_layout *layout, uint8_t 
         change_type(fat, layout, boot);
     if (fs->disk->start == 0)
         fit_geometry(fs, has_code, layout, boot);
-    write_parameters(old, layout, boot);
+    fat_put_parameters(layout, boot);
     if (sector >= BOOT_SIZE)
         atari_keep_checksum(boot, old_sum);
     if (layout->reserved > old->reserved)

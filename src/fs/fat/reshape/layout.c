@@ -4,8 +4,6 @@
 
 enum {
     USUAL_FAT32_RESERVED = 32,
-    USUAL_ROOT_SLOTS = 512,
-    SPARE_ROOT_SLOTS = 128,   /* in a root that stops being a chain, as it cannot grow later */
     MAX_UNUSED_CLUSTERS = 18, /* so many may be given up to stay within a type */
     MIN_SECTORS = 128,        /* the FatFs library mounts no smaller volume */
     FAT16_CLUSTERS_AGREED = 65524

@@ -19,14 +19,20 @@ static bool looks_like_jdisk(const uint8_t directory[BLOCK])
 /* With no signature to go by, every entry must be possible. */
 static fatsh_status probe(struct disk *disk, enum probe_score *score)
 {
-    uint8_t start[BLOCK + 1];
+    uint8_t start[2 * BLOCK];
     TRY(disk_read_meta(disk, 0, start, sizeof start));
     if (disk->size != DISK_SIZE || (start[BLOCK] & OWN_BLOCKS_BITS) != OWN_BLOCKS_BITS)
         return FATSH_OK;
-    for (const uint8_t *entry = start; entry < start + BLOCK; entry += ENTRY_SIZE)
+    bool has_files = false;
+    for (const uint8_t *entry = start; entry < start + BLOCK; entry += ENTRY_SIZE) {
         if (be16(entry + DE_BLOCK) >= BLOCKS ||
             (be16(entry + DE_BLOCK) != 0 && entry[DE_NAME] < ' '))
             return FATSH_OK;
+        has_files |= be16(entry + DE_BLOCK) != 0;
+    }
+    /* Any file that begins with zeros has an empty directory. */
+    if (!has_files && !all_zero(start + BLOCK + BITMAP_SIZE, BLOCK - BITMAP_SIZE))
+        return FATSH_OK;
     *score = looks_like_jdisk(start) ? SCORE_NONE : SCORE_LIKELY;
     return FATSH_OK;
 }

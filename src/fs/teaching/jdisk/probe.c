@@ -2,36 +2,35 @@
 #include "base/bytes.h"
 #include "fs/teaching/jdisk/links.h"
 
-/* Returns whether a consistent table is unlikely to be just a few stray bytes among zeros. Such
- * bytes can pass for links on a large disk, where nearly every 16-bit value is a valid link.
- * They hardly can on a small disk, or as a link that points to itself. */
-static bool is_distinctive(const struct links *links)
+static uint32_t count_nonzero(const struct links *links)
 {
-    uint32_t zeros = 0;
-    for (uint32_t link = 0; link <= links->count; link++) {
-        if (link != FREE_LIST && links->next[link] == link)
+    uint32_t count = 0;
+    for (uint32_t link = 0; link <= links->count; link++)
+        count += links->next[link] != 0;
+    return count;
+}
+
+/* A link that points to itself ends a file, and is a rare accident. */
+static bool has_end_of_file(const struct links *links)
+{
+    for (uint32_t link = FREE_LIST + 1; link <= links->count; link++)
+        if (links->next[link] == link)
             return true;
-        zeros += links->next[link] == 0;
-    }
-    return zeros <= (links->count < SECTOR / 2 ? links->count : links->count / 2 + 1);
+    return false;
 }
 
 /* A table of zeros describes a disk full of one-sector files, but so does the blank start of any
- * other file. Believe it only if most of those files hold something. */
-static fatsh_status is_mostly_blank(struct disk *disk, const struct links *links, bool *blank)
+ * other file. Believe it only on a tiny disk, and if most of those files hold something. */
+static fatsh_status is_full_of_files(struct disk *disk, const struct links *links, bool *is)
 {
-    enum { SAMPLES = 64 };
-    const uint64_t table = disk->size / SECTOR - links->count;
-    uint32_t sampled = 0, empty = 0;
-    for (uint32_t link = 1; link <= links->count; link += links->count / SAMPLES + 1) {
+    enum { MOST_FILES = 16 };
+    uint32_t filled = 0;
+    for (uint32_t link = 1; link <= links->count && links->count <= MOST_FILES; link++) {
         uint8_t bytes[SECTOR];
-        if (links->next[link] != 0)
-            continue;
-        TRY(disk_read(disk, (table + link - 1) * SECTOR, bytes, sizeof bytes));
-        sampled++;
-        empty += all_zero(bytes, sizeof bytes);
+        TRY(disk_read(disk, (uint64_t)link * SECTOR, bytes, sizeof bytes));
+        filled += !all_zero(bytes, sizeof bytes);
     }
-    *blank = 2 * empty > sampled;
+    *is = 2 * filled >= links->count;
     return FATSH_OK;
 }
 
@@ -81,18 +80,27 @@ static fatsh_status is_mostly_sound(struct env *env, const struct links *links, 
     return FATSH_OK;
 }
 
-static fatsh_status judge_table(struct disk *disk, const struct links *links, bool *plausible)
+static fatsh_status judge_table(struct disk *disk, const struct links *links,
+                                enum probe_score *score)
 {
     struct bitset heads = {0};
-    bool sound = false, blank = false;
+    bool sound = false, possible = true;
     const fatsh_status status = links_validate(disk->env, links, &heads, &sound);
     bitset_free(&heads);
     TRY(status);
+    const uint32_t nonzero = count_nonzero(links);
+    if (sound && nonzero > 0 && nonzero >= links->count / 2) {
+        *score = SCORE_PLAUSIBLE;
+        return FATSH_OK;
+    }
+    /* A few stray bytes among zeros can pass for links on a large disk, where nearly every 16-bit
+     * value is a valid link. They hardly can on a small one. */
+    const bool distinctive = links->count < SECTOR / 2 ? nonzero > 0 : has_end_of_file(links);
     if (!sound)
-        return is_mostly_sound(disk->env, links, plausible);
-    if (!is_distinctive(links))
-        TRY(is_mostly_blank(disk, links, &blank));
-    *plausible = !blank;
+        TRY(is_mostly_sound(disk->env, links, &possible));
+    else if (!distinctive)
+        TRY(is_full_of_files(disk, links, &possible));
+    *score = possible ? SCORE_POSSIBLE : SCORE_NONE;
     return FATSH_OK;
 }
 
@@ -101,11 +109,9 @@ fatsh_status jdisk_probe(struct disk *disk, enum probe_score *score)
     if (!size_suits(disk->size))
         return FATSH_OK;
     struct links links;
-    bool plausible = false;
     fatsh_status status = links_load(disk, &links);
     if (status == FATSH_OK)
-        status = judge_table(disk, &links, &plausible);
+        status = judge_table(disk, &links, score);
     free(links.next);
-    *score = plausible ? SCORE_PLAUSIBLE : SCORE_NONE;
     return status;
 }

@@ -1,0 +1,57 @@
+/* Weighing the links and the root's entries that are possible against those that are not. */
+#include "fs/common/tables.h"
+
+#include "fs/common/directory.h"
+#include "fs/common/space.h"
+
+enum { FEWEST_BAD_ENTRIES = 4 };
+
+static bool is_possible(const struct fs *fs, const struct entry *entry)
+{
+    const struct node *node = &entry->node;
+    return entry->kind == ENTRY_NAMED && !entry->garbled && !entry->illegal &&
+           (node->first == 0 || block_exists(fs, node->first)) && node->size <= fs->size;
+}
+
+static fatsh_status count_entries(struct fs *fs, struct inode *root, uint32_t *good, uint32_t *bad)
+{
+    struct entry entry;
+    for (uint32_t slot = 0;; slot = entry.node.slot + entry.node.slots) {
+        TRY(directory_next(fs, root, slot, &entry));
+        if (entry.kind == ENTRY_END)
+            return FATSH_OK;
+        if (entry.kind != ENTRY_OTHER)
+            ++*(is_possible(fs, &entry) ? good : bad);
+    }
+}
+
+static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdict *verdict)
+{
+    struct space *space = fs->driver->space(fs);
+    enum link_quality links = LINKS_PLAUSIBLE;
+    uint32_t good = 0, bad = 0;
+    if (space->ops->judge_links)
+        TRY(space->ops->judge_links(space, &links));
+    TRY(count_entries(fs, root, &good, &bad));
+    if (links != LINKS_PLAUSIBLE)
+        verdict->nonsense = "its FAT holds something other than a table";
+    else if (bad >= FEWEST_BAD_ENTRIES && bad > 3 * good)
+        verdict->nonsense = "its root holds something other than a directory";
+    if (links != LINKS_NONSENSE || (good > 0 && 3 * good >= bad))
+        return FATSH_OK;
+    bool has_directory = false;
+    if (fs->driver->find_stray_directory)
+        TRY(fs->driver->find_stray_directory(fs, &has_directory));
+    verdict->nothing_to_repair = !has_directory;
+    return FATSH_OK;
+}
+
+fatsh_status tables_judge(struct fs *fs, struct tables_verdict *verdict)
+{
+    struct inode root = {.node = fs->root};
+    *verdict = (struct tables_verdict){0};
+    const fatsh_status status = judge(fs, &root, verdict);
+    inode_clear(&root);
+    /* What is missing from a truncated image shows nothing. */
+    return status == FATSH_E_DAMAGED ? FATSH_OK : status;
+}

@@ -1,0 +1,16 @@
+/* Telling a damaged volume from one whose tables are no tables at all. Boot disks and games often
+ * have a valid boot sector, with code or raw data where the FAT and the root would be. */
+#pragma once
+
+#include "fs/driver.h"
+
+struct tables_verdict {
+    /* What is plainly not a table, or NULL. Only a repair may then write to the volume. */
+    const char *nonsense;
+    /* Nothing shows that there ever was a volume, so a repair could only do harm. */
+    bool nothing_to_repair;
+};
+
+/* Reads the root and the whole table of links. A volume with no flaw, lost block or unreadable
+ * entry passes, and so need not be asked about. */
+fatsh_status tables_judge(struct fs *fs, struct tables_verdict *verdict);
