@@ -5,4 +5,5 @@
 
 /* Gives `to` the owner, group, mode, ACL and other extended attributes of `from`, and no others.
  * Returns false if any of that could not be done; `to` is then still ours to remove. */
-bool host_copy_attributes(int from, int to);
+bool copy_attributes(int from, int to);
+#define host_copy_attributes copy_attributes

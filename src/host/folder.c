@@ -6,7 +6,6 @@
 #include <dirent.h>
 #include <errno.h>
 #include <ftw.h>
-#include <glob.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -90,13 +89,4 @@ void host_listing_close(struct host_listing *listing)
 {
     if (listing)
         closedir((DIR *)listing);
-}
-
-void host_list_matches(const char *pattern, void (*found)(void *user, const char *path), void *user)
-{
-    glob_t matches;
-    if (glob(pattern, 0, NULL, &matches) == 0)
-        for (size_t i = 0; i < matches.gl_pathc; i++)
-            found(user, matches.gl_pathv[i]);
-    globfree(&matches);
 }

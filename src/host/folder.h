@@ -34,7 +34,3 @@ int host_listing_folder(struct host_listing *listing);
 
 /* `listing` may be NULL. */
 void host_listing_close(struct host_listing *listing);
-
-/* Calls `found`, in sorted order, with each path that matches a pattern in the syntax of sh. */
-void host_list_matches(const char *pattern, void (*found)(void *user, const char *path),
-                       void *user);

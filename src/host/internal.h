@@ -47,8 +47,9 @@ int link_unnamed(int fd, int folder, const char *name);
 int rename_unless_taken(int folder, const char *from, const char *to);
 int exchange_names(int folder, const char *one, const char *other);
 
-/* Whether the file is mounted by itself, as it often is in a container. */
-bool is_mounted_alone(int fd);
+/* Gives `to` the owner, group, mode, ACL and other extended attributes of `from`, and no others.
+ * Returns false if any of that could not be done; `to` is then still ours to remove. */
+bool copy_attributes(int from, int to);
 
 /* Whether the file is open anywhere but through `fd`, or that cannot be found out. */
 bool may_be_open_elsewhere(int fd);

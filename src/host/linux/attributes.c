@@ -1,5 +1,5 @@
 /* Copying a file's owner, mode and extended attributes. Linux keeps an ACL in one of those. */
-#include "host/attributes.h"
+#include "host/internal.h"
 
 #include <errno.h>
 #include <linux/limits.h>
@@ -69,7 +69,7 @@ static bool have_same_owner(const struct stat *one, const struct stat *other)
     return one->st_uid == other->st_uid && one->st_gid == other->st_gid;
 }
 
-bool host_copy_attributes(int from, int to)
+bool copy_attributes(int from, int to)
 {
     struct stat old, fresh;
     if (fstat(from, &old) != 0 || fstat(to, &fresh) != 0)

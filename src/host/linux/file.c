@@ -1,6 +1,7 @@
 /* The calls on files that Linux has in its own way, or alone. */
 #include "host/file.h"
 
+#include "host/draft.h"
 #include "host/internal.h"
 #include "host/scratch.h"
 
@@ -139,11 +140,13 @@ int exchange_names(int folder, const char *one, const char *other)
     return FAULT_OF(renameat2(at, one, at, other, RENAME_EXCHANGE));
 }
 
-bool is_mounted_alone(int fd)
+bool host_has_other_names(int fd)
 {
     struct statx file;
-    return statx(fd, "", AT_EMPTY_PATH, 0, &file) == 0 &&
-           (file.stx_attributes & STATX_ATTR_MOUNT_ROOT);
+    struct host_status status;
+    if (statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &file) != 0)
+        return host_examine_open(fd, &status) != 0 || status.links > 1;
+    return file.stx_nlink > 1 || (file.stx_attributes & STATX_ATTR_MOUNT_ROOT);
 }
 
 /* A write lease is granted only on a file that is open nowhere else. An open that comes meanwhile
