@@ -68,6 +68,11 @@ static inline uint32_t be32(const uint8_t *at)
     return (uint32_t)be16(at) << 16 | be16(at + 2);
 }
 
+static inline uint64_t be64(const uint8_t *at)
+{
+    return (uint64_t)be32(at) << 32 | be32(at + 4);
+}
+
 /* The setters keep the low bits of `value`. */
 
 static inline void set_le16(uint8_t *at, uint64_t value)

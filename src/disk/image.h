@@ -186,7 +186,11 @@ bool image_learn_size(struct image *image);
 /* What is known to be wrong with the container, or NULL. */
 const struct store_damage *image_damage(const struct image *image);
 
+/* What is known to be wrong with the container, or NULL. */
+const struct store_damage *image_damage(const struct image *image);
+
 /* See the operations with these names in store.h. */
+uint64_t image_present(const struct image *image, uint64_t offset, uint64_t size);
 uint64_t image_present(const struct image *image, uint64_t offset, uint64_t size);
 fatsh_status image_verify_reads(struct image *image, uint64_t end);
 fatsh_status image_verify_all(struct image *image);

@@ -1,6 +1,8 @@
 /* Choosing and opening the store for an image's container, and what differs between containers. */
+#include "disk/commit/journal.h"
 #include "disk/image.h"
 #include "disk/lock.h"
+#include "host/path.h"
 
 static fatsh_status identify(struct image *image, const struct host_status *file, const char *name,
                              const struct store_kind **kind)
@@ -42,9 +44,30 @@ static fatsh_status heed_running_machine(struct image *image)
     return FATSH_OK;
 }
 
+/* A backing file or an extent can be an image by itself, and a change to it can be half made. */
+static fatsh_status refuse_interrupted_parts(struct image *image)
+{
+    const struct store *store = &image->store;
+    const char *part;
+    for (size_t i = 0; store->ops->other_file && (part = store->ops->other_file(store, i)); i++) {
+        char *path;
+        const int fault = host_real_path(part, &path);
+        if (fault)
+            return fail_host(image->env, fault, part);
+        const bool interrupted = journal_awaits_recovery(path);
+        free(path);
+        if (interrupted)
+            return fail_at(image->env, FATSH_E_IO, image->name,
+                           "its part %s has the journal of an interrupted change; open that file "
+                           "by itself first, which recovers it",
+                           part);
+    }
+    return FATSH_OK;
+}
+
 static fatsh_status settle_access(struct image *image)
 {
-    if (image->writable && image->store.is_cut_short) {
+    if (image->writable && image->store.unwritable) {
         image->writable = false;
         lock_downgrade(image);
     }
@@ -56,6 +79,7 @@ fatsh_status image_open_store(struct image *image)
     image->store.path = image->path;
     image->store.writable = image->writable;
     TRY(image_fault(image, image->env, store_open(&image->store)));
+    TRY(refuse_interrupted_parts(image));
     TRY(settle_access(image));
     return adopt_store_size(image);
 }
@@ -66,8 +90,10 @@ fatsh_status image_reopen_store(struct image *image)
         return heed_running_machine(image);
     image->store.writable = image->writable;
     const int fault = store_reopen(&image->store);
-    image->broken |= fault != 0;
-    TRY(image_fault(image, image->env, fault));
+    const fatsh_status status =
+        fault ? image_fault(image, image->env, fault) : refuse_interrupted_parts(image);
+    image->broken |= status != FATSH_OK;
+    TRY(status);
     return settle_access(image);
 }
 
@@ -155,10 +181,8 @@ bool image_container_can_be_made(const struct image *image)
 fatsh_status image_refuse_read_only_container(const struct image *image)
 {
     const struct store_kind *kind = image->store.kind;
-    if (image->store.is_cut_short)
-        return fail_at(image->env, FATSH_E_READ_ONLY, image->name,
-                       "a virtual disk that is cut short can only be read; qemu-img convert makes "
-                       "a new one of what is left");
+    if (image->store.unwritable)
+        return fail_at(image->env, FATSH_E_READ_ONLY, image->name, "%s", image->store.unwritable);
     if (!store_kind_is_read_only(kind))
         return FATSH_OK;
     env_describe(image->env, "%s can only be read; to change the image, first unpack it with: ",
@@ -191,6 +215,17 @@ bool image_learn_size(struct image *image)
     image_adopt_size(image, size);
     image_reset_savepoints(image);
     return true;
+}
+
+const struct store_damage *image_damage(const struct image *image)
+{
+    return image->store.damage.path ? &image->store.damage : NULL;
+}
+
+uint64_t image_present(const struct image *image, uint64_t offset, uint64_t size)
+{
+    const struct store *store = &image->store;
+    return store->ops->present ? store->ops->present(store, offset, size) : size;
 }
 
 fatsh_status image_verify_reads(struct image *image, uint64_t end)

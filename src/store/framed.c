@@ -64,8 +64,7 @@ static bool read_vhd_footer(const struct store_sample *sample, struct store_fram
         return false;
     *frame = (struct store_frame){.footer = VHD_FOOTER_SIZE - missing};
     frame->size = sample->file_size - frame->footer;
-    const uint64_t stated =
-        (uint64_t)be32(footer + VHD_CURRENT_SIZE) << 32 | be32(footer + VHD_CURRENT_SIZE + 4);
+    const uint64_t stated = be64(footer + VHD_CURRENT_SIZE);
     /* The footer of a smaller disk may belong to a file that a volume keeps in its last sector. */
     return memcmp(footer, "conectix", 8) == 0 && be32(footer + VHD_DISK_TYPE) == VHD_FIXED &&
            stated >= frame->size;

@@ -1,6 +1,6 @@
 /* The list of all kinds of container, and telling them apart. A new kind is added here. */
 #include "base/bytes.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/framed.h"
 
 #include <strings.h>

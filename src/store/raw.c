@@ -1,19 +1,10 @@
 /* The store of a raw image: each byte of the disk is at its own offset in the file. */
-#include "host/io.h"
+#include "host/file.h"
 #include "store/store.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 static int raw_size(struct store *store, uint64_t *size)
 {
-    /* Unlike fstat(), this also measures a block device. */
-    const off_t end = lseek(store->file, 0, SEEK_END);
-    if (end < 0)
-        return errno;
-    *size = (uint64_t)end;
-    return 0;
+    return host_measure(store->file, size);
 }
 
 static int raw_read(struct store *store, uint64_t offset, void *buffer, size_t size)
@@ -38,10 +29,7 @@ static uint64_t raw_next_data(struct store *store, uint64_t offset)
 
 static int raw_punch(struct store *store, uint64_t offset, uint64_t size)
 {
-    const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
-    if (TEMP_FAILURE_RETRY(fallocate(store->file, mode, (off_t)offset, (off_t)size)) == 0)
-        return 0;
-    return host_lacks(errno) ? EOPNOTSUPP : errno;
+    return host_punch_hole(store->file, offset, size);
 }
 
 static int raw_resize(struct store *store, uint64_t size)

@@ -54,6 +54,14 @@ struct store_ops {
      * longer `sequential`. */
     int (*verify_all)(struct store *store);
 
+    /* Optional, for a container that can lack parts of the disk. Returns how many of the `size`
+     * bytes at `offset` come before the first such part. Reading one fails with FATSH_E_DAMAGED. */
+    uint64_t (*present)(const struct store *store, uint64_t offset, uint64_t size);
+
+    /* Optional. The path of one of the other files that the disk is read from, or NULL past the
+     * last. */
+    const char *(*other_file)(const struct store *store, size_t index);
+
     /* Optional. Whether the disk is read from this host file, as from an extent. */
     bool (*uses_file)(const struct store *store, const struct host_status *file);
 
@@ -77,6 +85,13 @@ struct store_frame {
     struct store_ops ops;
 };
 
+/* What is known to be wrong with a container that can still be read. All zeros if nothing is. */
+struct store_damage {
+    const char *path; /* of the file */
+    const char *text; /* follows the file's name, as in "is cut short" */
+    bool taints_all;  /* any byte that is read may be wrong */
+};
+
 struct store {
     /* The owner sets these. */
     struct env *env;
@@ -93,13 +108,14 @@ struct store {
     /* Opening the store sets these. */
     const struct store_ops *ops;
     void *state; /* the implementation's own */
-    /* Reading at an offset can take as long as reading all that lies before it, so callers leave
-     * out the reads that they can do without. */
+    /* Reading at an offset can take as long as reading all that lies before it, or the end of
+     * the disk may be missing. So callers leave out the reads that they can do without. */
     bool sequential;
     /* The disk depends on other files, so this file's times do not show that it is unchanged. */
     bool uses_other_files;
-    bool is_cut_short;  /* a file ends before its tables do, and opening has cleared `writable` */
     bool has_snapshots; /* the file holds earlier states of the disk too */
+    struct store_damage damage;
+    const char *unwritable; /* why opening has cleared `writable`, or NULL */
     struct store_frame frame;
     fatsh_status failure; /* see STORE_FAILED */
 };
@@ -192,7 +208,8 @@ static inline void store_close(struct store *store)
         store->ops->close(store);
     store->ops = NULL;
     store->state = NULL;
-    store->sequential = store->uses_other_files = store->has_snapshots = store->is_cut_short =
-        false;
+    store->sequential = store->uses_other_files = store->has_snapshots = false;
+    store->damage = (struct store_damage){0};
+    store->unwritable = NULL;
     store->frame = (struct store_frame){0};
 }

@@ -4,7 +4,11 @@
 /* How much of a range the image has. A truncated image is read as far as it goes. */
 static uint64_t length_in_image(const struct fs *fs, uint64_t offset, uint64_t length)
 {
-    const uint64_t end = fs->disk->size - fs->disk->size % fs->disk->io.sector_size;
+    const struct disk *disk = fs->disk;
+    const uint64_t present =
+        image_present(disk->image, disk->start + offset,
+                      MIN(length + disk->io.sector_size, disk->size - MIN(offset, disk->size)));
+    const uint64_t end = offset + present - (offset + present) % disk->io.sector_size;
     return offset < end ? MIN(length, end - offset) : 0;
 }
 
@@ -48,7 +52,9 @@ fatsh_status data_read(struct fs *fs, struct inode *inode, uint64_t position, ui
         if (stored)
             TRY(disk_check_range(fs->disk, offset, 1));
         if (stored && position < valid) {
+            /* If none of it is there, reading a byte fails with the cause. */
             length = length_in_image(fs, offset, length);
+            length += length == 0;
             TRY(disk_read(fs->disk, offset, buffer + *done, (size_t)length));
         } else {
             memset(buffer + *done, 0, (size_t)length);

@@ -56,6 +56,9 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
         TRY(data_read(fs, inode, length, &byte, 1, &got));
     }
     TRY(inode_require_sound(fs, inode));
+    const struct store_damage *damage = image_damage(volume->image);
+    if (damage && damage->taints_all)
+        return fail_damaged(fs->env, "it may be wrong, since %s %s", damage->path, damage->text);
     /* The blocks of a deleted file are free, and its entry says how far they are to be trusted. */
     if (inode->node.verdict)
         return FATSH_OK;

@@ -54,6 +54,16 @@ bool journal_exists(const struct image *image)
     return false;
 }
 
+bool journal_awaits_recovery(const char *image_path)
+{
+    char path[PATH_MAX];
+    struct image image = {.path = (char *)image_path};
+    for (enum journal_place place = 0; place < JOURNAL_PLACES; place++)
+        if (journal_path(&image, place, path) && !journal_is_void(path))
+            return true;
+    return false;
+}
+
 void journal_discard(const struct image *image)
 {
     assert(image->exclusive); /* invariant 4 */

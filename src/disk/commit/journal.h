@@ -93,6 +93,10 @@ bool journal_is_void(const char *path);
 /* Whether the image has a journal in any place. */
 bool journal_exists(const struct image *image);
 
+/* Whether a regular file that is not open as an image has a journal with something in it. The path
+ * is absolute, with links resolved. */
+bool journal_awaits_recovery(const char *image_path);
+
 /* Removes the image's journals without reading them. */
 void journal_discard(const struct image *image);
 

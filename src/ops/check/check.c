@@ -248,6 +248,23 @@ static fatsh_status repair(fatsh_volume *volume, struct pass *pass)
     return status;
 }
 
+/* What is left of the volume is checked too, as far as that goes. */
+static fatsh_status check_in_damaged_container(fatsh_volume *volume, struct pass *pass)
+{
+    const struct store_damage damage = *image_damage(volume->image);
+    struct env *env = volume->fs.env;
+    struct checker checker = pass->checker;
+    checker.fs = &volume->fs;
+    TRY(text_join(env, &checker.path, "/"));
+    found_unrepairable(&checker, "container", NULL, "the file %s %s", damage.path, damage.text);
+    array_free(&checker.path);
+    const fatsh_status status = plain_check(volume, pass);
+    if (status != FATSH_OK && status != FATSH_E_DAMAGED)
+        return status;
+    return fail(env, FATSH_E_DAMAGED,
+                "the container is damaged, which no repair of the volume mends");
+}
+
 fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,
                          void *user)
 {
@@ -260,6 +277,8 @@ fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn 
         return fail_at(env, FATSH_E_BUSY, name, "the image is being walked");
     if (!(flags & FATSH_REPAIR))
         TRY(volume_verify_image(volume));
+    if (!(flags & FATSH_REPAIR) && image_damage(volume->image))
+        return error_prefix(env, name, check_in_damaged_container(volume, &pass));
     TRY(error_prefix(env, name,
                      flags & FATSH_REPAIR ? repair(volume, &pass) : plain_check(volume, &pass)));
     const unsigned long damage = pass.checker.damage;

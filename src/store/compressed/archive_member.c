@@ -1,6 +1,6 @@
 /* Finding the one member of an archive that is a disk image. */
 #include "base/text.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/compressed/archive_reader.h"
 #include "store/compressed/scratch.h"
 #include "store/framed.h"
@@ -29,9 +29,11 @@ static uint64_t entry_size(const struct archive_reader *reader)
     return size > 0 ? (uint64_t)size : 0;
 }
 
+/* What was packed from a pipe or a device is recorded as one, though it has the bytes. */
 static bool entry_is_file(const struct archive_reader *reader)
 {
-    return reader->call.archive_entry_filetype(reader->entry) == AE_IFREG;
+    const unsigned type = reader->call.archive_entry_filetype(reader->entry);
+    return type == AE_IFREG || (type != AE_IFDIR && type != AE_IFLNK && entry_size(reader) > 0);
 }
 
 static void add_entry(struct members *members, const struct archive_reader *reader)

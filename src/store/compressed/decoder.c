@@ -2,10 +2,9 @@
 #include "store/compressed/decoder.h"
 
 #include "base/text.h"
-#include "host/io.h"
+#include "host/file.h"
 
 #include <assert.h>
-#include <errno.h>
 
 enum { LONGEST_SIGNATURE = 16 };
 
@@ -60,13 +59,12 @@ fatsh_status decoder_fill(struct decoder *decoder, size_t wanted)
 
 fatsh_status decoder_open(struct decoder *decoder, struct store *store)
 {
-    struct stat file;
     decoder->store = store;
     decoder->env = store->env;
     decoder->codec = store->kind->details;
-    if (fstat(store->file, &file) != 0)
-        return fail_errno(store->env, errno);
-    decoder->file_size = (uint64_t)file.st_size;
+    const int fault = host_measure(store->file, &decoder->file_size);
+    if (fault)
+        return fail_errno(store->env, fault);
     decoder->state = calloc(1, decoder->codec->state_size);
     if (!decoder->state)
         return fail_memory(store->env);

@@ -2,12 +2,11 @@
 #include "store/compressed/scratch.h"
 
 #include "base/bytes.h"
-#include "host/io.h"
-#include "host/scratch_file.h"
+#include "host/file.h"
+#include "host/scratch.h"
 
 #include <errno.h>
 #include <stdio.h>
-#include <unistd.h>
 
 enum { HOLE_SIZE = 4096 };
 
@@ -24,10 +23,9 @@ fatsh_status scratch_file_open(struct env *env, struct scratch_file *scratch)
     if (scratch->file >= 0)
         return FATSH_OK;
     const char *folder;
-    scratch->file = host_open_scratch(&folder);
-    const int fault = errno;
+    const int fault = host_scratch_open(NULL, &scratch->file, &folder);
     snprintf(scratch->folder, sizeof scratch->folder, "%s", folder);
-    return scratch->file >= 0 ? FATSH_OK : fail_scratch(env, scratch, fault);
+    return fault ? fail_scratch(env, scratch, fault) : FATSH_OK;
 }
 
 /* Returns the end of the run of pages from `at` on that all are blank, or all are not. */
@@ -64,8 +62,6 @@ fatsh_status scratch_file_read(struct env *env, const struct scratch_file *scrat
 
 void scratch_file_close(struct scratch_file *scratch)
 {
-    if (scratch->file >= 0)
-        close(scratch->file);
-    scratch->file = -1;
+    host_close_if_open(&scratch->file);
     scratch->length = 0;
 }

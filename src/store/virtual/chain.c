@@ -4,13 +4,11 @@
 
 #include "base/bytes.h"
 #include "base/text.h"
-#include "host/io.h"
+#include "host/path.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
-#include <unistd.h>
 
 enum { MAX_BACKING_FILES = 64 };
 
@@ -95,6 +93,14 @@ static fatsh_status fail_to_open(const struct walk *walk, const struct reference
                 role_names[reference->role], reference->name, strerror(fault));
 }
 
+static fatsh_status refuse_cut(const struct walk *walk, const struct reference *reference,
+                               uint64_t size, uint64_t least_size)
+{
+    return fail(walk->env, FATSH_E_IO, "its %s '%s' is cut short: it has %s of %s",
+                role_names[reference->role], reference->name, size_text(size).text,
+                size_text(least_size).text);
+}
+
 /* A colon before any slash makes a name a protocol for QEMU, except in an extent, or a drive. */
 static bool is_relative(const struct reference *reference)
 {
@@ -104,37 +110,46 @@ static bool is_relative(const struct reference *reference)
            (*stop != ':' || (is_extent(reference) && stop[1] != '\\' && stop[1] != '/'));
 }
 
+static bool is_below(const char *path, const char *folder)
+{
+    const size_t length = folder[1] ? strlen(folder) : 0;
+    return strncmp(path, folder, length) == 0 && (!path[length] || path[length] == '/');
+}
+
 /* Opens nothing, since opening a device or a pipe can have effects. */
 static fatsh_status resolve(const struct walk *walk, const struct reference *reference,
-                            char path[static PATH_MAX], struct stat *file)
+                            char path[static PATH_MAX], struct host_status *file)
 {
-    char folder[PATH_MAX], real_folder[PATH_MAX], real[PATH_MAX];
+    char folder[PATH_MAX], *real_folder = NULL, *real = NULL;
     if (!is_relative(reference))
         return refuse(walk, reference, "is not a relative path");
     snprintf(folder, sizeof folder, "%.*s", (int)(strrchr(walk->path, '/') - walk->path + 1),
              walk->path);
     if (snprintf(path, PATH_MAX, "%s%s", folder, reference->name) >= PATH_MAX)
         return fail_to_open(walk, reference, ENAMETOOLONG);
-    if (!realpath(folder, real_folder) || !realpath(path, real) || stat(real, file) != 0) {
-        const int fault = errno;
-        if (strncmp(reference->name, "../", 3) == 0)
-            return refuse(walk, reference, "leads out of the folder");
-        return fail_to_open(walk, reference, fault);
-    }
-    const size_t length = real_folder[1] ? strlen(real_folder) : 0;
-    if (strncmp(real, real_folder, length) != 0 || (real[length] && real[length] != '/'))
+    int fault = host_real_path(folder, &real_folder);
+    if (!fault)
+        fault = host_real_path(path, &real);
+    if (!fault)
+        fault = host_examine(real, file);
+    const bool leads_out =
+        fault ? strncmp(reference->name, "../", 3) == 0 : !is_below(real, real_folder);
+    free(real_folder);
+    free(real);
+    if (leads_out)
         return refuse(walk, reference, "leads out of the folder");
-    return S_ISREG(file->st_mode) ? FATSH_OK : refuse(walk, reference, "is not a regular file");
+    if (fault)
+        return fail_to_open(walk, reference, fault);
+    return file->kind == HOST_REGULAR ? FATSH_OK : refuse(walk, reference, "is not a regular file");
 }
 
-static fatsh_status add_file(struct walk *walk, const char *path, const struct stat *file,
+static fatsh_status add_file(struct walk *walk, const char *path, const struct host_status *file,
                              struct chain_file entry)
 {
     struct chain *chain = walk->chain;
     TRY(array_reserve(walk->env, &chain->files, 1));
     entry.path = strdup(path);
-    entry.device = file->st_dev;
-    entry.inode = file->st_ino;
+    entry.status = *file;
     if (!entry.path)
         return fail_memory(walk->env);
     chain->files.items[chain->files.count++] = entry;
@@ -148,27 +163,25 @@ static fatsh_status add_reference(struct walk *walk, const struct reference *ref
 {
     const struct chain_file entry = {.level = walk->level + (reference->role == ROLE_BACKING_FILE),
                                      .is_flat = reference->role == ROLE_FLAT_EXTENT};
-    struct stat file;
+    struct host_status file;
     TRY(resolve(walk, reference, path, &file));
     for (size_t i = 0; i < walk->chain->files.count; i++) {
         const struct chain_file *other = &walk->chain->files.items[i];
-        if (other->device == file.st_dev && other->inode == file.st_ino &&
+        if (host_same_file(&other->status, &file) &&
             !(other->is_flat && entry.is_flat && other->level == entry.level))
             return fail(walk->env, FATSH_E_IO,
                         "its %s '%s' is already a part of the disk, which makes a loop",
                         role_names[reference->role], reference->name);
     }
-    if ((uint64_t)file.st_size < reference->least_size)
-        return fail(walk->env, FATSH_E_IO, "its %s '%s' is cut short: it has %s of %s",
-                    role_names[reference->role], reference->name,
-                    size_text((uint64_t)file.st_size).text, size_text(reference->least_size).text);
+    if (file.size < reference->least_size)
+        return refuse_cut(walk, reference, file.size, reference->least_size);
     return add_file(walk, path, &file, entry);
 }
 
 static fatsh_status open_reference(struct walk *walk, const struct reference *reference,
                                    const char *path, int *file)
 {
-    const int fault = host_open_existing(walk->env, AT_FDCWD, path, O_RDONLY, file);
+    const int fault = host_open_file(walk->env, HOST_WORKING_FOLDER, path, HOST_READ, file);
     return fault ? fail_to_open(walk, reference, fault) : FATSH_OK;
 }
 
@@ -181,33 +194,90 @@ static fatsh_status inside(struct walk *walk, const struct reference *reference,
     return status;
 }
 
-/* Notes whether the file that was added last ends before its tables do. */
-static void note_cut(struct walk *walk, int file, uint64_t least_size)
-{
-    struct chain *chain = walk->chain;
-    struct stat own;
-    if (fstat(file, &own) == 0 && (uint64_t)own.st_size < least_size && !chain->cut_short)
-        chain->cut_short = chain->files.items[chain->files.count - 1].path;
-}
-
 /* QEMU joins an extent's name to the descriptor's folder by itself, as resolve() does. */
 static fatsh_status follow_part(struct walk *walk, const struct reference *reference)
 {
     char path[PATH_MAX];
-    int file;
     TRY(add_reference(walk, reference, path));
     if (reference->role == ROLE_DATA_FILE) {
         put_option(walk, "data-file.driver", "file");
         put_option(walk, "data-file.filename", path);
     }
-    if (reference->role != ROLE_SPARSE_EXTENT)
-        return FATSH_OK;
-    TRY(open_reference(walk, reference, path, &file));
-    uint64_t least_size = 0;
-    const fatsh_status status = vmdk_check_extent(walk->env, file, &least_size);
-    note_cut(walk, file, least_size);
-    close(file);
+    return FATSH_OK;
+}
+
+/* ---- What is missing ---- */
+
+static void begin_file(struct mapping *mapping, const struct chain_file *entry, int file,
+                       struct range part)
+{
+    mapping->file = file;
+    mapping->file_size = mapping->data_size = entry->status.size;
+    mapping->part = part;
+    mapping->least_data_size = mapping->table_bytes = 0;
+    mapping->is_cut_short = false;
+}
+
+static void end_file(struct chain *chain, const struct mapping *mapping,
+                     const struct chain_file *entry)
+{
+    if (mapping->is_cut_short)
+        chain->cut_short = entry->path;
+}
+
+static fatsh_status map_extent(struct walk *walk, const struct reference *reference,
+                               const struct chain_file *entry, uint64_t start,
+                               struct mapping *mapping)
+{
+    int file;
+    if (reference->length > INT64_MAX - start)
+        return fail(walk->env, FATSH_E_IO, "its extents add up to an impossible size");
+    begin_file(mapping, entry, -1, (struct range){start, start + reference->length});
+    if (reference->role == ROLE_FLAT_EXTENT)
+        return mapping_add_whole(mapping, 0, reference->length, 0);
+    TRY(open_reference(walk, reference, entry->path, &file));
+    mapping->file = file;
+    const fatsh_status status = vmdk_map_extent(mapping);
+    host_close_if_open(&file);
+    end_file(walk->chain, mapping, entry);
     return inside(walk, reference, status);
+}
+
+/* `entries` are the disk's own file, and then those of its references in their order. */
+static fatsh_status map_disk(struct walk *walk, const struct format *format, int file,
+                             const struct header *header, const struct chain_file *entries,
+                             struct mapping *mapping)
+{
+    const struct reference *references = header->references.items;
+    const size_t count = header->references.count;
+    const bool has_data_file = count > 0 && references[0].role == ROLE_DATA_FILE;
+    begin_file(mapping, entries, file, (struct range){0, INT64_MAX});
+    if (has_data_file)
+        mapping->data_size = entries[1].status.size;
+    TRY(format->map(mapping, header));
+    if (has_data_file && mapping->is_cut_short && mapping->least_data_size > mapping->data_size)
+        return refuse_cut(walk, references, mapping->data_size, mapping->least_data_size);
+    end_file(walk->chain, mapping, entries);
+    walk->chain->least_size = mapping->least_data_size;
+    uint64_t start = 0;
+    for (size_t i = 0; i < count && is_extent(&references[i]); start += references[i++].length)
+        TRY(map_extent(walk, &references[i], &entries[1 + i], start, mapping));
+    return FATSH_OK;
+}
+
+/* Turns `chain->missing` from what the backing file lacks into what this disk does. */
+static fatsh_status find_missing(struct walk *walk, const struct format *format, int file,
+                                 const struct header *header, const struct chain_file *entries)
+{
+    range_list *missing = &walk->chain->missing;
+    struct mapping mapping = {.env = walk->env, .needs_held = missing->count > 0};
+    fatsh_status status = map_disk(walk, format, file, header, entries, &mapping);
+    if (status == FATSH_OK)
+        status = mapping_inherit(&mapping, missing);
+    array_free(missing);
+    *missing = mapping.missing;
+    array_free(&mapping.held);
+    return status;
 }
 
 /* ---- The chain of backing files ---- */
@@ -252,17 +322,21 @@ static fatsh_status follow_backing(struct walk *walk, const struct reference *re
     if (status == FATSH_OK)
         status = follow_disk(walk, file, &header);
     header_free(&header);
-    close(file);
+    host_close_if_open(&file);
     return status == FATSH_E_LIMIT ? status : inside(walk, reference, status);
 }
 
 static fatsh_status follow_disk(struct walk *walk, int file, struct header *header)
 {
+    struct chain *chain = walk->chain;
+    const struct format *format = walk->format;
+    const size_t own = chain->files.count - 1;
     put_disk(walk);
-    if (!walk->format)
+    if (!format)
         return FATSH_OK;
-    TRY(walk->format->read_header(walk->env, file, header));
-    note_cut(walk, file, header->least_size);
+    TRY(format->read_header(walk->env, file, header));
+    if (header->is_marked_corrupt)
+        chain->corrupt = chain->files.items[own].path;
     const struct reference *backing = NULL;
     for (size_t i = 0; i < header->references.count; i++) {
         const struct reference *reference = &header->references.items[i];
@@ -272,21 +346,22 @@ static fatsh_status follow_disk(struct walk *walk, int file, struct header *head
             TRY(follow_part(walk, reference));
     }
     if (backing)
-        return follow_backing(walk, backing, header->backing_driver);
+        TRY(follow_backing(walk, backing, header->backing_driver));
     /* Should QEMU find a name where we found none, it is not to follow it. */
-    if (walk->format->has_backing)
+    else if (format->has_backing)
         put_option(walk, "backing", "");
-    return FATSH_OK;
+    return find_missing(walk, format, file, header, &chain->files.items[own]);
 }
 
 fatsh_status chain_read(struct env *env, const struct format *format, const char *path, int file,
                         struct chain *chain)
 {
     struct walk walk = {.env = env, .chain = chain, .format = format, .path = path};
-    struct stat own;
+    struct host_status own;
     *chain = (struct chain){0};
-    if (fstat(file, &own) != 0)
-        return fail_errno(env, errno);
+    const int fault = host_examine_open(file, &own);
+    if (fault)
+        return fail_errno(env, fault);
     TRY(add_file(&walk, path, &own, (struct chain_file){0}));
     const fatsh_status status = follow_disk(&walk, file, &chain->header);
     chain->options = walk.options.items;
@@ -298,6 +373,7 @@ void chain_free(struct chain *chain)
     for (size_t i = 0; i < chain->files.count; i++)
         free(chain->files.items[i].path);
     array_free(&chain->files);
+    array_free(&chain->missing);
     header_free(&chain->header);
     free(chain->options);
     chain->options = NULL;

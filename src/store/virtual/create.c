@@ -1,11 +1,11 @@
 /* Having qemu-img convert a raw image. Neither file needs a name, so a kill leaves nothing. */
 #include "store/virtual/create.h"
 
+#include "host/file.h"
 #include "store/virtual/format.h"
 #include "store/virtual/server.h"
 
-#include <errno.h>
-#include <sys/stat.h>
+#include <string.h>
 
 fatsh_status virtual_disk_require_creation(struct env *env)
 {
@@ -17,9 +17,10 @@ fatsh_status virtual_disk_require_creation(struct env *env)
 fatsh_status virtual_disk_create(const struct store_kind *kind, const struct store *raw, int file)
 {
     const struct format *format = kind->details;
-    struct stat source;
-    if (fstat(raw->file, &source) != 0)
-        return fail_errno(raw->env, errno);
+    uint64_t size;
+    const int fault = host_measure(raw->file, &size);
+    if (fault)
+        return fail_errno(raw->env, fault);
     /* With one request at a time, the blocks are allocated in the same order on every run. */
     const char *const arguments[] = {"qemu-img",
                                      "convert",
@@ -32,14 +33,13 @@ fatsh_status virtual_disk_create(const struct store_kind *kind, const struct sto
                                      format->driver,
                                      "-o",
                                      format->creation_options,
-                                     PROCESS_FIRST_PATH,
-                                     PROCESS_SECOND_PATH,
+                                     host_helper_paths[0],
+                                     host_helper_paths[1],
                                      NULL};
     TRY(process_run(raw->env,
-                    &(struct process_request){.arguments = arguments, .files = {raw->file, file}}));
-    const struct new_disk disk = {.env = raw->env,
-                                  .file = file,
-                                  .name = strrchr(raw->path, '/') + 1,
-                                  .size = (uint64_t)source.st_size};
+                    &(struct process_request){.arguments = arguments, .files = {raw->file, file}},
+                    NULL));
+    const struct new_disk disk = {
+        .env = raw->env, .file = file, .name = strrchr(raw->path, '/') + 1, .size = size};
     return format->finish ? format->finish(&disk) : FATSH_OK;
 }

@@ -4,6 +4,7 @@
 
 #include "base/array.h"
 #include "store/store.h"
+#include "store/virtual/mapping.h"
 
 enum reference_role { ROLE_BACKING_FILE, ROLE_DATA_FILE, ROLE_FLAT_EXTENT, ROLE_SPARSE_EXTENT };
 
@@ -11,15 +12,17 @@ enum reference_role { ROLE_BACKING_FILE, ROLE_DATA_FILE, ROLE_FLAT_EXTENT, ROLE_
 struct reference {
     enum reference_role role;
     char *name;
-    uint64_t least_size; /* of the file */
+    uint64_t least_size; /* of the file of a flat extent */
+    uint64_t length;     /* of the part of the disk that an extent holds */
 };
 
 struct header {
     ARRAY(struct reference) references;
     char backing_driver[16]; /* QEMU's name for the backing file's format, or "" */
-    uint64_t least_size;     /* of the file, as far as its tables show; else 0 */
     bool has_snapshots;
-    bool needs_replay; /* QEMU can open the file only for writing */
+    bool is_marked_corrupt;
+    bool has_long_descriptor; /* an old QEMU would cut it off at the first write */
+    bool needs_replay;        /* QEMU can open the file only for writing */
     struct {
         uint64_t offset;     /* of the table of blocks in the file */
         uint32_t block_size; /* 0 if there is no such table */
@@ -40,11 +43,15 @@ struct format {
     const char *creation_options; /* for qemu-img's -o */
     bool has_backing;             /* the format can name a backing file */
     bool frees_zeros;             /* zeroing a range gives its space back */
+    bool needs_whole_file;        /* QEMU refuses a file that is cut short */
 
     bool (*recognise)(const struct store_sample *sample);
 
     /* Fails for a disk that must not be opened. The header starts out as zeros. */
     fatsh_status (*read_header)(struct env *env, int file, struct header *header);
+
+    /* Adds what `mapping->file` holds to the mapping. It follows read_header(). */
+    fatsh_status (*map)(struct mapping *mapping, const struct header *header);
 
     /* Optional. Corrects a file that qemu-img has just made, and under SOURCE_DATE_EPOCH replaces
      * whatever is random in it. */
@@ -65,8 +72,8 @@ bool vdi_recognise(const struct store_sample *sample);
 bool vmdk_recognise(const struct store_sample *sample);        /* all but the next */
 bool vmdk_stream_recognise(const struct store_sample *sample); /* streamOptimized */
 
-/* Fails for a sparse extent that would lead QEMU to further files. */
-fatsh_status vmdk_check_extent(struct env *env, int file, uint64_t *least_size);
+/* As map(), for a sparse extent. It fails for one that would lead QEMU to further files. */
+fatsh_status vmdk_map_extent(struct mapping *mapping);
 
 /* QEMU does not tell which parts of a VHDX are unallocated. This skips some that are, from `offset`
  * on, and returns where it stopped. */

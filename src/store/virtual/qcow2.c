@@ -2,14 +2,15 @@
 #include "base/bytes.h"
 #include "store/virtual/format.h"
 
-#include <errno.h>
 #include <stdio.h>
 
 enum { VERSION = 4, BACKING_OFFSET = 8, BACKING_LENGTH = 16, CLUSTER_BITS = 20, ENCRYPTION = 32 };
-enum { L1_ENTRIES = 36, L1_TABLE = 40, SNAPSHOTS = 60, MAX_L1_ENTRIES = 4 << 20 };
+enum { DISK_SIZE = 24, L1_ENTRIES = 36, L1_TABLE = 40, SNAPSHOTS = 60, SUBCLUSTERS = 32 };
 enum { REFCOUNT_TABLE = 48, REFCOUNT_ORDER = 96, VERSION_2_ORDER = 4, MAX_ORDER = 6 };
 enum { INCOMPATIBLE_FEATURES = 72, HEADER_LENGTH = 100, VERSION_2_LENGTH = 72 };
 enum {
+    IS_DIRTY = 1 << 0, /* the reference counts may be out of date */
+    IS_CORRUPT = 1 << 1,
     HAS_DATA_FILE = 1 << 2,
     HAS_EXTENDED_L2 = 1 << 4,
     MIN_CLUSTER_BITS = 9,
@@ -20,6 +21,10 @@ enum {
 #define OFFSET_MASK UINT64_C(0x00FFFFFFFFFFFE00)
 #define READS_AS_ZEROS 1U
 #define IS_COMPRESSED (UINT64_C(1) << 62)
+#define IS_COPIED (UINT64_C(1) << 63)
+
+/* Reading all the tables of a file of this size takes less time than starting QEMU. */
+#define SMALL_FILE (4 * GIB)
 
 #define EXTENSION_BACKING_FORMAT 0xE2792ACAU
 #define EXTENSION_DATA_FILE 0x44415441U
@@ -29,9 +34,21 @@ bool qcow2_recognise(const struct store_sample *sample)
     return memcmp(sample->head, "QFI\xFB", 4) == 0 && be32(sample->head + VERSION) >= 2;
 }
 
-static uint64_t read_offset(const uint8_t *at)
+static uint32_t features_of(const uint8_t *head)
 {
-    return (uint64_t)be32(at) << 32 | be32(at + 4);
+    return be32(head + VERSION) == 2 ? 0 : be32(head + INCOMPATIBLE_FEATURES + 4);
+}
+
+static uint32_t refcount_order(const uint8_t *head)
+{
+    return be32(head + VERSION) == 2 ? VERSION_2_ORDER : be32(head + REFCOUNT_ORDER);
+}
+
+static bool is_valid(const uint8_t *head)
+{
+    const uint32_t bits = be32(head + CLUSTER_BITS);
+    return bits >= MIN_CLUSTER_BITS && bits <= MAX_CLUSTER_BITS &&
+           refcount_order(head) <= MAX_ORDER;
 }
 
 static fatsh_status refuse_header(struct env *env)
@@ -43,7 +60,7 @@ static fatsh_status read_extensions(struct env *env, const uint8_t *cluster, uin
                                     struct header *header)
 {
     const bool is_old = be32(cluster + VERSION) == 2;
-    const bool is_external = !is_old && (be32(cluster + INCOMPATIBLE_FEATURES + 4) & HAS_DATA_FILE);
+    const bool is_external = features_of(cluster) & HAS_DATA_FILE;
     uint64_t at = is_old ? VERSION_2_LENGTH : be32(cluster + HEADER_LENGTH);
     while (at + 8 <= end && be32(cluster + at) != 0) {
         const uint32_t type = be32(cluster + at), length = be32(cluster + at + 4);
@@ -71,7 +88,7 @@ static fatsh_status read_first_cluster(struct env *env, int file, uint8_t *clust
 {
     char name[MAX_NAME + 1] = "";
     TRY(format_read(env, file, cluster, size, 0));
-    const uint64_t offset = read_offset(cluster + BACKING_OFFSET);
+    const uint64_t offset = be64(cluster + BACKING_OFFSET);
     const uint32_t length = offset ? be32(cluster + BACKING_LENGTH) : 0;
     if (offset > size || length > MIN(MAX_NAME, size - offset))
         return refuse_header(env);
@@ -87,95 +104,124 @@ static size_t without_final_zeros(const uint8_t *bytes, size_t size)
     return size;
 }
 
-static bool has_data_file(const struct header *header)
+static uint64_t cluster_size(const uint8_t *head)
 {
-    return header->references.count > 0 && header->references.items[0].role == ROLE_DATA_FILE;
+    return UINT64_C(1) << be32(head + CLUSTER_BITS);
 }
 
-/* Finds the least size of the file, and of its data file, from the tables that map the disk. Each
- * cluster in them must begin inside its file. `cluster` is overwritten. */
-static fatsh_status measure_mapping(struct env *env, int file, uint8_t *cluster, size_t size,
-                                    uint64_t file_size, struct header *header)
+static size_t l2_entry_size(const uint8_t *head)
 {
-    TRY(format_read(env, file, cluster, size, 0));
-    const uint32_t features =
-        be32(cluster + VERSION) == 2 ? 0 : be32(cluster + INCOMPATIBLE_FEATURES + 4);
-    const size_t entry_size = features & HAS_EXTENDED_L2 ? 16 : 8;
-    const uint64_t compressed_mask = (UINT64_C(1) << (70 - be32(cluster + CLUSTER_BITS))) - 1;
-    const uint64_t l1_table = read_offset(cluster + L1_TABLE);
-    const uint64_t tables = MIN(be32(cluster + L1_ENTRIES), MAX_L1_ENTRIES);
-    uint64_t *own_size = &header->least_size;
-    uint64_t *data_size =
-        has_data_file(header) ? &header->references.items[0].least_size : own_size;
-    *own_size = MAX(*own_size, l1_table + 1);
-    /* In a damaged file the entries could name more tables than there is room for. */
-    for (uint64_t i = 0, seen = 0; i < tables && seen <= file_size; i++) {
-        TRY(env_progress(env, 0));
-        TRY(format_read(env, file, cluster, 8, l1_table + 8 * i));
-        const uint64_t table = read_offset(cluster) & OFFSET_MASK;
-        if (!table)
-            continue;
-        *own_size = MAX(*own_size, table + 1);
-        seen += size;
-        TRY(format_read(env, file, cluster, size, table));
-        for (size_t at = 0; at < size; at += entry_size) {
-            const uint64_t entry = read_offset(cluster + at);
-            if (entry & IS_COMPRESSED)
-                *data_size = MAX(*data_size, (entry & compressed_mask) + 1);
-            else if ((entry & OFFSET_MASK) && !(entry & READS_AS_ZEROS))
-                *data_size = MAX(*data_size, (entry & OFFSET_MASK) + 1);
-        }
+    return features_of(head) & HAS_EXTENDED_L2 ? 16 : 8;
+}
+
+/* The entry gives the place, and how many further sectors the data reaches into. */
+static uint64_t least_size_for_compressed(const uint8_t *head, uint64_t entry)
+{
+    const unsigned shift = 70 - be32(head + CLUSTER_BITS);
+    const uint64_t place = entry & ((UINT64_C(1) << shift) - 1);
+    const uint64_t sectors = (entry & (IS_COMPRESSED - 1)) >> shift;
+    return MAX(place, (place / 512 + sectors) * 512) + 1;
+}
+
+static fatsh_status map_cluster(struct mapping *mapping, const void *head, const uint8_t *bytes,
+                                uint64_t start)
+{
+    const uint64_t entry = be64(bytes), place = entry & OFFSET_MASK;
+    const uint64_t size = cluster_size(head);
+    if (entry & IS_COMPRESSED)
+        return mapping_add_whole(mapping, start, size, least_size_for_compressed(head, entry));
+    if (!(features_of(head) & HAS_EXTENDED_L2)) {
+        if (entry & READS_AS_ZEROS)
+            return mapping_add_whole(mapping, start, size, 0);
+        /* In a data file, 0 is a place like any other. */
+        return place || (entry & IS_COPIED) ? mapping_add_stored(mapping, start, size, place)
+                                            : FATSH_OK;
+    }
+    const uint32_t zeros = be32(bytes + 8), stored = be32(bytes + 12);
+    const uint64_t piece = size / SUBCLUSTERS;
+    for (unsigned i = 0; i < SUBCLUSTERS; i++) {
+        if (stored >> i & 1)
+            TRY(mapping_add_stored(mapping, start + i * piece, piece, place + i * piece));
+        else if (zeros >> i & 1)
+            TRY(mapping_add_whole(mapping, start + i * piece, piece, 0));
     }
     return FATSH_OK;
 }
 
-/* The last cluster with a reference count begins inside the file, unless the file is cut short or a
- * write has failed. Only then, or for a data file, are all the tables read, to tell which.
- * `cluster` holds the first one, and is overwritten. The first cluster of the table of counts
- * covers 16 TiB as a rule. */
-static fatsh_status find_least_size(struct env *env, int file, uint8_t *cluster, size_t size,
-                                    struct header *header)
+static fatsh_status map_l2_table(struct mapping *mapping, const void *head, const uint8_t *entry,
+                                 uint64_t start)
 {
-    const uint32_t order =
-        be32(cluster + VERSION) == 2 ? VERSION_2_ORDER : be32(cluster + REFCOUNT_ORDER);
-    if (order > MAX_ORDER)
-        return refuse_header(env);
-    TRY(format_read(env, file, cluster, size, read_offset(cluster + REFCOUNT_TABLE)));
+    const struct mapping_table table = {.offset = be64(entry) & OFFSET_MASK,
+                                        .entries = cluster_size(head) / l2_entry_size(head),
+                                        .entry_size = l2_entry_size(head),
+                                        .start = start,
+                                        .span = cluster_size(head)};
+    return table.offset ? mapping_walk(mapping, table, map_cluster, head) : FATSH_OK;
+}
+
+/* Finds whether the last cluster that has a reference count lies inside the file. It does unless
+ * the file is cut short, or ends with a part of a cluster, or a write has failed. The first cluster
+ * of the table of counts covers 16 TiB as a rule. */
+static fatsh_status counts_show_whole_file(struct mapping *mapping, const uint8_t *head,
+                                           uint8_t *cluster, bool *is_whole)
+{
+    const size_t size = (size_t)cluster_size(head);
+    const uint64_t table = be64(head + REFCOUNT_TABLE);
+    TRY(format_read(mapping->env, mapping->file, cluster, size, table));
     const uint64_t blocks = divide_up(without_final_zeros(cluster, size), 8);
-    if (blocks == 0)
+    const uint64_t last_block = blocks > 0 ? be64(cluster + 8 * (blocks - 1)) : 0;
+    mapping->is_cut_short = MAX(table, last_block) >= mapping->file_size;
+    if (blocks == 0 || mapping->is_cut_short || MAX(table, last_block) + size > mapping->file_size)
         return FATSH_OK;
-    const uint64_t last_block = read_offset(cluster + 8 * (blocks - 1));
-    TRY(format_read(env, file, cluster, size, last_block));
+    TRY(format_read(mapping->env, mapping->file, cluster, size, last_block));
     const uint64_t used = without_final_zeros(cluster, size);
-    header->least_size = last_block + 1;
-    if (used == 0)
+    const uint64_t clusters =
+        divide_up(((blocks - 1) * size + used) * 8, UINT64_C(1) << refcount_order(head));
+    *is_whole = used > 0 && clusters <= mapping->file_size / size;
+    return FATSH_OK;
+}
+
+static fatsh_status map(struct mapping *mapping, const struct header *header)
+{
+    uint8_t head[HEADER_LENGTH];
+    (void)header;
+    TRY(format_read(mapping->env, mapping->file, head, sizeof head, 0));
+    if (!is_valid(head))
+        return refuse_header(mapping->env);
+    const uint64_t size = cluster_size(head);
+    uint8_t *cluster = malloc((size_t)size);
+    bool is_whole = false;
+    const fatsh_status status = cluster ? counts_show_whole_file(mapping, head, cluster, &is_whole)
+                                        : fail_memory(mapping->env);
+    free(cluster);
+    TRY(status);
+    if (is_whole && mapping->file_size > SMALL_FILE && !mapping->needs_held &&
+        !(features_of(head) & (IS_DIRTY | HAS_DATA_FILE)))
         return FATSH_OK;
-    struct stat own;
-    if (fstat(file, &own) != 0)
-        return fail_errno(env, errno);
-    if (((((blocks - 1) * size + used - 1) * 8) >> order) * size < (uint64_t)own.st_size &&
-        !has_data_file(header))
-        return FATSH_OK;
-    return measure_mapping(env, file, cluster, size, (uint64_t)own.st_size, header);
+    mapping_limit(mapping, be64(head + DISK_SIZE));
+    const struct mapping_table l1 = {.offset = be64(head + L1_TABLE),
+                                     .entries = be32(head + L1_ENTRIES),
+                                     .entry_size = 8,
+                                     .span = size / l2_entry_size(head) * size};
+    return mapping_walk(mapping, l1, map_l2_table, head);
 }
 
 static fatsh_status read_header(struct env *env, int file, struct header *header)
 {
-    uint8_t start[VERSION_2_LENGTH];
+    uint8_t start[HEADER_LENGTH];
     TRY(format_read(env, file, start, sizeof start, 0));
     const uint32_t bits = be32(start + CLUSTER_BITS);
-    if (bits < MIN_CLUSTER_BITS || bits > MAX_CLUSTER_BITS)
+    if (!is_valid(start))
         return refuse_header(env);
     if (be32(start + ENCRYPTION) != 0)
         return fail(env, FATSH_E_UNSUPPORTED,
                     "this qcow2 virtual disk is encrypted; decrypt it with qemu-img convert");
+    header->is_marked_corrupt = features_of(start) & IS_CORRUPT;
     header->has_snapshots = be32(start + SNAPSHOTS) != 0;
     uint8_t *cluster = malloc((size_t)1 << bits);
     if (!cluster)
         return fail_memory(env);
-    fatsh_status status = read_first_cluster(env, file, cluster, (size_t)1 << bits, header);
-    if (status == FATSH_OK)
-        status = find_least_size(env, file, cluster, (size_t)1 << bits, header);
+    const fatsh_status status = read_first_cluster(env, file, cluster, (size_t)1 << bits, header);
     free(cluster);
     return status;
 }
@@ -188,4 +234,5 @@ const struct format qcow2_format = {.driver = "qcow2",
                                     .has_backing = true,
                                     .frees_zeros = true,
                                     .read_header = read_header,
+                                    .map = map,
                                     .qemu_repairs = true};

@@ -11,9 +11,6 @@
 #include <errno.h>
 #include <libnbd.h>
 #include <pthread.h>
-#include <sys/socket.h>
-#include <sys/un.h>
-#include <unistd.h>
 
 /* clang-format off */
 #define FUNCTIONS(X) \
@@ -57,23 +54,8 @@ fatsh_status server_require(struct env *env)
     return process_find(env, "qemu-nbd", path);
 }
 
-/* The server wants a socket to accept from. This one has an abstract name, which the kernel
- * chooses, and room for one waiting connection. If another process takes that first, ours fails;
- * after ours, the shutdown refuses all others. */
-static int connect_privately(int listener, int client)
-{
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    struct sockaddr *generic = (struct sockaddr *)&address;
-    socklen_t size = sizeof address;
-    if (bind(listener, generic, sizeof address.sun_family) != 0 || listen(listener, 0) != 0 ||
-        getsockname(listener, generic, &size) != 0 || connect(client, generic, size) != 0 ||
-        shutdown(listener, SHUT_RD) != 0)
-        return errno;
-    return 0;
-}
-
-static fatsh_status start_process(struct env *env, const struct server_request *request, int client,
-                                  struct process *process)
+static fatsh_status start_process(struct env *env, const struct server_request *request,
+                                  int listener, struct process *process)
 {
     /* In the unsafe mode a flush still writes QEMU's tables to the file, and in their order. It
      * only leaves out the wait for stable storage. */
@@ -83,16 +65,8 @@ static fatsh_status start_process(struct env *env, const struct server_request *
                                      "--image-opts",
                                      request->options,
                                      NULL};
-    const int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (listener < 0)
-        return fail_errno(env, errno);
-    const struct process_request launch = {arguments, {listener, request->file}, true};
-    const int fault = connect_privately(listener, client);
-    const fatsh_status status =
-        fault ? fail(env, FATSH_E_IO, "no socket for qemu-nbd: %s", strerror(fault))
-              : process_start(env, &launch, process);
-    close(listener);
-    return status;
+    return process_start(env, &(struct process_request){arguments, {listener, request->file}, true},
+                         process);
 }
 
 /* Takes `*client` over, and sets it to -1, once libnbd will close it. */
@@ -127,11 +101,13 @@ fatsh_status server_start(struct env *env, const struct server_request *request,
                           struct server *server)
 {
     *server = (struct server){0};
-    int client = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (client < 0)
-        return fail_errno(env, errno);
+    int listener, client;
+    const int fault = host_open_private_socket(&listener, &client);
+    if (fault)
+        return fail(env, FATSH_E_IO, "no socket for qemu-nbd: %s", strerror(fault));
     /* The library is loaded while the server starts. */
-    fatsh_status status = start_process(env, request, client, &server->process);
+    fatsh_status status = start_process(env, request, listener, &server->process);
+    host_close_if_open(&listener);
     if (status == FATSH_OK)
         status = load_library(env);
     if (status == FATSH_OK)
@@ -140,11 +116,10 @@ fatsh_status server_start(struct env *env, const struct server_request *request,
         status = fail_memory(env);
     if (status == FATSH_OK && negotiate(server, &client)) {
         /* While it started, it could have missed a SIGTERM. */
-        process_end_gently(&server->process);
+        host_helper_end_gently(&server->process.helper);
         return FATSH_OK;
     }
-    if (client >= 0)
-        close(client);
+    host_close_if_open(&client);
     server_stop(server);
     return status == FATSH_OK ? explain_refusal(env, server->process.message) : status;
 }

@@ -1,6 +1,6 @@
 /* The header of a VDI file. Numbers are little-endian. */
 #include "base/bytes.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/virtual/format.h"
 
 #define MAGIC 0xBEDA107FU
@@ -19,16 +19,16 @@ bool vdi_recognise(const struct store_sample *sample)
 /* Counts the blocks up to the last one that the map has. */
 static bool count_used_blocks(int file, const uint8_t *header, uint32_t *used)
 {
-    uint8_t map[4096];
+    uint8_t entries[4096];
     const uint64_t map_size = 4 * (uint64_t)le32(header + BLOCKS);
     *used = 0;
-    for (uint64_t at = 0; at < map_size; at += sizeof map) {
-        const size_t size = (size_t)MIN(sizeof map, map_size - at);
-        if (host_read(file, map, size, le32(header + MAP_OFFSET) + at) != 0)
+    for (uint64_t at = 0; at < map_size; at += sizeof entries) {
+        const size_t size = (size_t)MIN(sizeof entries, map_size - at);
+        if (host_read(file, entries, size, le32(header + MAP_OFFSET) + at) != 0)
             return false;
         for (size_t i = 0; i < size; i += 4)
-            if (le32(map + i) < NO_BLOCK)
-                *used = MAX(*used, le32(map + i) + 1);
+            if (le32(entries + i) < NO_BLOCK)
+                *used = MAX(*used, le32(entries + i) + 1);
     }
     return true;
 }
@@ -36,16 +36,36 @@ static bool count_used_blocks(int file, const uint8_t *header, uint32_t *used)
 static fatsh_status read_header(struct env *env, int file, struct header *header)
 {
     uint8_t bytes[HEADER_SIZE];
+    (void)header;
     TRY(format_read(env, file, bytes, sizeof bytes, 0));
     const uint32_t type = le32(bytes + IMAGE_TYPE);
     if (type == TYPE_UNDO || type == TYPE_DIFFERENCING)
         return format_refuse_differencing(env, "VDI");
-    uint32_t used;
-    if (!count_used_blocks(file, bytes, &used))
-        header->least_size = UINT64_MAX;
-    else if (used > 0)
-        header->least_size = le32(bytes + DATA_OFFSET) + (uint64_t)used * le32(bytes + BLOCK_SIZE);
     return FATSH_OK;
+}
+
+static fatsh_status map_block(struct mapping *mapping, const void *user, const uint8_t *entry,
+                              uint64_t start)
+{
+    const uint8_t *head = user;
+    const uint64_t size = le32(head + BLOCK_SIZE);
+    if (le32(entry) >= NO_BLOCK)
+        return FATSH_OK;
+    return mapping_add_stored(mapping, start, size, le32(head + DATA_OFFSET) + le32(entry) * size);
+}
+
+static fatsh_status map(struct mapping *mapping, const struct header *header)
+{
+    uint8_t head[HEADER_SIZE];
+    (void)header;
+    TRY(format_read(mapping->env, mapping->file, head, sizeof head, 0));
+    const struct mapping_table table = {.offset = le32(head + MAP_OFFSET),
+                                        .entries = le32(head + BLOCKS),
+                                        .entry_size = 4,
+                                        .span = le32(head + BLOCK_SIZE),
+                                        .zero_is_a_place = true};
+    /* QEMU refuses such a size. */
+    return table.span > 0 ? mapping_walk(mapping, table, map_block, head) : FATSH_OK;
 }
 
 static fatsh_status finish(const struct new_disk *disk)
@@ -76,5 +96,6 @@ const struct format vdi_format = {.driver = "vdi",
                                   .recognise = vdi_recognise,
                                   .creation_options = "static=off",
                                   .read_header = read_header,
+                                  .map = map,
                                   .finish = finish,
                                   .repair = repair};

@@ -1,6 +1,6 @@
 /* The headers, the metadata and the table of blocks of a VHDX file. Numbers are little-endian. */
 #include "base/bytes.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/virtual/format.h"
 
 #include <inttypes.h>
@@ -15,10 +15,12 @@ enum { STATE_MASK = 7, FIRST_STATE_WITH_DATA = 6 };
 #define METADATA "\x06\xA2\x7C\x8B\x90\x47\x9A\x4B\xB8\xFE\x57\x5F\x05\x0F\x88\x6E"
 #define FILE_PARAMETERS "\x37\x67\xA1\xCA\x36\xFA\x43\x4D\xB3\xB6\x33\xF0\xAA\x44\xE7\x6B"
 #define LOGICAL_SECTOR_SIZE "\x1D\xBF\x41\x81\x6F\xA9\x09\x47\xBA\x47\xF2\x33\xA8\xFA\xAB\x5F"
+#define DISK_SIZE "\x24\x42\xA5\x2F\x1B\xCD\x76\x48\xB2\x11\x5D\xBE\xD8\x3B\xF4\xB8"
 #define DISK_GUID "\xAB\x12\xCA\xBE\xE6\xB2\x23\x45\x93\xEF\xC3\x09\xE0\x00\xC7\x46"
 
 /* With sectors of 512 bytes, the table has an entry of another kind after each 4 GiB of blocks. */
 #define CHUNK_SIZE (4 * GIB)
+#define MAX_DISK_SIZE (UINT64_C(64) << 40)
 
 bool vhdx_recognise(const struct store_sample *sample)
 {
@@ -108,6 +110,35 @@ static fatsh_status read_header(struct env *env, int file, struct header *header
     return find_log(env, file, &header->needs_replay);
 }
 
+static fatsh_status map_block(struct mapping *mapping, const void *user, const uint8_t *entry,
+                              uint64_t start)
+{
+    const struct header *header = user;
+    if ((entry[0] & STATE_MASK) < FIRST_STATE_WITH_DATA)
+        return FATSH_OK;
+    return mapping_add_stored(mapping, start, header->vhdx.block_size, le64(entry) / MIB * MIB);
+}
+
+static fatsh_status map(struct mapping *mapping, const struct header *header)
+{
+    uint8_t item[8];
+    const uint64_t block_size = header->vhdx.block_size;
+    TRY(read_item(mapping->env, mapping->file, DISK_SIZE, item));
+    /* QEMU refuses such sizes. */
+    if (block_size == 0 || le64(item) > MAX_DISK_SIZE)
+        return FATSH_OK;
+    mapping_limit(mapping, le64(item));
+    struct mapping_table table = {.offset = header->vhdx.offset,
+                                  .entries = CHUNK_SIZE / block_size,
+                                  .entry_size = 8,
+                                  .span = block_size};
+    for (; table.start < le64(item); table.start += CHUNK_SIZE) {
+        TRY(mapping_walk(mapping, table, map_block, header));
+        table.offset += 8 * (table.entries + 1);
+    }
+    return FATSH_OK;
+}
+
 uint64_t vhdx_next_data(int file, const struct header *header, uint64_t offset)
 {
     uint8_t entries[4096];
@@ -156,6 +187,8 @@ static fatsh_status finish(const struct new_disk *disk)
 const struct format vhdx_format = {.driver = "vhdx",
                                    .recognise = vhdx_recognise,
                                    .creation_options = "subformat=dynamic",
+                                   .needs_whole_file = true,
                                    .read_header = read_header,
+                                   .map = map,
                                    .finish = finish,
                                    .qemu_repairs = true};

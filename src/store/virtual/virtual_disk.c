@@ -6,13 +6,11 @@
  * flushes are left to `sync`, which a commit then calls wherever the order matters. */
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/virtual/create.h"
 #include "store/virtual/session.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 static int virtual_size(struct store *store, uint64_t *size)
 {
@@ -21,11 +19,19 @@ static int virtual_size(struct store *store, uint64_t *size)
     return 0;
 }
 
+static uint64_t virtual_present(const struct store *store, uint64_t offset, uint64_t size)
+{
+    return range_list_gap(&((const struct session *)store->state)->chain.missing, offset, size);
+}
+
 static int virtual_read(struct store *store, uint64_t offset, void *buffer, size_t size)
 {
     struct session *session = store->state;
     if (offset > session->size || size > session->size - offset)
         return HOST_ENDED;
+    if (virtual_present(store, offset, size) < size)
+        return store_result(store, fail(store->env, FATSH_E_DAMAGED,
+                                        "the virtual disk is cut short, and this data is missing"));
     const int fault = session_prepare(session, false);
     if (fault)
         return fault;
@@ -47,11 +53,12 @@ static int virtual_write(struct store *store, uint64_t offset, const void *data,
 static int sync_parts(const struct chain *chain)
 {
     for (size_t i = 1; i < chain->files.count && chain->files.items[i].level == 0; i++) {
-        const int file = open(chain->files.items[i].path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-        if (file < 0)
-            return errno;
-        const int fault = host_sync(file);
-        close(file);
+        int file;
+        int fault =
+            host_open_file(NULL, HOST_WORKING_FOLDER, chain->files.items[i].path, HOST_READ, &file);
+        if (!fault)
+            fault = host_sync(file);
+        host_close_if_open(&file);
         if (fault)
             return fault;
     }
@@ -95,6 +102,8 @@ static uint64_t virtual_next_data(struct store *store, uint64_t offset)
     struct session *session = store->state;
     if (offset >= session->size)
         return UINT64_MAX;
+    if (session->chain.missing.count > 0)
+        return offset;
     if (session->chain.header.vhdx.block_size)
         offset = vhdx_next_data(session->copy >= 0 ? session->copy : store->file,
                                 &session->chain.header, offset);
@@ -125,12 +134,17 @@ static int virtual_punch(struct store *store, uint64_t offset, uint64_t size)
     return 0;
 }
 
+static const char *virtual_other_file(const struct store *store, size_t index)
+{
+    const struct chain *chain = &((const struct session *)store->state)->chain;
+    return 1 + index < chain->files.count ? chain->files.items[1 + index].path : NULL;
+}
+
 static bool virtual_uses_file(const struct store *store, const struct host_status *file)
 {
     const struct chain *chain = &((const struct session *)store->state)->chain;
     for (size_t i = 0; i < chain->files.count; i++)
-        if (chain->files.items[i].device == file->identity.device &&
-            chain->files.items[i].inode == file->identity.inode)
+        if (host_same_file(&chain->files.items[i].status, file))
             return true;
     return false;
 }
@@ -140,11 +154,11 @@ static uint64_t virtual_stamp_other_files(const struct store *store)
     const struct chain *chain = &((const struct session *)store->state)->chain;
     uint64_t stamp = 0;
     for (size_t i = 1; i < chain->files.count; i++) {
-        struct stat file;
-        if (stat(chain->files.items[i].path, &file) != 0)
+        struct host_status file;
+        if (host_examine(chain->files.items[i].path, &file) != 0)
             continue;
-        const uint64_t facts[] = {file.st_ino, (uint64_t)file.st_size,
-                                  (uint64_t)file.st_mtim.tv_sec, (uint64_t)file.st_mtim.tv_nsec};
+        const uint64_t facts[] = {file.identity.inode, file.size, (uint64_t)file.modified.tv_sec,
+                                  (uint64_t)file.modified.tv_nsec};
         stamp = hash_bytes(facts, sizeof facts, stamp);
     }
     return stamp;
@@ -164,6 +178,8 @@ static int virtual_open(struct store *store)
                                          .sync = virtual_sync,
                                          .next_data = virtual_next_data,
                                          .punch = virtual_punch,
+                                         .present = virtual_present,
+                                         .other_file = virtual_other_file,
                                          .uses_file = virtual_uses_file,
                                          .stamp_other_files = virtual_stamp_other_files,
                                          .close = virtual_close};

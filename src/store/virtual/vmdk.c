@@ -3,7 +3,6 @@
 #include "store/virtual/format.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -12,7 +11,8 @@
 #define PARENT_ID "parentCID="
 
 enum { CAPACITY = 12, GRAIN_SIZE = 20, TABLE_ENTRIES = 44, DIRECTORY = 56, COMPRESSION = 77 };
-enum { HEADER_SIZE = 512, MAX_TABLE_ENTRIES = 512, MAX_GRAIN_SIZE = 1 << 21, MAX_TABLES = 1 << 25 };
+enum { COWD_GRAIN_SIZE = 16, COWD_DIRECTORY = 20, COWD_TABLE_ENTRIES = 4096 };
+enum { HEADER_SIZE = 512, GRAIN_OF_ZEROS = 1, MAX_GRAIN_SIZE = 1 << 21, MAX_TABLES = 1 << 25 };
 
 /* QEMU looks for a sparse file's descriptor only here, and reads this much of a separate one. */
 enum { EMBEDDED_OFFSET = 512, EMBEDDED_SIZE = 20 * 512, MAX_DESCRIPTOR = 1024 * 1024 };
@@ -64,50 +64,87 @@ static fatsh_status check_sparse_header(struct env *env, const uint8_t *head)
     return FATSH_OK;
 }
 
-/* The last table and the last grain must begin inside the file. QEMU puts a new grain at the end of
- * the file, which in one that is cut short is the place of another. */
-static fatsh_status find_least_size(struct env *env, int file, const uint8_t *head, uint64_t *size)
+/* The layout of a sparse file. Its directory lists tables, and those list grains. */
+struct sparse_layout {
+    uint64_t grain_size, table_entries;
+    bool is_compressed;
+};
+
+/* A compressed grain begins with its place on the disk and its length. */
+static fatsh_status map_compressed_grain(struct mapping *mapping, uint64_t start, uint64_t size,
+                                         uint64_t place)
 {
-    const uint64_t grain = le64(head + GRAIN_SIZE), directory = le64(head + DIRECTORY);
-    const size_t entries = le32(head + TABLE_ENTRIES);
-    if (!starts_with(head, "KDMV") || grain == 0 || grain > MAX_GRAIN_SIZE || entries == 0 ||
-        entries > MAX_TABLE_ENTRIES || directory > UINT32_MAX)
-        return FATSH_OK;
-    const uint64_t tables = MIN((le64(head + CAPACITY) - 1) / (grain * entries) + 1, MAX_TABLES);
-    uint8_t places[4096], table[4 * MAX_TABLE_ENTRIES];
-    uint64_t last = directory;
-    struct stat own;
-    if (fstat(file, &own) != 0)
-        return fail_errno(env, errno);
-    /* In a damaged file the directory could name more tables than there is room for. */
-    for (uint64_t i = 0, seen = 0; i < tables && seen <= (uint64_t)own.st_size; i++) {
-        if (4 * i % sizeof places == 0) {
-            TRY(env_progress(env, 0));
-            TRY(format_read(env, file, places, sizeof places, 512 * directory + 4 * i));
-        }
-        const uint64_t place = le32(places + 4 * i % sizeof places);
-        if (place == 0)
-            continue;
-        last = MAX(last, place);
-        seen += 4 * entries;
-        TRY(format_read(env, file, table, 4 * entries, 512 * place));
-        if (all_zero(table, 4 * entries))
-            continue;
-        for (size_t entry = 0; entry < entries; entry++)
-            last = MAX(last, le32(table + 4 * entry));
-    }
-    *size = 512 * last + 1;
-    return FATSH_OK;
+    uint8_t marker[12] = {0};
+    if (place + 2 * size > mapping->file_size)
+        TRY(format_read(mapping->env, mapping->file, marker, sizeof marker, place));
+    return mapping_add_whole(mapping, start, size, place + sizeof marker + le32(marker + 8));
 }
 
-fatsh_status vmdk_check_extent(struct env *env, int file, uint64_t *least_size)
+static fatsh_status map_grain(struct mapping *mapping, const void *user, const uint8_t *entry,
+                              uint64_t start)
+{
+    const struct sparse_layout *layout = user;
+    const uint64_t place = UINT64_C(512) * le32(entry);
+    if (le32(entry) == GRAIN_OF_ZEROS)
+        return mapping_add_whole(mapping, start, layout->grain_size, 0);
+    if (layout->is_compressed)
+        return map_compressed_grain(mapping, start, layout->grain_size, place);
+    return mapping_add_stored(mapping, start, layout->grain_size, place);
+}
+
+static fatsh_status map_grain_table(struct mapping *mapping, const void *user, const uint8_t *entry,
+                                    uint64_t start)
+{
+    const struct sparse_layout *layout = user;
+    const struct mapping_table table = {.offset = UINT64_C(512) * le32(entry),
+                                        .entries = layout->table_entries,
+                                        .entry_size = 4,
+                                        .start = start,
+                                        .span = layout->grain_size};
+    return mapping_walk(mapping, table, map_grain, layout);
+}
+
+static fatsh_status map_sparse(struct mapping *mapping, const uint8_t *head)
+{
+    const bool is_old = starts_with(head, "COWD");
+    const uint64_t sectors = is_old ? le32(head + CAPACITY) : le64(head + CAPACITY);
+    const uint64_t grain = is_old ? le32(head + COWD_GRAIN_SIZE) : le64(head + GRAIN_SIZE);
+    const uint64_t directory = is_old ? le32(head + COWD_DIRECTORY) : le64(head + DIRECTORY);
+    const struct sparse_layout layout = {.grain_size = 512 * grain,
+                                         .table_entries = is_old ? COWD_TABLE_ENTRIES
+                                                                 : le32(head + TABLE_ENTRIES),
+                                         .is_compressed = is_compressed(head)};
+    /* QEMU refuses such sizes. A directory that is given no place is found through the file's
+     * footer, so QEMU also refuses that file if it is cut short. */
+    if (!is_sparse(head) || grain == 0 || grain > MAX_GRAIN_SIZE || layout.table_entries == 0 ||
+        layout.table_entries > COWD_TABLE_ENTRIES || directory > UINT32_MAX ||
+        sectors > INT64_MAX / 512)
+        return FATSH_OK;
+    mapping_limit(mapping, 512 * sectors);
+    const struct mapping_table table = {.offset = 512 * directory,
+                                        .entries = MAX_TABLES,
+                                        .entry_size = 4,
+                                        .span = layout.grain_size * layout.table_entries};
+    return mapping_walk(mapping, table, map_grain_table, &layout);
+}
+
+static fatsh_status map(struct mapping *mapping, const struct header *header)
 {
     uint8_t head[HEADER_SIZE];
-    TRY(format_read(env, file, head, sizeof head, 0));
+    (void)header;
+    TRY(format_read(mapping->env, mapping->file, head, sizeof head, 0));
+    return map_sparse(mapping, head);
+}
+
+fatsh_status vmdk_map_extent(struct mapping *mapping)
+{
+    uint8_t head[HEADER_SIZE];
+    struct env *env = mapping->env;
+    TRY(format_read(env, mapping->file, head, sizeof head, 0));
     if (is_compressed(head))
         return fail(env, FATSH_E_UNSUPPORTED, "a compressed VMDK cannot be an extent of another");
     TRY(check_sparse_header(env, head));
-    return find_least_size(env, file, head, least_size);
+    return map_sparse(mapping, head);
 }
 
 static fatsh_status refuse_line(struct env *env, const char *line, const char *reason)
@@ -135,8 +172,9 @@ static fatsh_status read_extent(struct env *env, const char *line, struct header
         strcmp(type, "SESPARSE") != 0)
         return refuse_line(env, line, "is of a type that QEMU does not handle");
     TRY(header_add(env, header, is_flat ? ROLE_FLAT_EXTENT : ROLE_SPARSE_EXTENT, name, length));
-    if (is_flat)
-        header->references.items[header->references.count - 1].least_size = (first + sectors) * 512;
+    struct reference *extent = &header->references.items[header->references.count - 1];
+    extent->length = sectors * 512;
+    extent->least_size = is_flat ? (first + sectors) * 512 : 0;
     return FATSH_OK;
 }
 
@@ -182,6 +220,13 @@ static fatsh_status read_descriptor(struct env *env, char *text, bool embedded,
     if (!*parent && id && strtoull(id + strlen(PARENT_ID), NULL, 16) % UINT32_MAX != 0)
         return fail(env, FATSH_E_UNSUPPORTED,
                     "this VMDK holds only the changes to a parent disk, which it does not name");
+    if (embedded && !strstr(text, "CID"))
+        return fail(
+            env, FATSH_E_UNSUPPORTED,
+            "this VMDK file has no descriptor in it, so it is only an extent of a disk; open "
+            "the descriptor, a small file such as NAME.vmdk beside NAME-s001.vmdk");
+    /* A write gives the disk a new identifier, which may be longer. */
+    header->has_long_descriptor = !embedded && strlen(text) + strlen("ffffffff") >= EMBEDDED_SIZE;
     if (!embedded)
         TRY(read_extents(env, text, header));
     strcpy(header->backing_driver, "vmdk");
@@ -193,7 +238,6 @@ static fatsh_status read_header(struct env *env, int file, struct header *header
     uint8_t head[HEADER_SIZE];
     TRY(format_read(env, file, head, sizeof head, 0));
     TRY(check_sparse_header(env, head));
-    TRY(find_least_size(env, file, head, &header->least_size));
     const bool embedded = is_sparse(head);
     const size_t size = embedded ? EMBEDDED_SIZE : MAX_DESCRIPTOR - 1;
     char *text = malloc(size + 1);
@@ -232,4 +276,5 @@ const struct format vmdk_format = {.driver = "vmdk",
                                    .creation_options = "subformat=monolithicSparse",
                                    .has_backing = true,
                                    .read_header = read_header,
+                                   .map = map,
                                    .finish = finish};
