@@ -22,7 +22,7 @@ static void verify_error(const char *error, const char *text, size_t length)
 {
     size_t lines = 1;
     for (size_t i = 0; i < length; i++)
-        lines += text[i] == '\n';
+        lines += text[i] == '\n' || text[i] == '\r';
     char *rest;
     const unsigned long line = strtoul(error, &rest, 10);
     assert(line >= 1 && line <= lines && rest[0] == ':' && rest[1] == ' ' && rest[2]);

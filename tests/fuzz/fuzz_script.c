@@ -1,6 +1,6 @@
 /* Fuzzes the script decoder and the lexer. How the bytes arrive must not change the lines. */
+#include "cli/decoder.h"
 #include "shell/parse/lexer.h"
-#include "shell/script/decoder.h"
 
 #include <assert.h>
 #include <stdlib.h>

@@ -111,3 +111,19 @@ uint64_t call_number(const struct call *call, char letter, uint64_t fallback, ui
         call_refuse(call, "-%c %s: expected a number from 0 to %" PRIu64, letter, text, limit);
     return number;
 }
+
+uint64_t call_sectors(const struct call *call, char letter, uint64_t fallback, uint64_t limit)
+{
+    const char *text = call_value(call, letter);
+    uint64_t sectors = fallback;
+    if (text && (!read_sectors(text, &sectors) || sectors > limit))
+        call_refuse(call, "-%c %s: expected up to %" PRIu64 " sectors, or a size such as 8M",
+                    letter, text, limit);
+    return sectors;
+}
+
+void call_warn_unused(const struct call *call, char letter, const char *reason)
+{
+    if (call_has(call, letter))
+        report("warning: -%c has no effect %s", letter, reason);
+}

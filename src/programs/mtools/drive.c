@@ -1,6 +1,7 @@
 /* Finds and mounts the drives of a call, and holds its context and its transaction. */
 #include "programs/mtools/drive.h"
 
+#include "host/status.h"
 #include "programs/mtools/message.h"
 
 #include <assert.h>
@@ -9,8 +10,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 struct open_drive {
     const struct drive_definition *definition;
@@ -21,6 +20,7 @@ struct open_drive {
 static struct {
     fatsh_context *context;
     bool in_transaction;
+    bool image_was_sought; /* an operand has led to the drive of -i */
     struct open_drive *open;
     size_t open_count;
 } drives;
@@ -84,6 +84,7 @@ bool drives_commit(void)
 static const struct drive_definition *first_definition(char letter)
 {
     const struct drive_definition *drive = config_next_drive(letter, NULL);
+    drives.image_was_sought |= letter == IMAGE_DRIVE;
     if (drive)
         return drive;
     if (!letter || letter == IMAGE_DRIVE)
@@ -92,6 +93,20 @@ static const struct drive_definition *first_definition(char letter)
         report("drive %c: is not defined; use -i IMAGE and ::, or define it in ~/.mtoolsrc",
                letter);
     return NULL;
+}
+
+bool drives_image_was_sought(void)
+{
+    return drives.image_was_sought;
+}
+
+void drive_check_opened(const struct drive_definition *drive)
+{
+    if (fatsh_is_mounted(drives_context(), "/proc/self/fd/1"))
+        die("standard output is the image, and output would destroy it");
+    if (drive->ignored)
+        report("warning: drive %c: %s is not supported, and has no effect", drive->letter,
+               drive->ignored);
 }
 
 /* Returns why a definition cannot be used, which the caller frees, or NULL. */
@@ -107,7 +122,7 @@ static char *unsupported_reason(const struct drive_definition *drive)
 const struct drive_definition *drive_find(char letter)
 {
     const struct drive_definition *first = first_definition(letter), *drive = first;
-    while (drive && access(drive->file, F_OK) != 0)
+    while (drive && !host_exists(drive->file))
         drive = config_next_drive(letter, drive);
     if (!drive)
         drive = first;
@@ -140,10 +155,8 @@ fatsh_options *drive_options(const struct drive_definition *drive)
 
 static bool is_same_place(const struct drive_definition *left, const struct drive_definition *right)
 {
-    struct stat first, second;
     return left->offset == right->offset && left->partition == right->partition &&
-           stat(left->file, &first) == 0 && stat(right->file, &second) == 0 &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+           host_paths_meet(left->file, right->file);
 }
 
 /* Mounts one definition. Returns NULL, or why it failed, which the caller frees. */
@@ -184,6 +197,7 @@ static fatsh_volume *mount_drive(char letter, enum drive_access access)
         char *reason = mount_definition(drive, access, &volume);
         if (!reason) {
             *APPEND(drives.open, drives.open_count) = (struct open_drive){drive, volume, access};
+            drive_check_opened(drive);
             return volume;
         }
         next = config_next_drive(letter, drive);
@@ -203,8 +217,6 @@ fatsh_volume *drive_open(char letter, enum drive_access access)
         }
     }
     fatsh_volume *volume = mount_drive(letter, access);
-    if (volume && fatsh_is_mounted(drives.context, "/proc/self/fd/1"))
-        die("standard output is the image, and output would destroy it");
     if (volume && access == DRIVE_WRITE)
         drives_begin();
     return volume;

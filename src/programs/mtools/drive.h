@@ -38,6 +38,13 @@ const struct drive_definition *drive_find(char letter);
  * offset, partition, code page, sync and the wait for a lock. The caller frees them. */
 fatsh_options *drive_options(const struct drive_definition *drive);
 
+/* To be called once a drive's file is open. Dies if standard output is that file too, and warns of
+ * a keyword that has no effect. drive_open() does this. */
+void drive_check_opened(const struct drive_definition *drive);
+
+/* Whether the drive of -i has been asked for. */
+bool drives_image_was_sought(void);
+
 /* Returns the call's context. Its warnings and problems are reported as they come. */
 fatsh_context *drives_context(void);
 

@@ -1,5 +1,6 @@
 /* Runs the mtools program that the binary was called as, or that follows `mtools -c`. */
 #include "cli/alloc.h"
+#include "host/program.h"
 #include "programs/mtools/config/config.h"
 #include "programs/mtools/drive.h"
 #include "programs/mtools/message.h"
@@ -22,12 +23,14 @@ static int list_programs(void)
 static int run(const struct program *program, int count, char **words)
 {
     static struct call call;
-    use_one_heap();
+    host_use_one_heap();
     report_as(program->name);
     signal(SIGXFSZ, SIG_IGN); /* a write that fails can be taken back */
     call = call_parse(program, count, words);
     config_load(call_value(&call, 'i'));
     int status = program->run(&call);
+    if (status == EXIT_SUCCESS && !drives_image_was_sought())
+        call_warn_unused(&call, 'i', "unless an operand begins with ::");
     /* A call whose output was lost changes nothing. */
     status = finish_output(status);
     if (!drives_commit())

@@ -2,12 +2,12 @@
 #include "programs/mtools/message.h"
 
 #include "cli/display.h"
+#include "host/terminal.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static const char *program_name = "mtools";
 
@@ -52,7 +52,7 @@ static bool output_is_terminal(void)
 {
     static int known = -1;
     if (known < 0)
-        known = isatty(STDOUT_FILENO);
+        known = host_is_terminal(HOST_STDOUT);
     return known;
 }
 

@@ -1,14 +1,14 @@
 /* Says which drive an operand is on. */
 #include "programs/mtools/drive.h"
 
+#include "host/status.h"
+#include "host/system.h"
 #include "programs/mtools/message.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <time.h>
 
 /* mtools forgets the directory that mcd has set after this many seconds. */
 enum { MCD_LIFETIME = 6 * 60 * 60 };
@@ -27,8 +27,8 @@ static char default_letter(void)
     if (!drive)
         return 0;
     for (; drive; drive = config_next_drive('A', drive)) {
-        struct stat file;
-        if (stat(drive->file, &file) == 0 && !S_ISREG(file.st_mode))
+        const enum host_kind kind = host_kind_of(drive->file);
+        if (kind && kind != HOST_REGULAR)
             return 0;
     }
     return 'A';
@@ -39,8 +39,9 @@ static FILE *open_mcd_file(void)
 {
     const char *named = getenv("MCWD"), *home = getenv("HOME");
     char *path = named ? xstrdup(named) : xformat("%s/.mcwd", home ? home : "");
-    struct stat file;
-    const bool is_recent = stat(path, &file) == 0 && file.st_mtime >= time(NULL) - MCD_LIFETIME;
+    struct host_status file;
+    const bool is_recent =
+        host_examine(path, &file) == 0 && file.modified.tv_sec >= host_now().tv_sec - MCD_LIFETIME;
     FILE *stream = is_recent ? fopen(path, "re") : NULL;
     free(path);
     return stream;

@@ -51,6 +51,12 @@ const char *call_value(const struct call *call, char letter);
  * It ends the process if the value is no number, or is above `limit`. */
 uint64_t call_number(const struct call *call, char letter, uint64_t fallback, uint64_t limit);
 
+/* The same for a number of sectors, which may also be given as a size; see read_sectors(). */
+uint64_t call_sectors(const struct call *call, char letter, uint64_t fallback, uint64_t limit);
+
+/* If the option was given, warns that it has no effect. `reason` goes on, as in "with -b". */
+void call_warn_unused(const struct call *call, char letter, const char *reason);
+
 /* Prints the program's usage, and ends the process with status 0. */
 _Noreturn void call_help(const struct call *call);
 

@@ -1,10 +1,10 @@
 /* The interactive shell of `fatsh -i`. It needs no readline, and leaves the history file alone. */
 #include "shell/prompt/piped_prompt.h"
 
+#include "cli/decoder.h"
 #include "shell/mounts.h"
 #include "shell/prompt/history.h"
 #include "shell/prompt/prompt_text.h"
-#include "shell/script/decoder.h"
 #include "shell/script/script.h"
 #include "shell/signals.h"
 

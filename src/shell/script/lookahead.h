@@ -6,7 +6,7 @@
  * reader took it first. */
 #pragma once
 
-#include "shell/script/decoder.h"
+#include "cli/decoder.h"
 #include "shell/shell.h"
 
 enum lock_time {

@@ -1,12 +1,12 @@
 /* Runs scripts line by line. */
 #include "shell/script/script.h"
 
+#include "cli/decoder.h"
 #include "shell/execute.h"
 #include "shell/host_command.h"
 #include "shell/mounts.h"
 #include "shell/parse/typing_mistakes.h"
 #include "shell/script/continuation.h"
-#include "shell/script/decoder.h"
 #include "shell/script/lookahead.h"
 #include "shell/script/piped_input.h"
 #include "shell/script/spool.h"

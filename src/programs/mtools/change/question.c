@@ -1,14 +1,13 @@
-/* Asks on /dev/tty. */
+/* Asks on the user's terminal. */
 #include "programs/mtools/change/question.h"
 
 #include "cli/display.h"
+#include "host/terminal.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
+#include <string.h>
 
 /* Returns the terminal's descriptor, or -1. */
 static int terminal(void)
@@ -16,7 +15,7 @@ static int terminal(void)
     static bool tried;
     static int descriptor;
     if (!tried)
-        descriptor = open("/dev/tty", O_RDWR | O_CLOEXEC);
+        (void)host_open_terminal(&descriptor);
     tried = true;
     return descriptor;
 }
@@ -31,10 +30,8 @@ static char *read_answer(void)
     struct chars line = {0};
     for (;;) {
         char byte;
-        const ssize_t got = read(terminal(), &byte, 1);
-        if (got < 0 && errno == EINTR)
-            continue;
-        if (got <= 0) {
+        size_t got;
+        if (host_read_stream(NULL, terminal(), &byte, 1, &got) != 0 || got == 0) {
             free(line.data);
             return NULL;
         }
@@ -53,7 +50,8 @@ char *ask(const char *format, ...)
     char *text = xvformat(format, arguments);
     va_end(arguments);
     char *escaped = display_escaped(text);
-    dprintf(terminal(), "%s ", escaped);
+    replace_string(&text, xformat("%s ", escaped));
+    (void)host_write_stream(NULL, terminal(), text, strlen(text));
     free(escaped);
     free(text);
     return read_answer();

@@ -1,11 +1,11 @@
 /* Resolves the last operand of mcopy and mmove, and each operand of mmd. */
 #include "programs/mtools/change/target.h"
 
+#include "host/status.h"
 #include "programs/mtools/message.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 char *path_join(const char *directory, const char *name)
 {
@@ -68,9 +68,8 @@ bool target_in_image(struct target *target, const char *operand)
 
 void target_on_host(struct target *target, const char *operand)
 {
-    struct stat file;
     const char *name = path_last_name(operand);
-    if (stat(operand, &file) == 0 && S_ISDIR(file.st_mode))
+    if (host_kind_of(operand) == HOST_FOLDER)
         *target = (struct target){.directory = xstrdup(operand)};
     else
         *target = (struct target){.directory = xmemdup(operand, (size_t)(name - operand)),

@@ -19,7 +19,8 @@ struct drive_definition {
     uint64_t fat_bits;
     uint64_t codepage;
     bool sync;
-    const char *unsupported; /* a keyword that makes the drive unusable here, or NULL */
+    const char *unsupported; /* what makes the drive unusable here, or NULL */
+    const char *ignored;     /* a keyword that cannot be honoured, but does no harm, or NULL */
     unsigned source;         /* which of the parsed texts it came from, counted from 1 */
 };
 
@@ -59,8 +60,9 @@ const struct drive_definition *config_next_drive(char letter, const struct drive
 struct config config_defaults(void);
 void config_free(struct config *config);
 
-/* Adds the text of one file, which may hold any bytes. Returns NULL, or else a message that starts
- * with the number of the line and a colon, which the caller frees. */
+/* Adds the text of one file, which may hold any bytes, in any encoding of cli/decoder.h. Returns
+ * NULL, or else a message that starts with the number of the line and a colon, which the caller
+ * frees. */
 char *config_parse(struct config *config, const char *text, size_t length);
 
 /* keywords.c */
@@ -73,3 +75,7 @@ bool read_c_number(const char *text, uint64_t *number);
 
 /* Reads such a number of bytes, which may end in S for sectors of 512, or in K, M, G or T. */
 bool read_offset(const char *text, uint64_t *offset);
+
+/* Reads a number of sectors, in which a leading 0 does not mean octal. With one of those units it
+ * is a size, and gives the number of 512-byte sectors in that. */
+bool read_sectors(const char *text, uint64_t *sectors);

@@ -16,6 +16,7 @@ enum value_kind {
     VALUE_OFFSET,     /* a uint64_t with a unit */
     VALUE_TEXT,       /* a char * */
     VALUE_NO_EFFECT,  /* what it asks for is always done, or changes no result */
+    VALUE_IGNORED,    /* unless it is 0, using the drive gives a warning */
     VALUE_UNSUPPORTED /* unless it is 0, the drive cannot be used */
 };
 
@@ -58,14 +59,14 @@ static const struct keyword DRIVE_KEYWORDS[] = {
     {"fat_bits", VALUE_NUMBER, DRIVE(fat_bits), 32},
     {"codepage", VALUE_NUMBER, DRIVE(codepage), MAX_CODEPAGE},
     {"mformat_only", VALUE_NO_EFFECT, 0, 0},
-    {"filter", VALUE_NO_EFFECT, 0, 0},
+    {"filter", VALUE_IGNORED, 0, 0},
     {"sync", VALUE_FLAG, DRIVE(sync), 0},
     {"exclusive", VALUE_NO_EFFECT, 0, 0},
     {"nodelay", VALUE_NO_EFFECT, 0, 0},
-    {"nolock", VALUE_NO_EFFECT, 0, 0},
+    {"nolock", VALUE_IGNORED, 0, 0},
     {"privileged", VALUE_NO_EFFECT, 0, 0},
     {"blocksize", VALUE_NO_EFFECT, 0, 0},
-    {"use_xdf", VALUE_NO_EFFECT, 0, 0},
+    {"use_xdf", VALUE_IGNORED, 0, 0},
     {"data_map", VALUE_UNSUPPORTED, 0, 0},
     {"precmd", VALUE_UNSUPPORTED, 0, 0},
     {"postcmd", VALUE_UNSUPPORTED, 0, 0},
@@ -116,6 +117,18 @@ bool read_offset(const char *text, uint64_t *offset)
     if (*offset > (uint64_t)INT64_MAX >> shift)
         return false;
     *offset <<= shift;
+    return true;
+}
+
+bool read_sectors(const char *text, uint64_t *sectors)
+{
+    while (text[0] == '0' && isdigit((unsigned char)text[1]))
+        text++;
+    if (read_c_number(text, sectors))
+        return true;
+    if (!read_offset(text, sectors))
+        return false;
+    *sectors /= 512;
     return true;
 }
 
@@ -184,10 +197,10 @@ char *keyword_apply(struct settings *settings, struct drive_definition *drive, c
         return xformat("%s: unknown keyword", name);
     if (!drive)
         return xformat("%s belongs in the definition of a drive", name);
-    if (keyword->kind != VALUE_UNSUPPORTED)
+    if (keyword->kind != VALUE_UNSUPPORTED && keyword->kind != VALUE_IGNORED)
         return store_value(drive, keyword, value);
     if (!value || strcmp(value, "0") != 0)
-        drive->unsupported = keyword->name;
+        *(keyword->kind == VALUE_IGNORED ? &drive->ignored : &drive->unsupported) = keyword->name;
     return NULL;
 }
 

@@ -1,14 +1,14 @@
 /* Reads the configuration from its files, the environment and the option -i. */
 #include "programs/mtools/config/config.h"
 
+#include "host/expand.h"
+#include "host/status.h"
 #include "programs/mtools/message.h"
 
 #include <ctype.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #define SYSTEM_FILE "/etc/mtools.conf"
 
@@ -41,24 +41,29 @@ static bool no_error(const char *place, const char *separator, char *error)
     return false;
 }
 
-/* A file that cannot be opened is passed over, as mtools does. */
-static bool load_file(const char *path)
+/* A file that cannot be opened is passed over, as mtools does. That gets a warning, unless the file
+ * is one of the usual ones and just does not exist. */
+static bool load_file(const char *path, bool is_usual)
 {
-    const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
-    if (descriptor < 0)
+    int descriptor;
+    int fault = host_open_stream(path, HOST_READ, &descriptor);
+    if (fault && !(is_usual && (fault == ENOENT || fault == ENOTDIR)))
+        report("warning: %s: %s, so its settings are left out", path, strerror(fault));
+    if (fault)
         return true;
     struct chars text = {0};
     char piece[4096];
-    ssize_t got;
+    size_t got;
     do {
-        got = read(descriptor, piece, sizeof piece);
-        chars_add(&text, piece, got > 0 ? (size_t)got : 0);
-    } while (got > 0 && text.length <= MAX_FILE_BYTES);
-    if (got != 0)
-        report("%s: %s", path, got < 0 ? strerror(errno) : "too large for a configuration file");
+        fault = host_read_stream(NULL, descriptor, piece, sizeof piece, &got);
+        chars_add(&text, piece, fault ? 0 : got);
+    } while (!fault && got > 0 && text.length <= MAX_FILE_BYTES);
+    const bool is_whole = !fault && got == 0;
+    if (!is_whole)
+        report("%s: %s", path, fault ? strerror(fault) : "too large for a configuration file");
     const bool parsed =
-        got == 0 && no_error(path, ":", config_parse(&loaded, text.data, text.length));
-    close(descriptor);
+        is_whole && no_error(path, ":", config_parse(&loaded, text.data, text.length));
+    host_close(descriptor);
     free(text.data);
     return parsed;
 }
@@ -69,7 +74,7 @@ static bool load_personal_file(void)
     if (!home || !*home)
         return true;
     char *path = xformat("%s/.mtoolsrc", home);
-    const bool parsed = load_file(path);
+    const bool parsed = load_file(path, true);
     free(path);
     return parsed;
 }
@@ -103,16 +108,37 @@ static void define_image_drive(const char *image)
         die("%s: expected an offset after @@, such as 1048576, 2048s or 1M", image);
 }
 
+/* mtools passes a name through the shell. Here a file that has the very name wins, and a name that
+ * only looks like a pattern stays as it is. */
+static void expand_file_name(struct drive_definition *drive)
+{
+    const bool has_variable = drive->file[0] == '~' || strpbrk(drive->file, "$`");
+    if (!(has_variable || strpbrk(drive->file, "*?[")) || host_exists(drive->file))
+        return;
+    char *expanded;
+    const int fault = host_expand_name(drive->file, &expanded);
+    if (fault == ENOMEM)
+        die("out of memory");
+    if (fault == EPERM)
+        drive->unsupported = "a command in the name of a file";
+    if (!fault && (has_variable || host_exists(expanded)))
+        replace_string(&drive->file, expanded);
+    else
+        free(expanded);
+}
+
 void config_load(const char *image)
 {
     loaded = config_defaults();
-    if (!load_file(SYSTEM_FILE))
+    if (!load_file(SYSTEM_FILE, true))
         exit(EXIT_FAILURE);
     drop_floppy_devices();
     const char *named = getenv("MTOOLSRC");
-    if (!load_personal_file() || (named && !load_file(named)) ||
+    if (!load_personal_file() || (named && *named && !load_file(named, false)) ||
         !no_error("the environment", ": ", config_apply_environment(&loaded)))
         exit(EXIT_FAILURE);
     if (image)
         define_image_drive(image);
+    for (size_t i = 0; i < loaded.drive_count; i++)
+        expand_file_name(&loaded.drives[i]);
 }

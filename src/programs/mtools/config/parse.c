@@ -6,7 +6,7 @@
  * A line end is white space like any other, and case matters only in values. */
 #include "programs/mtools/config/keywords.h"
 
-#include "cli/alloc.h"
+#include "cli/decoder.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -88,12 +88,26 @@ static char *take_until(struct parser *parser, const char *stops)
     return xmemdup(start, (size_t)(parser->at - start));
 }
 
+/* Whether a value begins with a single quote, or with one that a word processor has curled. */
+static bool starts_with_other_quote(const char *value)
+{
+    static const char *const QUOTES[] = {"'", "\u2018", "\u201C", "\u201D", "\u201E"};
+    for (size_t i = 0; i < COUNT_OF(QUOTES); i++) {
+        if (strncmp(value, QUOTES[i], strlen(QUOTES[i])) == 0)
+            return true;
+    }
+    return false;
+}
+
 /* This and the functions below return NULL, or a message that the caller frees. */
 static char *take_value(struct parser *parser, char **value)
 {
     if (!take_sign(parser, '"')) {
         skip_space(parser);
         *value = take_until(parser, "#");
+        if (starts_with_other_quote(*value))
+            return xformat("%s: only plain double quotes, as in \"NAME\", can enclose a value",
+                           *value);
         return **value ? NULL : xstrdup("expected a value after =");
     }
     const char *start = parser->at;
@@ -206,7 +220,7 @@ static char *parse_item(struct parser *parser)
     return error;
 }
 
-char *config_parse(struct config *config, const char *text, size_t length)
+static char *parse_text(struct config *config, const char *text, size_t length)
 {
     struct parser parser = {.config = config, .at = text, .end = text + length, .line = 1};
     char *error = NULL;
@@ -221,5 +235,25 @@ char *config_parse(struct config *config, const char *text, size_t length)
     free(parser.drive.file);
     if (error)
         replace_string(&error, xformat("%u: %s", parser.line, error));
+    return error;
+}
+
+char *config_parse(struct config *config, const char *text, size_t length)
+{
+    struct decoder decoder = {0};
+    struct chars lines = {0};
+    unsigned line = 1;
+    decoder_feed(&decoder, text, length);
+    decoder_feed(&decoder, "", 0);
+    chars_add(&lines, "", 0);
+    for (; decoder_next(&decoder) == DECODED_LINE; line++) {
+        if (line > 1)
+            chars_add_char(&lines, '\n');
+        chars_add(&lines, decoder.line.data, decoder.line.length);
+    }
+    char *error = decoder.error ? xformat("%u: %s", line, decoder.error)
+                                : parse_text(config, lines.data, lines.length);
+    decoder_free(&decoder);
+    free(lines.data);
     return error;
 }

@@ -1,5 +1,6 @@
 /* mformat makes a FAT volume in an image, in a partition or at an offset. */
 #include "cli/units.h"
+#include "host/status.h"
 #include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/disk/label.h"
 #include "programs/mtools/disk/new_file.h"
@@ -10,8 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 /* Where the volume goes. Sizes are in bytes. */
 struct place {
@@ -39,6 +38,16 @@ static uint64_t environment_number(const char *name)
     return number;
 }
 
+/* A floppy's size is in KiB, whether or not that unit follows it. */
+static bool read_floppy(const char *text, struct chs *geometry)
+{
+    uint64_t number;
+    if (read_c_number(text, &number))
+        return geometry_of_floppy(number, geometry);
+    return read_size(text, &number) && number % 1024 == 0 &&
+           geometry_of_floppy(number / 1024, geometry);
+}
+
 /* Later options override earlier ones, so they are taken in order. */
 static struct chs read_geometry(const struct call *call, const struct drive_definition *drive)
 {
@@ -47,8 +56,7 @@ static struct chs read_geometry(const struct call *call, const struct drive_defi
     for (size_t i = 0; i < call->option_count; i++) {
         const struct call one = {call->program, &call->options[i], .option_count = 1};
         const char letter = call->options[i].letter;
-        if (letter == 'f' &&
-            !geometry_of_floppy(option_number(&one, 'f', 0, UINT32_MAX), &geometry))
+        if (letter == 'f' && !read_floppy(call->options[i].value, &geometry))
             call_refuse(call,
                         "-f %s: the sizes are 160, 180, 320, 360, 640, 720, 1200, 1440 and "
                         "2880; for another, use -T",
@@ -83,7 +91,7 @@ static struct layout read_request(const struct call *call, const struct drive_de
         call_refuse(call, "-T cannot go with -t or -f");
     const struct layout request = {
         .geometry = read_geometry(call, drive),
-        .total = option_number(call, 'T', 0, UINT32_MAX),
+        .total = (uint32_t)call_sectors(call, 'T', 0, UINT32_MAX),
         .hidden = option_number(call, 'H', drive->hidden_sectors, UINT32_MAX),
         .sector_size = option_number(call, 'M', 128U << option_number(call, 'S', 2, 5), 4096),
         .bits = call_has(call, 'F') ? 32 : (uint32_t)drive->fat_bits,
@@ -117,7 +125,7 @@ static struct place find_place(const struct call *call, const struct drive_defin
 {
     struct place place = {.drive = drive, .start = drive->offset};
     const bool partial = drive->offset || drive->partition;
-    if (call_has(call, 'C') && !drive->partition && (!partial || access(drive->file, F_OK) != 0))
+    if (call_has(call, 'C') && !drive->partition && (!partial || !host_exists(drive->file)))
         return place;
     place.disk = disk_open_whole(drive, DRIVE_WRITE);
     fatsh_facts *facts = disk_entry(place.disk, 1);
@@ -182,10 +190,11 @@ static void read_model(const struct call *call, const struct place *place,
  */
 static bool is_worth_reusing(const char *path, const struct layout *layout)
 {
-    enum { MIN_BLOCKS = 2048 }; /* of 512 bytes */
-    struct stat file;
-    return stat(path, &file) == 0 && S_ISREG(file.st_mode) && file.st_blocks >= MIN_BLOCKS &&
-           (uint64_t)file.st_size <= (uint64_t)layout->total * layout->sector_size;
+    enum { MIN_ALLOCATED = 1 << 20 };
+    struct host_status file;
+    return host_examine(path, &file) == 0 && file.kind == HOST_REGULAR &&
+           file.allocated >= MIN_ALLOCATED &&
+           file.size <= (uint64_t)layout->total * layout->sector_size;
 }
 
 static fatsh_volume *format(const struct call *call, const struct place *place,
@@ -198,6 +207,7 @@ static fatsh_volume *format(const struct call *call, const struct place *place,
         uint64_t value; /* 0 leaves the option out */
     } numbers[] = {
         {FATSH_OPTION_FORCE, 1},
+        {FATSH_OPTION_KEEP_PARTITIONS, !call_has(call, 'C')},
         {place->disk || place->reuses_file ? FATSH_OPTION_IN_PLACE : FATSH_OPTION_KEEP_FILE, 1},
         {FATSH_OPTION_SIZE, layout->total * unit},
         {FATSH_OPTION_SECTOR_SIZE, unit},
@@ -231,6 +241,48 @@ static fatsh_volume *format(const struct call *call, const struct place *place,
     return volume;
 }
 
+/* -l is an old name of -v. */
+static const char *label_option(const struct call *call)
+{
+    const char *label = NULL;
+    for (size_t i = 0; i < call->option_count; i++) {
+        if (strchr("vl", call->options[i].letter))
+            label = call->options[i].value;
+    }
+    return label;
+}
+
+/* mtools lets the file's size, the type and the standard layouts overrule some options. Scripts
+ * depend on that layout, so it is made here too, but they are told. */
+static void warn_of_unused_options(const struct call *call, const struct place *place,
+                                   const struct layout *request, const struct layout *layout)
+{
+    const struct chs *asked = &request->geometry, *got = &layout->geometry;
+    const uint64_t cylinder = (uint64_t)got->heads * got->sectors;
+    const uint64_t by_geometry = asked->cylinders * cylinder;
+    const bool has_other_size = by_geometry >= layout->total + cylinder + layout->hidden ||
+                                layout->total >= by_geometry + cylinder;
+    const struct {
+        const char *letters;
+        bool is_unused;
+        const char *reason;
+    } cases[] = {
+        {"ft48", has_other_size, "on the size, which is that of the room in the image"},
+        {"h1", asked->heads != got->heads, "here; give all of -t, -h and -s"},
+        {"sn", asked->sectors != got->sectors, "here; give all of -t, -h and -s"},
+        {"L", request->fat_length != layout->fat_length, "on a standard floppy"},
+        {"r", layout->bits == 32, "on FAT32"},
+        {"KI", layout->bits != 32, "except on FAT32"},
+        {"k", call_has(call, 'B'), "with -B"},
+        {"k", !call_has(call, 'B') && !place->disk, "with -C"},
+        {"C", place->drive->partition != 0, "on a partition"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        for (const char *letter = cases[i].letters; cases[i].is_unused && *letter; letter++)
+            call_warn_unused(call, *letter, cases[i].reason);
+    }
+}
+
 static int run_mformat(const struct call *call)
 {
     static struct boot_extras extras; /* it stays reachable if the process dies */
@@ -242,7 +294,8 @@ static int run_mformat(const struct call *call)
         return EXIT_FAILURE;
     if (call_has(call, 'C'))
         drive = drive_behind_link(drive);
-    struct layout layout = read_request(call, drive);
+    const struct layout request = read_request(call, drive);
+    struct layout layout = request;
     require(fatsh_keep_locks(drives_context(), true));
     struct place place = find_place(call, drive);
     choose_size(call, &place, &layout);
@@ -257,17 +310,22 @@ static int run_mformat(const struct call *call)
         require(fatsh_unmount(place.disk));
     drives_begin();
     fatsh_volume *volume = format(call, &place, &layout);
-    if (call_has(call, 'v'))
-        label_store(volume, call_value(call, 'v'));
+    if (!place.disk)
+        drive_check_opened(drive);
+    if (label_option(call))
+        label_store(volume, label_option(call));
     if (place.reuses_file)
         require(fatsh_trim(volume));
     boot_sector_finish(volume, &layout, &extras);
+    warn_of_unused_options(call, &place, &request, &layout);
+    if (operand_split(operand).path[strspn(operand_split(operand).path, "/")])
+        report("warning: %s: only the drive counts; a label is given with -v", operand);
     free(extras.model);
     return EXIT_SUCCESS;
 }
 
 const struct program mformat_program = {
-    "mformat", "148aB:Cc:d:Ff:H:h:I:K:kL:M:m:N:n:R:r:S:s:T:t:v:",
+    "mformat", "1348aB:Cc:d:Ff:H:h:I:K:kL:l:M:m:N:n:R:r:S:s:T:t:v:",
     "[-CFak148] [-f KIB | -T SECTORS | -t CYLINDERS] [-h HEADS] [-s SECTORS]\n"
     "  [-v LABEL] [-N SERIAL] [-B BOOT_SECTOR] [-c CLUSTER_SECTORS] [-r ROOT_SECTORS]\n"
     "  [-L FAT_SECTORS] [-d FATS] [-R RESERVED] [-H HIDDEN] [-K BACKUP_SECTOR] [-m MEDIA]\n"

@@ -1,14 +1,13 @@
 /* mlabel shows and changes a volume's label and serial number. */
 #include "cli/units.h"
+#include "host/system.h"
 #include "programs/mtools/disk/label.h"
 #include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
 
 static void show_label(const fatsh_facts *info)
 {
@@ -33,8 +32,8 @@ static uint32_t new_serial(uint32_t old)
     uint32_t serial;
     if (epoch && read_number(epoch, &seconds))
         return old + ((uint32_t)seconds * UINT32_C(0x9E3779B1) | 1);
-    if (getrandom(&serial, sizeof serial, 0) != sizeof serial)
-        die("cannot draw a serial number: %s", strerror(errno));
+    if (!host_random(&serial, sizeof serial))
+        die("the host gives no random bytes for a serial number; give one with -N");
     return serial;
 }
 
@@ -71,6 +70,10 @@ static int run_mlabel(const struct call *call)
     const uint32_t given_serial = call_has(call, 'N') ? serial_option(call) : 0;
     if (named && call_has(call, 'c'))
         call_refuse(call, "-c cannot go with a new label");
+    if (shows)
+        call_warn_unused(call, 'c', "with -s");
+    if (call_has(call, 'N'))
+        call_warn_unused(call, 'n', "with -N");
 
     const bool writes = named || clears || asks || sets_serial;
     fatsh_volume *volume = drive_open(target.letter, writes ? DRIVE_WRITE : DRIVE_READ);

@@ -62,7 +62,7 @@ static struct entry place_entry(const struct table *table)
     }
     start = call_number(table->call, 'b', start, UINT32_MAX);
     if (call_has(table->call, 'l'))
-        end = start + call_number(table->call, 'l', 0, UINT32_MAX);
+        end = start + call_sectors(table->call, 'l', 0, UINT32_MAX);
     if (start >= end)
         die("%s: there is no room for partition %" PRIu64 " from sector %" PRIu64 " on",
             table->drive->file, own, start);
@@ -215,6 +215,12 @@ static int run_mpartition(const struct call *call)
         return EXIT_FAILURE;
     if (table.drive->partition < 1 || table.drive->partition > ENTRIES)
         die("drive %c: needs partition=1 to 4 in its definition", table.drive->letter);
+    if (!call_has(call, 'c')) {
+        for (const char *letter = "blT"; *letter; letter++)
+            call_warn_unused(call, *letter, "without -c");
+    }
+    if (call_has(call, 'd'))
+        call_warn_unused(call, 'a', "with -d");
     bool changes = false;
     for (const char *letter = "Icrad"; *letter; letter++)
         changes |= call_has(call, *letter);

@@ -1,35 +1,25 @@
 /* Finds where a new image file belongs, and makes a blank one. */
 #include "programs/mtools/disk/new_file.h"
 
-#include "programs/mtools/change/target.h"
+#include "host/folder.h"
+#include "host/path.h"
+#include "host/status.h"
 #include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 const struct drive_definition *drive_behind_link(const struct drive_definition *drive)
 {
     static struct drive_definition behind;
-    static char *path;
-    char target[PATH_MAX];
-    /* A loop of links gives ELOOP, so this ends. */
-    while (access(drive->file, F_OK) != 0 && errno == ENOENT) {
-        const ssize_t size = readlink(drive->file, target, sizeof target);
-        if (size <= 0)
-            break;
-        const int folder = target[0] == '/' ? 0 : (int)(path_last_name(drive->file) - drive->file);
-        behind = *drive;
-        replace_string(&path, xformat("%.*s%.*s", folder, drive->file, (int)size, target));
-        behind.file = path;
-        drive = &behind;
-    }
-    return drive;
+    char *end;
+    if (host_exists(drive->file) || host_follow_links(drive->file, &end) != 0)
+        return drive;
+    free(behind.file);
+    behind = *drive;
+    behind.file = end;
+    return &behind;
 }
 
 /* The blank disk, and what its file was before. */
@@ -37,29 +27,36 @@ static struct {
     char *path;
     int descriptor;
     bool existed;
-    off_t old_size;
+    uint64_t old_size;
 } blank;
 
 static void take_back_unless_used(void)
 {
     uint8_t signature[2] = {0};
-    const bool unused = pread(blank.descriptor, signature, 2, BOOT_SIZE - 2) >= 0 &&
-                        field_get(signature, 2) != 0xAA55;
-    if (unused &&
-        (blank.existed ? ftruncate(blank.descriptor, blank.old_size) : unlink(blank.path)) != 0)
-        report("warning: %s: is left blank: %s", blank.path, strerror(errno));
+    size_t got;
+    if (host_read_up_to(blank.descriptor, signature, 2, BOOT_SIZE - 2, &got) != 0 ||
+        field_get(signature, 2) == 0xAA55)
+        return;
+    const int fault = blank.existed ? host_resize(blank.descriptor, blank.old_size)
+                                    : host_remove_file(HOST_WORKING_FOLDER, blank.path);
+    if (fault)
+        report("warning: %s: is left blank: %s", blank.path, strerror(fault));
 }
 
 void make_blank_disk(const char *path, uint64_t sectors)
 {
-    struct stat file;
-    blank.existed = stat(path, &file) == 0;
-    if (blank.existed && (!S_ISREG(file.st_mode) || file.st_size >= BOOT_SIZE))
+    struct host_status file;
+    blank.existed = host_examine(path, &file) == 0;
+    if (blank.existed && (file.kind != HOST_REGULAR || file.size >= BOOT_SIZE))
         return;
-    blank.old_size = blank.existed ? file.st_size : 0;
+    blank.old_size = file.size;
     blank.path = xstrdup(path);
-    blank.descriptor = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-    if (blank.descriptor < 0 || atexit(take_back_unless_used) != 0 ||
-        ftruncate(blank.descriptor, (off_t)((sectors ? sectors : 1) * BOOT_SIZE)) != 0)
-        die("%s: %s", path, strerror(errno));
+    int fault = host_open_file(NULL, HOST_WORKING_FOLDER, path,
+                               HOST_READ | HOST_WRITE | HOST_OR_CREATE, &blank.descriptor);
+    if (!fault && atexit(take_back_unless_used) != 0)
+        die("out of memory");
+    if (!fault)
+        fault = host_resize(blank.descriptor, (sectors ? sectors : 1) * BOOT_SIZE);
+    if (fault)
+        die("%s: %s", path, strerror(fault));
 }

@@ -39,6 +39,7 @@ fatsh_volume *disk_open_whole(const struct drive_definition *drive, enum drive_a
     const fatsh_status status = fatsh_mount(drives_context(), drive->file, options, &disk);
     fatsh_options_free(options);
     require(status);
+    drive_check_opened(drive);
     return disk;
 }
 

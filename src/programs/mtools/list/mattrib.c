@@ -136,6 +136,18 @@ static bool visit_operand(struct request *request, const char *operand)
     return sound;
 }
 
+static void warn_of_unused_options(const struct call *call, const struct request *request)
+{
+    if (request->set || request->clear) {
+        call_warn_unused(call, 'X', "when attributes are changed");
+        call_warn_unused(call, 'p', "when attributes are changed");
+    } else if (request->concise) {
+        call_warn_unused(call, 'p', "with -X");
+    }
+    if (request->set & request->clear)
+        report("warning: an attribute that is given with both + and - is set");
+}
+
 static int run_mattrib(const struct call *call)
 {
     struct request request = {.recursive = call_has(call, '/'),
@@ -155,6 +167,7 @@ static int run_mattrib(const struct call *call)
         call_help(call);
     if (first == call->operand_count)
         call_refuse(call, "no file was given");
+    warn_of_unused_options(call, &request);
     request.with_names = request.recursive || call->operand_count - first > 1 ||
                          strpbrk(call->operands[first], "*?[");
     bool sound = true;

@@ -47,8 +47,10 @@ static bool show_clusters(const struct matches *matches, const struct match *mat
 
 static int run_mshowfat(const struct call *call)
 {
-    const struct runs runs = {.one_offset = call_has(call, 'o'),
-                              .offset = call_number(call, 'o', 0, INT64_MAX)};
+    const char *offset = call_value(call, 'o');
+    struct runs runs = {.one_offset = offset != NULL};
+    if (offset && !read_offset(offset, &runs.offset))
+        call_refuse(call, "-o %s: expected a number of bytes, such as 4096, 8s or 4K", offset);
     if (call->operand_count == 0)
         call_refuse(call, "no file was given");
     bool sound = true;

@@ -1,6 +1,6 @@
-/* Turns the bytes of a script into lines of UTF-8. It accepts UTF-8 and UTF-16, with line ends
- * of LF, CR LF or CR. It does no I/O, and returns each line as soon as that has ended, so that
- * another program can drive the shell through a pipe. */
+/* Turns the bytes of a script or a configuration file into lines of UTF-8. It accepts UTF-8 and
+ * UTF-16, with line ends of LF, CR LF or CR. It does no I/O, and returns each line as soon as that
+ * has ended, so that another program can drive the shell through a pipe. */
 #pragma once
 
 #include "cli/alloc.h"

@@ -1,5 +1,5 @@
-/* Turns a script's bytes, however they were saved, into lines of UTF-8. */
-#include "shell/script/decoder.h"
+/* Turns a text's bytes, however they were saved, into lines of UTF-8. */
+#include "cli/decoder.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -23,7 +23,7 @@ void decoder_feed(struct decoder *decoder, const char *data, size_t length)
     decoder->ended = length == 0;
 }
 
-/* Without a mark, UTF-16 shows in the zero half of a script's first character. */
+/* Without a mark, UTF-16 shows in the zero half of a text's first character. */
 static enum encoding detect_encoding(const unsigned char *start, size_t length)
 {
     if (length < 2)

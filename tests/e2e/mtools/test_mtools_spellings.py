@@ -1,0 +1,109 @@
+"""Sizes, file names and configuration files as people write them, and options that do nothing."""
+from differential import Differential
+
+
+class Sizes(Differential):
+    images = ("img", "new")
+
+    def test_units(self):
+        self.same("""
+            mformat -C -T 8M -i new ::
+            mformat -C -T 4096k -i new ::
+            mformat -C -T 02880 -i new ::
+            mformat -C -f 1440k -i new ::
+            mformat -C -f 720KB -i new ::
+            for at in 1K 2k 3s 0x400; do mshowfat -i img -o $at ::data.bin; done
+        """)
+        for option in "-T 8X", "-T 4T", "-f 1441k", "-T 8M -c 4k":
+            self.fails(f"mformat -C {option} -i new ::", option.split()[-1])
+        self.fails("mshowfat -i img -o 1Q ::data.bin", "expected a number of bytes")
+
+    def test_the_length_of_a_partition(self):
+        self.write("rc", 'drive p: file="disk" partition=1\n')
+        done = self.attempt("export MTOOLSRC=rc; truncate -s 16M disk; mpartition -I p:;"
+                            "mpartition -c -b 2048 -l 8M p:; od -An -tu4 -j454 -N8 disk")
+        self.assertEqual(done.stdout.split(), ["2048", "16384"])
+
+    def test_the_label_has_two_options(self):
+        self.same("""
+            mformat -C -f 1440 -l BOOT -i new ::
+            mformat -C -f 1440 -3 -v ONE -l TWO -i new ::
+            mformat -C -f 1440 -l ONE -v TWO -i new ::
+        """)
+
+
+class FileNames(Differential):
+    images = ("img", "new")
+
+    def test_expansion(self):
+        for name in "~/img", "$HOME/img", "${HOME}/img", "$HOME/${UNSET:-img}", "im?":
+            self.write("rc", f'drive x: file="{name}"\n')
+            self.date_host_files()
+            with self.subTest(name):
+                done = self.compare(f"export HOME=$PWD MTOOLSRC=rc; mdir -b x:dir && mdir -b -i '{name}@@0' ::dir")
+                self.assertIn("X:/dir/sub/\n", done.stdout)
+        self.same("HOME=$PWD mformat -C -f 360 -i '~/new' ::")
+
+    def test_a_name_that_only_looks_like_a_pattern(self):
+        for name in "a$HOME", "i[m]g", "~", "b (1) $UNSET":
+            self.write(name, self.read("img").replace(b"NOEXT ", b"OTHER "))
+            self.assertIn("other", self.attempt(f"mdir -b -i '{name}' ::").stdout)
+        done = self.attempt("""mformat -C -f 360 -i 'x[1]  y' :: && mformat -C -f 360 -i '~/it'"'s  (2)" ::""")
+        self.assertTrue((done.folder / "x[1]  y").exists() and (done.folder / "it's  (2)").exists(), done.stderr)
+
+    def test_no_command_is_run(self):
+        for name in "$(touch ran)", "`touch ran`":
+            done = self.fails(f"mformat -C -f 360 -i '{name}' ::", "a command in the name of a file")
+            self.assertFalse((done.folder / "ran").exists())
+
+
+class SavedByAnyEditor(Differential):
+    def test_encodings_and_line_ends(self):
+        self.write("é.img", self.read("img"))
+        for encoding in "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be":
+            for ending in "\n", "\r\n", "\r":
+                for last in "", ending, "\x1a":
+                    self.write("rc", f'# a comment{ending}drive x:{ending} file="é.img" offset=0{last}'.encode(encoding))
+                    with self.subTest(encoding=encoding, ending=ending, last=last):
+                        done = self.shell("MTOOLSRC=rc mdir -b x:dir/sub", self.dir, ours=True)
+                        self.assertEqual((done.stdout, done.stderr), ("X:/dir/sub/deep.txt\n", ""))
+
+    def test_mistakes_are_named(self):
+        for text, saying in (("\r\n\rcolour=1".encode("utf-16"), "rc:3: colour"),
+                             ("drive x: file=\u201cimg\u201d", "rc:1: .*plain double quotes"),
+                             ("drive x: file='img'", "rc:1: .*plain double quotes"),
+                             (b"\xff\xfe#\0\n\0\0\xdc", "rc:2: half of a surrogate pair")):
+            self.write("rc", text)
+            self.fails("MTOOLSRC=rc mdir x:", saying)
+
+
+class WithoutEffect(Differential):
+    def test_each_is_warned_of(self):
+        for line, saying in (
+            ("mformat -i img -t 40 -h 2 -s 18 ::", "-t has no effect on the size"),
+            ("mformat -C -i img -f 2880 -L 16 ::", "-L has no effect"),
+            ("mformat -C -i img -f 1440 -K 3 ::", "-K has no effect"),
+            ("mformat -C -i img -f 1440 -I 1 ::", "-I has no effect"),
+            ("mformat -C -i img -f 1440 -k ::", "-k has no effect"),
+            ("mformat -C -i img -T 64M -F -r 4 ::", "-r has no effect"),
+            ("mformat -C -i img -T 8M -s 32 ::", "-s has no effect"),
+            ("mformat -i img ::LABEL", "only the drive counts"),
+            ("mlabel -i img -s -c ::", "-c has no effect"),
+            ("mlabel -i img -n -N 1 ::", "-n has no effect"),
+            ("mattrib -i img -p +r ::a.txt", "-p has no effect"),
+            ("mattrib -i img -r +r ::a.txt", r"both \+ and -"),
+            ("mdir -i img a:", "-i has no effect"),
+            ("mcopy -i img hello.txt copy", "-i has no effect"),
+            ("MTOOLSRC=absent mdir a:", "absent: No such file"),
+            ("""echo 'drive a: file="img" nolock' >.mtoolsrc; mdir a:""", "nolock is not supported"),
+        ):
+            with self.subTest(line):
+                done = self.attempt(line)
+                self.assertRegex(done.stderr, rf"\A\w+: warning: .*{saying}.*\n\Z")
+                self.assertEqual(done.returncode, 0)
+
+    def test_usual_calls_are_quiet(self):
+        for line in ("mformat -i img -f 1440 ::", "mformat -i img -t 80 -h 2 -s 18 ::/", "mformat -i img -k ::",
+                     "mformat -C -i img -t 40 -h 16 -s 63 -H 63 -L 64 ::", "mformat -C -i img -T 64M -F -K 3 ::"):
+            done = self.attempt(line)
+            self.assertEqual((done.returncode, done.stderr), (0, ""), line)
