@@ -34,6 +34,20 @@ static const char *choose_image(struct shell *shell, const struct call *call)
     return NULL;
 }
 
+/* Describes the disk in an image, with the container that it was launched or mounted with. */
+static struct mount_spec spec_of_disk(const struct shell *shell, const char *image)
+{
+    struct mount_spec spec = mount_spec_inherit(&shell->launch, image);
+    const char *container = mount_spec_same_image(&spec, &shell->launch) || !shell->launch.image
+                                ? shell->launch.container
+                                : NULL;
+    for (const struct mount *mount = shell->mounts; mount; mount = mount->next)
+        if (mount->spec.container && mount_spec_same_image(&spec, &mount->spec))
+            container = mount->spec.container;
+    spec.container = container ? xstrdup(container) : NULL;
+    return spec;
+}
+
 static void set_partition_options(const struct call *call, fatsh_options *options)
 {
     static const struct {
@@ -125,7 +139,7 @@ static bool run_mkpart(struct shell *shell, const struct call *call)
     const char *image = choose_image(shell, call);
     if (!image)
         return false;
-    struct mount_spec spec = mount_spec_inherit(&shell->launch, image);
+    struct mount_spec spec = spec_of_disk(shell, image);
     if (shell->launch.type && image == shell->launch.image && !call_has(call, "--raw"))
         spec.type = xstrdup(shell->launch.type);
     mount_spec_apply_options(&spec, call);
