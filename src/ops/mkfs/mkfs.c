@@ -24,25 +24,46 @@ struct formatter {
     fatsh_volume *volume;
 };
 
-/* Fails with the reason why an image that holds data is not formatted without force. */
+/* Describes what a region holds that is more than one volume's data: an ISO, or a table with
+ * partitions. Returns false if there is no such thing. */
+static bool describe_partitions(const struct inventory *inventory, const struct region *region)
+{
+    struct env *env = inventory->image->env;
+    const struct partition_table *table = &inventory->table;
+    const size_t count = table->partitions.count;
+    if (region->start < table->iso_size)
+        env_describe(env, "the image holds data in an ISO");
+    else if (region->start > 0 || inventory->layout == LAYOUT_WHOLE)
+        return false;
+    else if (machine_table_name(table))
+        env_describe(env, "the image holds data under %s", machine_table_name(table));
+    else if (table->unreadable_gpt)
+        env_describe(env, "the image holds data under a GPT that cannot be read");
+    else if (count > 0)
+        env_describe(env, "the image holds data in %zu partition%s", count, count > 1 ? "s" : "");
+    else
+        return false;
+    return true;
+}
+
+/* The guard for a region that is not blank. Force overrides it, except for partitions that the
+ * caller wants kept. */
 static fatsh_status refuse_contents(const struct formatter *job)
 {
     struct env *env = &job->context->env;
     const struct region *region = &job->target.region;
+    if (job->asked->force && !job->asked->keep_partitions)
+        return FATSH_OK;
     struct inventory inventory = {
         .context = job->context, .image = job->target.image, .opening = &DEFAULT_OPENING};
-    const bool whole = region->start == 0 && !region->partition;
-    const size_t count =
-        whole && inventory_read(&inventory) == FATSH_OK ? inventory.table.partitions.count : 0;
-    const char *table = machine_table_name(&inventory.table);
+    const fatsh_status status = region->partition ? FATSH_OK : inventory_read(&inventory);
+    const bool partitioned = status == FATSH_OK && describe_partitions(&inventory, region);
+    const size_t count = partitioned ? inventory.table.partitions.count : 0;
     inventory_free(&inventory);
-    if (table && inventory.layout != LAYOUT_WHOLE)
-        env_describe(env, "the image holds data under %s", table);
-    else if (inventory.table.iso_size > 0)
-        env_describe(env, "the image holds data in an ISO");
-    else if (count > 1)
-        env_describe(env, "the image holds data in %zu partitions", count);
-    else
+    TRY(status);
+    if (!partitioned && job->asked->force)
+        return FATSH_OK;
+    if (!partitioned)
         env_describe(env, "%s holds data", region->partition ? "the partition" : "the image");
     return with_cause(env, FATSH_CAUSE_HOLDS_DATA, count, FATSH_E_EXISTS);
 }
@@ -184,9 +205,7 @@ static fatsh_status open_existing(struct formatter *job)
     const uint64_t affected = in_part ? MIN(size, region->room) : region->room;
     TRY(context_require_unmounted(job->context, target->image, region->start, affected, true));
     TRY(image_is_blank(target->image, region->start, affected, &job->blank));
-    if (job->blank || asked->force)
-        return FATSH_OK;
-    return refuse_contents(job);
+    return job->blank ? FATSH_OK : refuse_contents(job);
 }
 
 static fatsh_status write_table(struct formatter *job, uint64_t total)
