@@ -18,6 +18,7 @@ struct saved_mount {
 };
 
 struct saved_file {
+    size_t index;                 /* in the shell's descriptors */
     struct descriptor descriptor; /* its `file` may have been closed since */
     char *path;                   /* NULL if the number was free */
     uint64_t position;
@@ -25,17 +26,19 @@ struct saved_file {
 
 struct savepoint {
     struct savepoint *outer;
+    unsigned long serial; /* no less than that of the outer one */
     unsigned long last_mount_serial;
     struct mount *current;
     struct saved_mount *mounts;
     size_t mount_count;
-    struct saved_file *files; /* in the order of the shell's descriptors */
+    struct saved_file *files; /* the descriptors that may have changed */
     size_t file_count;
     off_t input_position;
 };
 
 static void record(const struct shell *shell, struct savepoint *savepoint)
 {
+    savepoint->serial = shell->last_savepoint_serial;
     savepoint->last_mount_serial = shell->last_mount_serial;
     savepoint->current = shell->current;
     savepoint->input_position = input_position(shell);
@@ -44,15 +47,26 @@ static void record(const struct shell *shell, struct savepoint *savepoint)
         *APPEND(savepoint->mounts, savepoint->mount_count) = (struct saved_mount){
             mount, xstrdup(mount->directory), previous ? xstrdup(previous) : NULL, mount->cd_count};
     }
-    for (size_t i = 0; i < shell->descriptor_count; i++) {
-        const fatsh_file *file = shell->descriptors[i].file;
-        struct saved_file saved = {.descriptor = shell->descriptors[i]};
-        if (file) {
-            saved.path = xstrdup(fatsh_file_path(file));
-            saved.position = fatsh_tell(file);
-        }
-        *APPEND(savepoint->files, savepoint->file_count) = saved;
-    }
+}
+
+void savepoints_keep_descriptor(struct shell *shell, size_t index)
+{
+    struct descriptor *descriptor = &shell->descriptors[index];
+    const fatsh_file *file = descriptor->file;
+    for (struct savepoint *savepoint = shell->savepoint;
+         savepoint && savepoint->serial > descriptor->kept_by; savepoint = savepoint->outer)
+        *APPEND(savepoint->files, savepoint->file_count) =
+            (struct saved_file){.index = index,
+                                .descriptor = *descriptor,
+                                .path = file ? xstrdup(fatsh_file_path(file)) : NULL,
+                                .position = file ? fatsh_tell(file) : 0};
+    descriptor->kept_by = shell->last_savepoint_serial;
+}
+
+void savepoints_keep_descriptors(struct shell *shell)
+{
+    for (size_t i = 0; i < shell->descriptor_count; i++)
+        savepoints_keep_descriptor(shell, i);
 }
 
 static void clear(struct savepoint *savepoint)
@@ -71,6 +85,7 @@ static void clear(struct savepoint *savepoint)
 void savepoint_begin(struct shell *shell)
 {
     struct savepoint *savepoint = xcalloc(1, sizeof *savepoint);
+    shell->last_savepoint_serial++;
     record(shell, savepoint);
     savepoint->outer = shell->savepoint;
     shell->savepoint = savepoint;
@@ -90,6 +105,7 @@ void savepoint_release(struct shell *shell)
 
 void savepoints_reset_to_now(struct shell *shell)
 {
+    shell->last_savepoint_serial++;
     for (struct savepoint *savepoint = shell->savepoint; savepoint; savepoint = savepoint->outer) {
         clear(savepoint);
         record(shell, savepoint);
@@ -98,11 +114,10 @@ void savepoints_reset_to_now(struct shell *shell)
 
 static void close_newer_files(struct shell *shell, const struct savepoint *savepoint)
 {
-    for (size_t i = 0; i < shell->descriptor_count; i++) {
-        struct descriptor *descriptor = &shell->descriptors[i];
-        if (i >= savepoint->file_count ||
-            descriptor->serial != savepoint->files[i].descriptor.serial)
-            descriptor_close(descriptor);
+    for (size_t i = 0; i < savepoint->file_count; i++) {
+        struct descriptor *descriptor = &shell->descriptors[savepoint->files[i].index];
+        if (descriptor->serial != savepoint->files[i].descriptor.serial)
+            descriptor_close(shell, descriptor);
     }
 }
 
@@ -165,7 +180,9 @@ static bool restore_file(struct shell *shell, const struct saved_file *saved,
         fatsh_file *file;
         if (!volume || !shell_ok(shell, fatsh_open(volume, saved->path, mode, &file)))
             return false;
+        const unsigned long kept_by = descriptor->kept_by;
         *descriptor = *closed;
+        descriptor->kept_by = kept_by;
         descriptor->file = file;
     }
     return fatsh_tell(descriptor->file) == saved->position ||
@@ -178,15 +195,15 @@ bool savepoint_restore(struct shell *shell)
     assert(savepoint);
     /* The signal that caused the rollback must not cancel a part of it. */
     shell->restoring = true;
-    assert(savepoint->file_count <= shell->descriptor_count);
     input_rewind(shell, savepoint->input_position);
     close_newer_files(shell, savepoint);
     bool ok = !shell->closed_mounts || mounts_keep_locks(shell, true);
     ok = close_newer_mounts(shell, savepoint) && ok;
     ok = restore_mounts(shell, savepoint) && ok;
     for (size_t i = 0; i < savepoint->file_count; i++) {
-        if (savepoint->files[i].path)
-            ok = restore_file(shell, &savepoint->files[i], &shell->descriptors[i]) && ok;
+        const struct saved_file *saved = &savepoint->files[i];
+        if (saved->path)
+            ok = restore_file(shell, saved, &shell->descriptors[saved->index]) && ok;
     }
     shell->restoring = false;
     savepoint_release(shell);

@@ -16,6 +16,12 @@ void savepoint_release(struct shell *shell);
  * false. */
 bool savepoint_restore(struct shell *shell);
 
+/* A descriptor is recorded only when it is about to change, so that a command does not pay for all
+ * that are open. The first call is for one that is to be opened, moved or closed. The second comes
+ * before a rename, which may change the path of any. */
+void savepoints_keep_descriptor(struct shell *shell, size_t index);
+void savepoints_keep_descriptors(struct shell *shell);
+
 /* Makes every open savepoint record the present state instead. This keeps a rollback from
  * unmounting a launch image that was mounted late. */
 void savepoints_reset_to_now(struct shell *shell);

@@ -43,7 +43,8 @@ struct shell {
 
     struct descriptor *descriptors; /* the files that `open` has opened */
     size_t descriptor_count;
-    unsigned long last_descriptor_serial;
+    size_t descriptors_in_use; /* so many at the start of that table are known not to be free */
+    unsigned long last_descriptor_serial, last_savepoint_serial;
 
     struct savepoint *savepoint; /* the innermost one, or NULL */
     bool restoring;              /* a savepoint is being restored, which no signal may cancel */

@@ -21,6 +21,7 @@ struct old_directory {
 };
 
 struct old_position {
+    size_t descriptor_index;
     unsigned long descriptor_serial;
     uint64_t before, after;
 };
@@ -81,7 +82,7 @@ void undo_before_command(struct shell *shell)
         const struct descriptor *descriptor = &shell->descriptors[i];
         if (descriptor->file)
             *APPEND(next->positions, next->position_count) =
-                (struct old_position){descriptor->serial, fatsh_tell(descriptor->file), 0};
+                (struct old_position){i, descriptor->serial, fatsh_tell(descriptor->file), 0};
     }
 }
 
@@ -107,13 +108,11 @@ static void describe(struct change *change, const struct statement *statement)
                       statement->file.text);
 }
 
-/* Returns the file that a descriptor with this serial number has open, or NULL. */
-static fatsh_file *find_file(const struct shell *shell, unsigned long serial)
+/* Returns the file that had the position, or NULL if it has been closed. */
+static fatsh_file *find_file(const struct shell *shell, const struct old_position *position)
 {
-    for (size_t i = 0; i < shell->descriptor_count; i++)
-        if (shell->descriptors[i].serial == serial)
-            return shell->descriptors[i].file;
-    return NULL;
+    const struct descriptor *descriptor = &shell->descriptors[position->descriptor_index];
+    return descriptor->serial == position->descriptor_serial ? descriptor->file : NULL;
 }
 
 void undo_after_command(struct shell *shell, const struct statement *statement,
@@ -133,7 +132,7 @@ void undo_after_command(struct shell *shell, const struct statement *statement,
     while (history->count < fatsh_history_length(shell->context)) {
         describe(next, statement);
         for (size_t i = 0; i < next->position_count; i++) {
-            const fatsh_file *file = find_file(shell, next->positions[i].descriptor_serial);
+            const fatsh_file *file = find_file(shell, &next->positions[i]);
             next->positions[i].after = file ? fatsh_tell(file) : 0;
         }
         *APPEND(history->changes, history->count) = *next;
@@ -146,7 +145,7 @@ static void restore_positions(struct shell *shell, const struct change *change)
 {
     for (size_t i = 0; i < change->position_count; i++) {
         const struct old_position *position = &change->positions[i];
-        fatsh_file *file = find_file(shell, position->descriptor_serial);
+        fatsh_file *file = find_file(shell, position);
         if (file && fatsh_tell(file) == position->after)
             (void)fatsh_seek(file, (int64_t)position->before, SEEK_SET);
     }

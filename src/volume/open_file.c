@@ -8,6 +8,8 @@
 #include <assert.h>
 #include <stdio.h>
 
+enum { BLOCKS_WORTH_KEEPING = 256 };
+
 struct fatsh_file {
     fatsh_volume *volume;
     fatsh_file *next, *previous;
@@ -224,6 +226,9 @@ void fatsh_close(fatsh_file *file)
         file->previous->next = file->next;
     else if (file->volume->files == file)
         file->volume->files = file->next;
+    /* A log is opened again for each line, and should not be mapped again each time. */
+    if (file->vnode && file->writes && runs_end(&file->vnode->inode.runs) >= BLOCKS_WORTH_KEEPING)
+        file->vnode->keeps_runs = true;
     detach(file);
     free(file->path);
     free(file);

@@ -128,7 +128,7 @@ void vnode_release(struct vnode *vnode)
     if (!vnode || --vnode->holds > 0)
         return;
     fatsh_volume *volume = vnode->volume;
-    if (vnode_is_dir(vnode) && !vnode->unlinked)
+    if ((vnode_is_dir(vnode) || vnode->keeps_runs) && !vnode->unlinked)
         join_idle_list(vnode);
     else
         destroy(vnode);

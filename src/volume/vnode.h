@@ -8,9 +8,10 @@
 struct vnode {
     struct inode inode; /* first, so that a parent inode is a parent vnode */
     fatsh_volume *volume;
-    char *name;    /* followed in memory by the alias */
-    bool garbled;  /* as in struct entry */
-    bool unlinked; /* its entry has been removed */
+    char *name;      /* followed in memory by the alias */
+    bool garbled;    /* as in struct entry */
+    bool unlinked;   /* its entry has been removed */
+    bool keeps_runs; /* it is a file that stays cached as a directory does */
     unsigned holds, open_files;
     struct map children;         /* by slot; each holds its parent */
     struct vnode *older, *newer; /* its neighbours on the idle list */

@@ -1,6 +1,7 @@
 /* The cp and mv commands, which copy and move files within a mount or between mounts. */
 #include "shell/commands/copy/common.h"
 #include "shell/paths.h"
+#include "shell/savepoint.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -62,6 +63,7 @@ const struct command CP_COMMAND = {
 static bool move_one(struct shell *shell, const struct call *call, const struct value *source)
 {
     const struct value *target = &call->target;
+    savepoints_keep_descriptors(shell);
     return shell_ok(shell, fatsh_move(source->mount->volume, source->path, target->mount->volume,
                                       target->path, copy_flags(call)));
 }

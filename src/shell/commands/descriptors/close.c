@@ -6,7 +6,7 @@ static bool close_file(struct shell *shell, const struct call *call, const struc
     (void)call;
     struct descriptor *descriptor = descriptor_find(shell, number->number);
     if (descriptor)
-        descriptor_close(descriptor);
+        descriptor_close(shell, descriptor);
     return descriptor != NULL;
 }
 
