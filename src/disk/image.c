@@ -36,13 +36,11 @@ void image_close(struct image *image)
     (void)image_roll_back_size(image, 0);
     preamble_close(image);
     undo_log_detach(image);
-    if (image->temporary_path)
-        host_remove_file(HOST_WORKING_FOLDER, image->temporary_path);
+    host_draft_discard(&image->draft);
     store_close(&image->store);
     host_close_if_open(&image->store.file);
     image_close(image->replaces);
     overlay_free(&image->pending);
-    free(image->temporary_path);
     free(image->path);
     free(image->name);
     free(image);

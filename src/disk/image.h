@@ -17,6 +17,7 @@
 
 #include "disk/access_log.h"
 #include "disk/overlay.h"
+#include "host/draft.h"
 #include "host/status.h"
 #include "store/store.h"
 
@@ -80,10 +81,10 @@ struct image {
 
     /* A temporary image is a new one that gets its name at its first commit. */
     bool temporary;
-    char *temporary_path;   /* its hidden name until then, or NULL if it has no name at all */
-    struct image *replaces; /* the image that has the name now, which stays locked until then */
-    bool keeps_old_file;    /* it is copied into that one's file, which others may have open */
-    bool must_be_renamed;   /* it is never copied into that file */
+    struct host_draft draft; /* what its file is until then */
+    struct image *replaces;  /* the image that has the name now, which stays locked until then */
+    bool keeps_old_file;     /* it is copied into that one's file, which others may have open */
+    bool must_be_renamed;    /* it is never copied into that file */
     const struct store_kind *new_kind; /* what it is then converted to, or NULL to stay raw */
 };
 

@@ -2,23 +2,21 @@
  * into a second temporary file, which is the one that gets the name. */
 #include "disk/image.h"
 #include "disk/lock.h"
-
-#include <errno.h>
-#include <unistd.h>
+#include "host/draft.h"
+#include "host/status.h"
 
 static fatsh_status convert_and_publish(struct image *image, struct image *converted)
 {
     const struct store_kind *kind = image->new_kind;
-    struct stat file;
+    struct host_status file;
     /* On some hosts our lock would keep out the program that converts. */
     lock_release(converted->store.file);
     image->store.path = image->path;
     TRY(error_prefix(image->env, image->name,
                      kind->create(kind, &image->store, converted->store.file)));
     TRY(lock_new_file(converted));
-    if (fstat(converted->store.file, &file) != 0)
-        return image_fault(image, image->env, errno);
-    image_adopt_size(converted, (uint64_t)file.st_size);
+    TRY(image_fault(image, image->env, host_examine_open(converted->store.file, &file)));
+    image_adopt_size(converted, file.size);
     converted->sync = image->sync;
     converted->must_be_renamed = true;
     return temporary_image_publish(converted);
@@ -27,13 +25,10 @@ static fatsh_status convert_and_publish(struct image *image, struct image *conve
 /* Goes on with the converted file, and gives up the raw one. */
 static void take_file(struct image *image, struct image *converted)
 {
-    if (image->temporary_path)
-        unlink(image->temporary_path);
-    free(image->temporary_path);
-    image->temporary_path = NULL;
+    host_draft_discard(&image->draft);
     image->temporary = false;
     store_close(&image->store);
-    close(image->store.file);
+    host_close_if_open(&image->store.file);
     image->store.file = converted->store.file;
     converted->store.file = -1;
     image->identity = converted->identity;

@@ -1,7 +1,7 @@
 /* Copying a complete temporary image, for when its own file cannot be given the image's name. */
 #include "base/bytes.h"
 #include "disk/image.h"
-#include "host/io.h"
+#include "host/file.h"
 
 #include <assert.h>
 

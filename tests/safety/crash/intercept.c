@@ -2,12 +2,13 @@
  * this file. */
 #include "safety/crash/intercept.h"
 
-#include "host/io.h"
+#include "host/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static struct history *history;
@@ -254,7 +255,7 @@ WRAP(int, renameat2, int from_folder, const char *from, int to_folder, const cha
                : note_name(__real_renameat2(from_folder, from, to_folder, to, flags), to, from);
 }
 
-WRAP(int, rename, const char *from, const char *to)
+WRAP(int, renameat, int from_folder, const char *from, int to_folder, const char *to)
 {
-    return __wrap_renameat2(AT_FDCWD, from, AT_FDCWD, to, 0);
+    return __wrap_renameat2(from_folder, from, to_folder, to, 0);
 }
