@@ -39,7 +39,9 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
 # The tests can put a store of their own under the library.
 STORE_OPEN ?= src/store/open.c
-LIBRARY_OBJECTS := $(call objects,$(STORE_OPEN) $(filter-out src/store/open.c, \
+# These act on the whole process, which is no library's business.
+PROGRAM_HOST_SOURCES := src/host/signals.c src/host/program.c src/host/%/program.c src/host/terminal.c
+LIBRARY_OBJECTS := $(call objects,$(STORE_OPEN) $(filter-out src/store/open.c $(PROGRAM_HOST_SOURCES), \
 	$(call sources,src/base src/host src/store src/disk src/table src/fs src/volume src/ops)))
 SHELL_OBJECTS := $(call objects,$(filter-out src/shell/manual/%,$(call sources,src/cli src/shell)))
 

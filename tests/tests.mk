@@ -11,7 +11,8 @@ UNIT_TESTS := $(patsubst tests/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/*/test
 $(BUILD)/obj/tests/%.o: ALL_CPPFLAGS += -Itests
 
 # Archives, so that a test takes only the inner parts that it calls.
-$(BUILD)/obj/inner.a: $(LIBRARY_OBJECTS) $(filter-out %/main.o,$(SHELL_OBJECTS)) $(SUPPORT_OBJECTS)
+$(BUILD)/obj/inner.a: $(LIBRARY_OBJECTS) $(COMMON_OBJECTS) $(filter-out %/main.o,$(SHELL_OBJECTS)) \
+		$(SUPPORT_OBJECTS)
 	$(ARCHIVE)
 
 $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/obj/inner.a

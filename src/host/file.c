@@ -187,18 +187,23 @@ int host_read_up_to(int fd, void *buffer, size_t size, uint64_t offset, size_t *
     return length < 0 ? errno : 0;
 }
 
-int host_copy_all(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t size)
+int copy_through_memory(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t size)
 {
     uint8_t buffer[64 * KIB];
     int fault = 0;
-    for (uint64_t done = host_copy(from, from_offset, to, to_offset, size); done < size && !fault;
-         done += sizeof buffer) {
+    for (uint64_t done = 0; done < size && !fault; done += sizeof buffer) {
         const size_t piece = (size_t)MIN(sizeof buffer, size - done);
         fault = host_read(from, buffer, piece, from_offset + done);
         if (!fault)
             fault = host_write(to, buffer, piece, to_offset + done);
     }
     return fault == HOST_ENDED ? EIO : fault;
+}
+
+int host_copy_all(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t size)
+{
+    const uint64_t done = host_copy(from, from_offset, to, to_offset, size);
+    return copy_through_memory(from, from_offset + done, to, to_offset + done, size - done);
 }
 
 /* ---- Bytes in order ---- */

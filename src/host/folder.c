@@ -22,6 +22,16 @@ int host_make_folder(int folder, const char *name, unsigned mode)
     return FAULT_OF(mkdirat(native_folder(folder), name, (mode_t)mode));
 }
 
+void host_make_folders_for(const char *path, bool durable)
+{
+    char folder[PATH_MAX];
+    for (const char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        snprintf(folder, sizeof folder, "%.*s", (int)(slash - path), path);
+        if (host_make_folder(HOST_WORKING_FOLDER, folder, 0700) == 0 && durable)
+            (void)host_sync_name(folder);
+    }
+}
+
 int host_remove_file(int folder, const char *name)
 {
     return FAULT_OF(folder == HOST_WORKING_FOLDER ? unlink(name) : unlinkat(folder, name, 0));

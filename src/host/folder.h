@@ -10,6 +10,10 @@ int host_open_folder(int folder, const char *name, unsigned how, int *fd);
 /* Returns EEXIST if anything has the name. `mode` is as for host_create_file(). */
 int host_make_folder(int folder, const char *name, unsigned mode);
 
+/* Makes those of the folders above `path` that are missing, for this user alone. With `durable`,
+ * each survives a power cut. A failure shows when the file is made. */
+void host_make_folders_for(const char *path, bool durable);
+
 /* Removes a name of anything but a folder. */
 int host_remove_file(int folder, const char *name);
 

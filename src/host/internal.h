@@ -23,6 +23,9 @@ static inline int native_folder(int folder)
 /* Opens with the flags of open(2). */
 int open_native(int folder, const char *name, int flags, unsigned mode, int *fd);
 
+/* Does what host_copy_all() does, but never within the kernel. */
+int copy_through_memory(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t size);
+
 /* Copies the part of a path before its last name, or ".". */
 int copy_folder_of(const char *path, char *folder, size_t size);
 

@@ -3,6 +3,7 @@
 
 #include "base/bytes.h"
 #include "host/folder.h"
+#include "host/internal.h"
 #include "host/path.h"
 #include "host/scratch.h"
 
@@ -178,7 +179,10 @@ static int copy_range(const struct host_output *out, int from, int to, uint64_t 
 {
     if (start >= end)
         return 0;
-    const int fault = host_copy_all(from, start, to, start, end - start);
+    /* The kernel copies neither to a file that is opened to append, nor from another file system,
+     * where the bytes of a redirection often wait. */
+    const int fault = out->redirected ? copy_through_memory(from, start, to, start, end - start)
+                                      : host_copy_all(from, start, to, start, end - start);
     return fault ? fault : confirm_written(out, to);
 }
 
@@ -225,10 +229,9 @@ static int overwrite(struct host_output *out)
 }
 
 /* Writes only what differs, since whatever stopped the overwriting may stop this too. */
-static int restore_contents(const struct host_output *out)
+static int restore_contents(const struct host_output *out, bool *written)
 {
     int fault = 0;
-    bool written = false;
     for (uint64_t at = 0; at < out->backup_size && !fault; at += COMPARED_PIECE) {
         uint8_t wanted[COMPARED_PIECE], present[COMPARED_PIECE];
         const size_t piece = (size_t)MIN(COMPARED_PIECE, out->backup_size - at);
@@ -237,11 +240,9 @@ static int restore_contents(const struct host_output *out)
                       memcmp(wanted, present, piece) == 0))
             continue;
         fault = host_write(out->old_fd, wanted, piece, at);
-        written = true;
+        *written = true;
     }
-    if (fault)
-        return fault == HOST_ENDED ? EIO : fault;
-    return written ? confirm_written(out, out->old_fd) : 0;
+    return fault == HOST_ENDED ? EIO : fault;
 }
 
 static int undo_overwriting(const struct host_output *out)
@@ -250,13 +251,14 @@ static int undo_overwriting(const struct host_output *out)
     int fault = host_examine_open(out->old_fd, &now);
     if (fault || (out->appends && now.size > out->old_size + out->new_size))
         return fault; /* cutting it would take what another program has appended */
-    fault = restore_contents(out);
+    bool written = false;
+    fault = restore_contents(out, &written);
     if (!fault && now.size > out->old_size)
         fault = host_resize(out->old_fd, out->old_size);
     /* Without its old time, make would think that the file is up to date. */
     if (!fault)
         (void)host_set_modified(out->old_fd, &out->old_time);
-    return fault;
+    return !fault && written ? confirm_written(out, out->old_fd) : fault;
 }
 
 /* ---- Putting the new bytes in place ---- */

@@ -17,11 +17,19 @@ void host_use_one_heap(void);
  * Returns NULL if there is no such user. The text lasts until the next call. */
 const char *host_home_folder(const char *user);
 
-/* Takes what a stream has buffered, and returns whether all of it was written. */
+/* A path by which this process can open or examine the file of one of its descriptors. */
+struct host_descriptor_path {
+    char text[32];
+};
+
+struct host_descriptor_path host_descriptor_path(int fd);
+
+/* Takes what a stream has buffered. It keeps its own record of failures. */
 struct host_sink {
-    bool (*write)(void *user, const char *data, size_t size);
+    void (*write)(void *user, const char *data, size_t size);
     void *user;
 };
 
-/* Opens a stream that writes to `sink`, which must outlast it. Returns NULL when out of memory. */
+/* Opens a stream, for one thread, that writes to `sink`, which must outlast it. Returns NULL when
+ * out of memory. */
 FILE *host_open_sink(struct host_sink *sink);

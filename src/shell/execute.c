@@ -1,6 +1,7 @@
 /* Runs one statement: its checks, redirection, transaction and counters. */
 #include "shell/execute.h"
 
+#include "host/process.h"
 #include "shell/commands/copy/selection.h"
 #include "shell/counters.h"
 #include "shell/host_command.h"
@@ -205,12 +206,12 @@ bool execute_call(struct shell *shell, const struct statement *statement, struct
 bool execute_statement(struct shell *shell, const struct statement *statement)
 {
     if (statement->count == 0 && !*statement->host_command)
-        return host_run_shell(shell);
+        return child_run_shell(shell);
     if (statement->count == 0) {
-        pid_t child;
+        struct host_child child;
         return may_run(shell, shell->launch_needs_mkfs ? BEFORE_MOUNT : 0) &&
-               host_start(shell, statement->host_command, NULL, -1, &child) &&
-               host_wait(shell, child, statement->host_command);
+               child_start(shell, statement->host_command, NULL, HOST_STDIN, &child) &&
+               child_wait(shell, child, statement->host_command);
     }
     struct call call;
     bool ok = execute_prepare(shell, statement, &call) && execute_call(shell, statement, &call);

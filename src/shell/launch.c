@@ -1,6 +1,9 @@
 /* The program's own command line, and the run that it asks for. */
 #include "shell/launch.h"
 
+#include "host/signals.h"
+#include "host/status.h"
+#include "host/terminal.h"
 #include "shell/counters.h"
 #include "shell/execute.h"
 #include "shell/mounts.h"
@@ -11,13 +14,10 @@
 #include "shell/prompt/piped_prompt.h"
 #include "shell/prompt/prompt.h"
 #include "shell/script/script.h"
-#include "shell/signals.h"
 #include "shell/transaction.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 enum { EXIT_USAGE = 2 };
 
@@ -104,9 +104,8 @@ static void warn_of_host_file_as_target(struct shell *shell, const struct call *
     if (call->command != command_find("cpin") || call->count != 1 || !call->target.text)
         return;
     const char *source = call->operands[0].text, *target = call->target.text;
-    struct stat status;
-    if (strcmp(source, "-") != 0 && strcmp(source, target) != 0 && stat(target, &status) == 0 &&
-        S_ISREG(status.st_mode))
+    if (strcmp(source, "-") != 0 && strcmp(source, target) != 0 &&
+        host_kind_of(target) == HOST_REGULAR)
         shell_say(shell,
                   "warning: %s is also a host file, but was taken as the target; to copy both, "
                   "end with a directory such as /",
@@ -141,16 +140,17 @@ static bool run_commands(struct shell *shell, const struct value *text, const st
         return script_run_file(shell, file->text);
     if (!shell->interactive)
         return script_run_input(shell);
-    return isatty(STDIN_FILENO) ? prompt_run(shell) : piped_prompt_run(shell);
+    return host_is_terminal(HOST_STDIN) ? prompt_run(shell) : piped_prompt_run(shell);
 }
 
 /* Whether the words end in `help` or `help COMMAND`, and no image has that name. */
 static bool asks_for_help(const struct call *call, const struct word *words, size_t count)
 {
-    struct stat status;
-    return call->count > 0 && call->operands[0].word.text == words[count - call->count].text &&
-           strcmp(call->operands[0].text, "help") == 0 &&
-           (stat("help", &status) != 0 || S_ISDIR(status.st_mode));
+    if (call->count == 0 || call->operands[0].word.text != words[count - call->count].text ||
+        strcmp(call->operands[0].text, "help") != 0)
+        return false;
+    const enum host_kind kind = host_kind_of("help");
+    return !kind || kind == HOST_FOLDER;
 }
 
 static int run(struct shell *shell, const struct call *call, struct word *words, size_t count)
@@ -183,7 +183,7 @@ static int run(struct shell *shell, const struct call *call, struct word *words,
         struct statement only = {.words = words + count - command_words, .count = command_words};
         return run_command(shell, &only, atomic);
     }
-    shell->interactive = call_has(call, "-i") || (!text && !file && isatty(STDIN_FILENO));
+    shell->interactive = call_has(call, "-i") || (!text && !file && host_is_terminal(HOST_STDIN));
     return finish(shell, start(shell, true, atomic) && run_commands(shell, text, file));
 }
 

@@ -1,12 +1,12 @@
 /* Which mount an operand stands for: its name, its image on the host, or a path on it. */
 #include "shell/mount_operand.h"
 
+#include "host/status.h"
 #include "shell/parse/expand.h"
 #include "shell/paths.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 /* The first mount of an image, from `mount` on. */
 static struct mount *find_by_image(struct mount *mount, const char *image)
@@ -42,8 +42,8 @@ static fatsh_status find_path(const struct mount *mount, const char *typed)
 
 static bool could_be_image(const char *path)
 {
-    struct stat status;
-    return stat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISBLK(status.st_mode));
+    const enum host_kind kind = host_kind_of(path);
+    return kind == HOST_REGULAR || kind == HOST_BLOCK_DEVICE;
 }
 
 /* For a word that is not a mount's name. `host_path` is the word with `~` expanded. */

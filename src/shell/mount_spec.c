@@ -3,11 +3,10 @@
 
 #include "cli/alloc.h"
 #include "cli/units.h"
+#include "host/status.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 static char *copy_if_set(const char *text)
 {
@@ -49,7 +48,7 @@ void mount_spec_set_image(struct mount_spec *spec, const char *image)
     char *sign = strrchr(spec->image, '@');
     uint64_t offset;
     if (sign && sign > spec->image + 1 && sign[-1] == '@' && read_size(sign + 1, &offset) &&
-        access(image, F_OK) != 0) {
+        !host_exists(image)) {
         sign[-1] = '\0';
         spec->has_offset = true;
         spec->offset = offset;
@@ -90,12 +89,9 @@ void mount_spec_make_absolute(struct mount_spec *spec, const char *host_director
 
 bool mount_spec_same_image(const struct mount_spec *left, const struct mount_spec *right)
 {
-    struct stat one, other;
     if (!left->image || !right->image)
         return false;
-    return strcmp(left->image, right->image) == 0 ||
-           (stat(left->image, &one) == 0 && stat(right->image, &other) == 0 &&
-            one.st_dev == other.st_dev && one.st_ino == other.st_ino);
+    return strcmp(left->image, right->image) == 0 || host_paths_meet(left->image, right->image);
 }
 
 void set_text_option(fatsh_options *options, fatsh_option option, const char *text)

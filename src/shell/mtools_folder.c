@@ -3,10 +3,11 @@
 #include "shell/mtools_folder.h"
 
 #include "cli/alloc.h"
+#include "host/path.h"
+#include "host/process.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 /* Where they are installed, below the deepest folder that also holds fatsh. The build sets it. */
 #ifndef MTOOLS_SUBFOLDER
@@ -16,15 +17,15 @@
 static char *folder_with_programs(const char *top, const char *subfolder)
 {
     char *program = xformat("%s/%s/mtools", top, subfolder);
-    char *folder = access(program, X_OK) == 0 ? xformat("%s/%s", top, subfolder) : NULL;
+    char *folder = host_is_program(program) ? xformat("%s/%s", top, subfolder) : NULL;
     free(program);
     return folder;
 }
 
 char *mtools_folder(void)
 {
-    char *place = realpath("/proc/self/exe", NULL);
-    if (!place)
+    char *place;
+    if (host_program_path(&place) != 0)
         return NULL;
     char *slash = strrchr(place, '/');
     *slash = '\0';

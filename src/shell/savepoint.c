@@ -33,7 +33,7 @@ struct savepoint {
     size_t mount_count;
     struct saved_file *files; /* the descriptors that may have changed */
     size_t file_count;
-    off_t input_position;
+    uint64_t input_position;
 };
 
 static void record(const struct shell *shell, struct savepoint *savepoint)

@@ -2,6 +2,8 @@
 #include "shell/shell.h"
 
 #include "cli/display.h"
+#include "host/file.h"
+#include "host/signals.h"
 #include "shell/descriptors.h"
 #include "shell/mounts.h"
 #include "shell/output/advice.h"
@@ -11,13 +13,11 @@
 #include "shell/savepoint.h"
 #include "shell/script/piped_input.h"
 #include "shell/script/script.h"
-#include "shell/signals.h"
 #include "shell/undo.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static void on_notice(void *user, fatsh_notice kind, const char *text)
 {
@@ -51,7 +51,7 @@ void shell_init(struct shell *shell)
     *shell = (struct shell){.context = allocated(fatsh_context_new())};
     shell_show_notices(shell, true);
     fatsh_on_progress(shell->context, on_progress, shell);
-    output_open(&shell->standard_output, STDOUT_FILENO);
+    output_open(&shell->standard_output, HOST_STDOUT);
     shell->out = &shell->standard_output;
 }
 
@@ -109,17 +109,17 @@ void shell_say(struct shell *shell, const char *format, ...)
 
 static bool fail_interrupted(struct shell *shell)
 {
-    if (terminal_is_capable(STDERR_FILENO))
+    if (terminal_is_capable(HOST_STDERR))
         fputs("\r\033[K", stderr); /* over the ^C that the terminal has echoed */
     bool undone = shell->call && call_is_transacted(shell->call);
     return shell_fail(shell, "interrupted%s", undone ? "; its changes are rolled back" : "");
 }
 
-bool shell_fail_host(struct shell *shell, const char *path)
+bool shell_host_ok(struct shell *shell, const char *path, int fault)
 {
-    if (errno == EINTR && signals_pending())
+    if (fault == EINTR && signals_pending())
         return fail_interrupted(shell);
-    return shell_fail(shell, "%s: %s", path, strerror(errno));
+    return !fault || shell_fail(shell, "%s: %s", path, strerror(fault));
 }
 
 bool shell_ok(struct shell *shell, fatsh_status status)

@@ -104,8 +104,9 @@ PRINTF_LIKE(2) void shell_say(struct shell *shell, const char *format, ...);
 #define shell_fail(shell, ...) (shell_say((shell), __VA_ARGS__), false)
 #define shell_misuse(shell, ...) ((shell)->misused = true, shell_fail((shell), __VA_ARGS__))
 
-/* Reports errno for a host path, or the signal that interrupted the call, and returns false. */
-bool shell_fail_host(struct shell *shell, const char *path);
+/* Returns true if `fault`, a result of the host layer, is 0. Otherwise it reports the fault for a
+ * host path, or the signal that interrupted the call. */
+bool shell_host_ok(struct shell *shell, const char *path, int fault);
 
 /* Returns true for FATSH_OK. For any other status it prints the library's message with the
  * shell's advice, and returns false. Call it before the next call that could replace the

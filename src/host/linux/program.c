@@ -2,6 +2,7 @@
 #include "host/program.h"
 
 #include <malloc.h>
+#include <stdio_ext.h>
 #include <sys/types.h>
 
 void host_use_one_heap(void)
@@ -14,13 +15,24 @@ void host_use_one_heap(void)
 #endif
 }
 
+struct host_descriptor_path host_descriptor_path(int fd)
+{
+    struct host_descriptor_path path;
+    snprintf(path.text, sizeof path.text, "/proc/self/fd/%d", fd);
+    return path;
+}
+
 static ssize_t write_to_sink(void *cookie, const char *data, size_t size)
 {
     const struct host_sink *sink = cookie;
-    return sink->write(sink->user, data, size) ? (ssize_t)size : 0;
+    sink->write(sink->user, data, size);
+    return (ssize_t)size;
 }
 
 FILE *host_open_sink(struct host_sink *sink)
 {
-    return fopencookie(sink, "w", (cookie_io_functions_t){.write = write_to_sink});
+    FILE *stream = fopencookie(sink, "w", (cookie_io_functions_t){.write = write_to_sink});
+    if (stream)
+        __fsetlocking(stream, FSETLOCKING_BYCALLER);
+    return stream;
 }

@@ -1,14 +1,13 @@
 /* Stores one statement's results as a file in an image. */
 #include "shell/output/image_file.h"
 
+#include "host/scratch.h"
 #include "shell/paths.h"
-#include "shell/script/spool.h"
 #include "shell/transaction.h"
 
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { BUFFER_SIZE = 256 * 1024 };
 
@@ -36,9 +35,10 @@ bool image_file_open(struct shell *shell, const struct statement *statement,
     assert(prefix > 0);
     if (!text[prefix])
         return shell_fail(shell, "%s needs a file name after it", text);
-    int results = spool_create(mount->spec.image);
-    if (results < 0)
-        return shell_fail_host(shell, TEMPORARY_FILE);
+    int results;
+    if (!shell_host_ok(shell, TEMPORARY_FILE,
+                       host_scratch_open_anywhere(mount->spec.image, &results)))
+        return false;
     *file = (struct image_file){.path = paths_absolute(mount, text + prefix),
                                 .mount_serial = mount->serial,
                                 .append = statement->redirection == REDIRECT_APPEND,
@@ -53,14 +53,10 @@ static bool append_results(struct shell *shell, fatsh_volume *volume, const stru
         return false;
     char *buffer = allocated(malloc(BUFFER_SIZE));
     bool ok = true;
-    while (ok) {
-        ssize_t length = read(file->results, buffer, BUFFER_SIZE);
-        if (length == 0)
-            break;
-        if (length < 0)
-            ok = shell_fail_host(shell, TEMPORARY_FILE);
-        else
-            ok = shell_ok(shell, fatsh_write(target, buffer, (size_t)length));
+    for (size_t length = BUFFER_SIZE; ok && length > 0;) {
+        const int fault = host_read_stream(NULL, file->results, buffer, BUFFER_SIZE, &length);
+        ok = shell_host_ok(shell, TEMPORARY_FILE, fault) &&
+             (length == 0 || shell_ok(shell, fatsh_write(target, buffer, length)));
     }
     free(buffer);
     fatsh_close(target);
@@ -70,8 +66,8 @@ static bool append_results(struct shell *shell, fatsh_volume *volume, const stru
 static bool store_results(struct shell *shell, const struct mount *mount,
                           const struct image_file *file)
 {
-    if (lseek(file->results, 0, SEEK_SET) != 0)
-        return shell_fail_host(shell, TEMPORARY_FILE);
+    if (!shell_host_ok(shell, TEMPORARY_FILE, host_seek(file->results, 0)))
+        return false;
     if (file->append && paths_exists(mount, file->path))
         return append_results(shell, mount->volume, file);
     return shell_ok(shell, fatsh_copy_stream(mount->volume, file->results, file->path, 0));
@@ -93,6 +89,6 @@ void image_file_close(struct image_file *file)
 {
     if (!file->path)
         return;
-    close(file->results);
+    host_close_if_open(&file->results);
     replace_string(&file->path, NULL);
 }

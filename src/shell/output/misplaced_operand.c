@@ -1,12 +1,12 @@
 /* Recognises an operand that belongs to the other side, the host or the image, or to DOS. */
 #include "shell/output/misplaced_operand.h"
 
+#include "host/status.h"
 #include "shell/paths.h"
 
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static bool is_about(const char *message, const char *path)
 {
@@ -21,7 +21,7 @@ static bool is_dos_switch(const char *text)
 
 static bool looks_like_host_path(const char *text)
 {
-    return strcmp(text, "~") == 0 || strncmp(text, "~/", 2) == 0 || access(text, F_OK) == 0;
+    return strcmp(text, "~") == 0 || strncmp(text, "~/", 2) == 0 || host_exists(text);
 }
 
 static bool is_command(const struct call *call, const char *name)

@@ -2,20 +2,18 @@
 #include "shell/output/output.h"
 
 #include "cli/display.h"
+#include "host/program.h"
+#include "host/signals.h"
+#include "host/status.h"
+#include "host/terminal.h"
 #include "shell/output/progress.h"
-#include "shell/signals.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <poll.h>
-#include <stdio_ext.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-static ssize_t write_out(void *cookie, const char *data, size_t size)
+static void write_out(void *user, const char *data, size_t size)
 {
-    struct output *out = cookie;
+    struct output *out = user;
     /* These results may be on their way to the screen, directly or through a pager. */
     if (!out->regular_file)
         progress_end();
@@ -24,29 +22,28 @@ static ssize_t write_out(void *cookie, const char *data, size_t size)
             out->error = EINTR;
             break;
         }
-        ssize_t written = write(out->descriptor, data + done, size - done);
-        if (written > 0) {
-            done += (size_t)written;
+        size_t written;
+        const int fault = host_write_some(out->descriptor, data + done, size - done, &written);
+        if (!fault) {
+            done += written;
             out->unchecked = out->regular_file;
             out->mid_line = data[done - 1] != '\n';
-        } else if (errno == EAGAIN) {
-            poll(&(struct pollfd){.fd = out->descriptor, .events = POLLOUT}, 1, -1);
-        } else if (errno != EINTR) {
-            out->error = errno;
+        } else if (fault != EINTR) {
+            out->error = fault;
         }
     }
-    return (ssize_t)size;
 }
 
 void output_open(struct output *out, int descriptor)
 {
-    struct stat status = {0};
-    fstat(descriptor, &status);
-    *out = (struct output){.descriptor = descriptor, .regular_file = S_ISREG(status.st_mode)};
-    out->terminal = S_ISCHR(status.st_mode) && isatty(descriptor);
+    struct host_status status;
+    (void)host_examine_open(descriptor, &status);
+    *out = (struct output){.descriptor = descriptor,
+                           .regular_file = status.kind == HOST_REGULAR,
+                           .sink = {write_out, out}};
+    out->terminal = status.kind == HOST_CHARACTER_DEVICE && host_is_terminal(descriptor);
     out->colour = out->terminal && terminal_has_colour(descriptor);
-    out->stream = allocated(fopencookie(out, "w", (cookie_io_functions_t){.write = write_out}));
-    __fsetlocking(out->stream, FSETLOCKING_BYCALLER);
+    out->stream = allocated(host_open_sink(&out->sink));
 }
 
 void output_close(struct output *out)
@@ -55,18 +52,12 @@ void output_close(struct output *out)
     out->stream = NULL;
 }
 
-int output_check_close(int descriptor)
-{
-    int duplicate = fcntl(descriptor, F_DUPFD_CLOEXEC, 0);
-    return duplicate >= 0 && close(duplicate) != 0 && errno != EINTR ? errno : 0;
-}
-
 int output_flush(struct output *out)
 {
     fflush(out->stream);
     int error = out->error;
     if (!error && out->unchecked)
-        error = output_check_close(out->descriptor);
+        error = host_flush(out->descriptor);
     out->unchecked = false;
     out->error = 0;
     return error;

@@ -2,18 +2,20 @@
  * whether that is a terminal, and remembers why a write failed. */
 #pragma once
 
+#include "host/program.h"
 #include "shell/output/terminal.h"
 
 #include <stdio.h>
 
 struct output {
     FILE *stream;
+    struct host_sink sink;
     int descriptor;
     bool terminal;
     bool colour;
     bool regular_file;
     bool mid_line;  /* the last byte that was flushed was not a newline */
-    bool unchecked; /* a file has been written since output_check_close() */
+    bool unchecked; /* a file has been written since the last output_flush() */
     int error;      /* errno of the first failed write; later output is dropped */
 };
 
@@ -21,10 +23,6 @@ struct output {
  * the descriptor open. */
 void output_open(struct output *out, int descriptor);
 void output_close(struct output *out);
-
-/* NFS and others report a failed write only when a descriptor is closed, so this closes a
- * duplicate. Returns 0 or an error number. */
-int output_check_close(int descriptor);
 
 /* Flushes the stream. Returns the error number of the first write that has failed since the last
  * call, or 0. */

@@ -3,14 +3,14 @@
 
 #include "cli/alloc.h"
 #include "cli/units.h"
+#include "host/system.h"
+#include "host/terminal.h"
 #include "shell/output/terminal.h"
 
 #include <assert.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
-#include <unistd.h>
 
 static const double QUIET_SECONDS = 0.5;
 static const double REDRAW_SECONDS = 0.1;
@@ -27,9 +27,7 @@ static struct {
 
 static double now(void)
 {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
+    return (double)host_milliseconds() / 1000;
 }
 
 static void add_duration(struct chars *line, double seconds)
@@ -74,7 +72,7 @@ char *progress_describe(const char *label, uint64_t done, uint64_t total, double
 
 static void draw(uint64_t done, uint64_t total, double elapsed)
 {
-    char *line = progress_describe(bar.label, done, total, elapsed, terminal_width(STDERR_FILENO));
+    char *line = progress_describe(bar.label, done, total, elapsed, terminal_width(HOST_STDERR));
     fprintf(stderr, "\r%s\033[K", line);
     free(line);
     bar.visible = true;
@@ -96,7 +94,7 @@ void progress_update(uint64_t done, uint64_t total)
         return;
     bar.next_draw = time + REDRAW_SECONDS;
     /* A job in the background must not draw over what the user is typing. */
-    if (terminal_is_capable(STDERR_FILENO) && tcgetpgrp(STDERR_FILENO) == getpgrp())
+    if (terminal_is_capable(HOST_STDERR) && host_is_in_foreground(HOST_STDERR))
         draw(done, total, time - bar.started);
 }
 

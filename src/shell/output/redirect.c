@@ -1,22 +1,25 @@
 /* Sends one statement's results to a file on the host or in an image, or down a host pipeline. */
 #include "shell/output/redirect.h"
 
+#include "host/output.h"
+#include "host/program.h"
+#include "host/signals.h"
+#include "host/status.h"
 #include "shell/host_command.h"
 #include "shell/parse/expand.h"
 #include "shell/paths.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 /* Refuses to send output to a mounted image, or to the launch image even if that is not mounted. */
-static bool check_not_in_use(struct shell *shell, char *path)
+static bool check_not_in_use(struct shell *shell, const char *path)
 {
-    bool in_use = fatsh_is_mounted(shell->context, path) ||
-                  ((shell->launch_failure || shell->launch_pending) &&
-                   mount_spec_same_image(&shell->launch, &(struct mount_spec){.image = path}));
+    bool in_use =
+        fatsh_is_mounted(shell->context, path) ||
+        ((shell->launch_failure || shell->launch_pending) &&
+         mount_spec_same_image(&shell->launch, &(struct mount_spec){.image = (char *)path}));
     return !in_use ||
            shell_fail(shell, "%s: is a mounted image, and output would destroy it", path);
 }
@@ -25,14 +28,8 @@ static bool check_not_in_use(struct shell *shell, char *path)
 static bool check_standard_output(struct shell *shell)
 {
     return !shell->out->regular_file || shell->out != &shell->standard_output ||
-           !fatsh_is_mounted(shell->context, "/proc/self/fd/1") ||
+           !fatsh_is_mounted(shell->context, host_descriptor_path(HOST_STDOUT).text) ||
            shell_fail(shell, "standard output is a mounted image, and output would destroy it");
-}
-
-static bool check_error(struct shell *shell, const char *path, int error)
-{
-    errno = error;
-    return error == 0 || shell_fail_host(shell, path);
 }
 
 /* Says how to send results to this path in the current mount. The caller frees the text. */
@@ -46,9 +43,12 @@ static char *advise_image_redirection(const struct shell *shell, const char *pat
 static bool open_host_file(struct shell *shell, struct redirect *redirect, const char *path,
                            bool append)
 {
-    int error = output_file_open(&redirect->file, path, append);
+    int error;
+    do
+        error = host_output_redirect(&redirect->file, path, append);
+    while (error == EINTR && !signals_pending());
     if (error != ENOENT || !shell_at_prompt(shell))
-        return check_error(shell, path, error);
+        return shell_host_ok(shell, path, error);
     char *advice = advise_image_redirection(shell, path, append);
     shell_say(shell, "%s: no such directory on the host; %s", path, advice);
     free(advice);
@@ -74,21 +74,19 @@ static int open_file(struct shell *shell, const struct statement *statement,
         return -1;
     }
     redirect->path = path;
-    return redirect->file.results;
+    return redirect->file.fd;
 }
 
 static int open_pipeline(struct shell *shell, struct redirect *redirect)
 {
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC) != 0) {
-        shell_fail_host(shell, "cannot make a pipe");
+    int reading, writing;
+    if (!shell_host_ok(shell, "cannot make a pipe", host_open_pipe(&reading, &writing)))
         return -1;
-    }
-    bool started = host_start(shell, redirect->pipeline, NULL, ends[0], &redirect->child);
-    close(ends[0]);
+    bool started = child_start(shell, redirect->pipeline, NULL, reading, &redirect->child);
+    host_close_if_open(&reading);
     if (!started)
-        close(ends[1]);
-    return started ? ends[1] : -1;
+        host_close_if_open(&writing);
+    return writing;
 }
 
 bool redirect_begin(struct shell *shell, const struct statement *statement,
@@ -112,9 +110,8 @@ bool redirect_has_results(const struct redirect *redirect)
     if (!redirect->path && !redirect->image_file.path)
         return false;
     fflush(redirect->output.stream);
-    if (redirect->image_file.path)
-        return lseek(redirect->image_file.results, 0, SEEK_CUR) > 0;
-    return output_file_has_results(&redirect->file);
+    struct host_status results;
+    return host_examine_open(redirect->output.descriptor, &results) == 0 && results.size > 0;
 }
 
 bool redirect_deliver(struct shell *shell, struct redirect *redirect, bool wanted)
@@ -125,16 +122,17 @@ bool redirect_deliver(struct shell *shell, struct redirect *redirect, bool wante
     shell->out = redirect->outer;
     output_close(&redirect->output);
     if (redirect->pipeline) {
-        close(redirect->output.descriptor);
-        return host_wait(shell, redirect->child, redirect->pipeline) && ok;
+        host_close_if_open(&redirect->output.descriptor);
+        return child_wait(shell, redirect->child, redirect->pipeline) && ok;
     }
     if (!ok || !wanted)
         return ok;
     if (redirect->image_file.path)
         return image_file_write(shell, &redirect->image_file);
     /* The command may have mounted the file. */
-    return (!redirect->file.path || check_not_in_use(shell, redirect->file.path)) &&
-           check_error(shell, redirect->path, output_file_write(&redirect->file));
+    return (redirect->file.state == HOST_OUTPUT_STREAM ||
+            check_not_in_use(shell, redirect->file.name)) &&
+           shell_host_ok(shell, redirect->path, host_output_deliver(&redirect->file));
 }
 
 /* The prompt shows a directory of the image, so the user may expect the file to be there. */
@@ -160,9 +158,11 @@ bool redirect_end(struct shell *shell, struct redirect *redirect, bool keep)
     image_file_close(&redirect->image_file);
     if (!redirect->path)
         return true;
-    bool worth_telling = keep && redirect->file.path && shell_at_prompt(shell);
-    bool append = redirect->file.append;
-    int error = output_file_close(&redirect->file, keep);
+    bool worth_telling =
+        keep && redirect->file.state != HOST_OUTPUT_STREAM && shell_at_prompt(shell);
+    bool append = redirect->file.appends;
+    int error = keep ? host_output_finish(NULL, &redirect->file, NULL)
+                     : host_output_abandon(&redirect->file);
     if (error)
         shell_say(shell, "%s: cannot %s: %s", redirect->path,
                   keep ? "cut off the old end" : "put back the old contents", strerror(error));

@@ -1,19 +1,18 @@
 /* Sends one statement's results to a file on the host or in an image, or down a host pipeline. */
 #pragma once
 
+#include "host/output.h"
+#include "host/process.h"
 #include "shell/output/image_file.h"
-#include "shell/output/output_file.h"
 #include "shell/shell.h"
-
-#include <sys/types.h>
 
 struct redirect {
     struct output output;
     struct output *outer; /* the output to go back to; NULL if the statement is not redirected */
     const char *pipeline;
-    pid_t child;
+    struct host_child child;
     char *path; /* NULL unless the results go to a host file */
-    struct output_file file;
+    struct host_output file;
     struct image_file image_file;
 };
 

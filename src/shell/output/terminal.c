@@ -1,25 +1,23 @@
 /* What a terminal can do: its width, and its colours. */
 #include "shell/output/terminal.h"
 
+#include "host/terminal.h"
+
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
-#include <unistd.h>
 
 enum { DEFAULT_WIDTH = 80 };
 
 size_t terminal_width(int descriptor)
 {
-    struct winsize size;
-    if (ioctl(descriptor, TIOCGWINSZ, &size) != 0 || size.ws_col == 0)
-        return DEFAULT_WIDTH;
-    return size.ws_col;
+    const size_t width = host_terminal_width(descriptor);
+    return width > 0 ? width : DEFAULT_WIDTH;
 }
 
 bool terminal_is_capable(int descriptor)
 {
     const char *name = getenv("TERM");
-    return name && strcmp(name, "dumb") != 0 && isatty(descriptor);
+    return name && strcmp(name, "dumb") != 0 && host_is_terminal(descriptor);
 }
 
 bool terminal_has_colour(int descriptor)

@@ -94,7 +94,7 @@ static const char *find_hint(const struct known_names *table, size_t count, cons
 char *command_unknown(const char *name)
 {
     const char *hint = find_hint(KNOWN_NAMES, COUNT_OF(KNOWN_NAMES), name);
-    bool offers_host = !hint && host_has_program(name) &&
+    bool offers_host = !hint && child_has_program(name) &&
                        !is_listed(DESTRUCTIVE_PROGRAMS, name, strcspn(name, "."));
     if (!hint)
         hint = find_hint(KNOWN_PROGRAMS, COUNT_OF(KNOWN_PROGRAMS), name);

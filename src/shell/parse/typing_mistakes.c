@@ -2,12 +2,12 @@
 #include "shell/parse/typing_mistakes.h"
 
 #include "cli/display.h"
+#include "host/status.h"
 #include "shell/paths.h"
 
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 /* Returns the byte at the index, or a NUL if it is quoted or past the end. */
 static char unquoted_at(const struct word *word, size_t index)
@@ -165,10 +165,9 @@ bool typing_mistakes_check_target(struct shell *shell, const struct call *call, 
     const char *target = call->target.text;
     if (!target || call->count == 0 || strcmp(call->operands[0].text, target) == 0)
         return true;
-    struct stat status;
     bool ambiguous = false;
     if (strcasecmp(name, "mput") == 0)
-        ambiguous = stat(target, &status) == 0 && S_ISREG(status.st_mode);
+        ambiguous = host_kind_of(target) == HOST_REGULAR;
     else if (strcasecmp(name, "mget") == 0)
         ambiguous = is_file_in_image(shell, target);
     return !ambiguous ||

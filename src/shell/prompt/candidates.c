@@ -2,6 +2,8 @@
 #include "shell/prompt/candidates.h"
 
 #include "cli/units.h"
+#include "host/folder.h"
+#include "host/status.h"
 #include "shell/deleted_mounts.h"
 #include "shell/descriptors.h"
 #include "shell/parse/expand.h"
@@ -9,11 +11,8 @@
 
 #include <assert.h>
 #include <ctype.h>
-#include <dirent.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 struct finder {
     struct shell *shell;
@@ -117,22 +116,23 @@ static void offer_host_paths(struct finder *finder, bool directories_only)
     size_t kept = (size_t)(name - finder->word.text);
     struct word typed = {xmemdup(finder->word.text, kept), kept, finder->word.quoted, 0};
     char *path = kept > 0 ? expand_tilde(&typed) : xstrdup(".");
-    DIR *directory = opendir(path);
+    struct host_listing *listing;
     finder->found.on_host = true;
     keep(finder, kept);
-    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
-        bool dots = strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0;
-        struct stat status;
-        if ((entry->d_name[0] == '.' && name[0] != '.') || (dots && strcmp(name, "..") != 0) ||
-            !starts_with(&finder->found, entry->d_name, finder->start))
+    if (host_listing_open(HOST_WORKING_FOLDER, path, 0, &listing) == 0 && strcmp(name, "..") == 0)
+        offer(finder, name, "/");
+    for (const char *entry; listing && host_listing_next(listing, &entry) == 0 && entry;) {
+        struct host_status status;
+        if ((entry[0] == '.' && name[0] != '.') ||
+            !starts_with(&finder->found, entry, finder->start))
             continue;
-        if (fstatat(dirfd(directory), entry->d_name, &status, 0) == 0 && S_ISDIR(status.st_mode))
-            offer(finder, entry->d_name, "/");
+        (void)host_examine_in(host_listing_folder(listing), entry, 0, &status);
+        if (status.kind == HOST_FOLDER)
+            offer(finder, entry, "/");
         else if (!directories_only)
-            offer(finder, entry->d_name, "");
+            offer(finder, entry, "");
     }
-    if (directory)
-        closedir(directory);
+    host_listing_close(listing);
     free(path);
     free(typed.text);
 }

@@ -2,15 +2,13 @@
 #include "shell/prompt/history.h"
 
 #include "cli/alloc.h"
+#include "host/folder.h"
 #include "shell/prompt/readline_library.h"
 
 #include <ctype.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 enum { LINES_KEPT = 5000 };
 
@@ -23,16 +21,13 @@ static char *history_path(void)
     return home && *home ? xformat("%s/.local/state/fatsh/history", home) : NULL;
 }
 
-static void make_file(char *path)
+static void make_file(const char *path)
 {
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        mkdir(path, 0700);
-        *slash = '/';
-    }
-    int descriptor = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    if (descriptor >= 0)
-        close(descriptor);
+    const unsigned how = HOST_WRITE | HOST_OR_CREATE | HOST_PRIVATE;
+    int descriptor;
+    host_make_folders_for(path, false);
+    if (host_open_file(NULL, HOST_WORKING_FOLDER, path, how, &descriptor) == 0)
+        host_close_if_open(&descriptor);
 }
 
 char *history_load(struct texts *lines)

@@ -1,8 +1,8 @@
 /* Reads keys for readline, and gets it to return when a signal has come. */
 #include "shell/prompt/keys.h"
 
+#include "host/signals.h"
 #include "shell/prompt/readline_library.h"
-#include "shell/signals.h"
 
 #include <stdio.h>
 #include <string.h>

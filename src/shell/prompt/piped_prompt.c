@@ -2,15 +2,15 @@
 #include "shell/prompt/piped_prompt.h"
 
 #include "cli/decoder.h"
+#include "host/file.h"
+#include "host/signals.h"
 #include "shell/mounts.h"
 #include "shell/prompt/history.h"
 #include "shell/prompt/prompt_text.h"
 #include "shell/script/script.h"
-#include "shell/signals.h"
 
 #include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 static void print_prompt(struct shell *shell)
 {
@@ -27,14 +27,15 @@ static enum decoded read_line(struct shell *shell, struct decoder *decoder)
 {
     enum decoded next = decoder_next(decoder);
     while (next == DECODED_NEEDS_INPUT && !signals_pending()) {
-        if (!signals_await_input(STDIN_FILENO, WAIT_FOREVER, NULL))
+        if (!signals_await_input(HOST_STDIN, WAIT_FOREVER, NULL))
             continue;
         char buffer[1 << 14];
-        ssize_t length = read(STDIN_FILENO, buffer, sizeof buffer);
-        if (length >= 0) {
-            decoder_feed(decoder, buffer, (size_t)length);
-        } else if (errno != EINTR && errno != EAGAIN) {
-            shell_fail_host(shell, "cannot read standard input");
+        size_t length;
+        const int fault = host_read_some(HOST_STDIN, buffer, sizeof buffer, &length);
+        if (!fault) {
+            decoder_feed(decoder, buffer, length);
+        } else if (fault != EINTR) {
+            shell_host_ok(shell, "cannot read standard input", fault);
             return DECODED_ERROR;
         }
         next = decoder_next(decoder);

@@ -2,6 +2,8 @@
 #include "shell/prompt/prompt.h"
 
 #include "cli/display.h"
+#include "host/file.h"
+#include "host/signals.h"
 #include "shell/output/grid.h"
 #include "shell/prompt/completion.h"
 #include "shell/prompt/greeting.h"
@@ -11,11 +13,9 @@
 #include "shell/prompt/prompt_text.h"
 #include "shell/prompt/readline_library.h"
 #include "shell/script/script.h"
-#include "shell/signals.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 /* Readline passes its callbacks nothing of ours. */
 static struct shell *prompting_shell;
@@ -93,7 +93,7 @@ static void set_up_readline(void)
 {
     display_use_utf8();
     RL(rl_readline_name) = "fatsh";
-    RL(rl_outstream) = screen->descriptor == STDOUT_FILENO ? stdout : stderr;
+    RL(rl_outstream) = screen->descriptor == HOST_STDOUT ? stdout : stderr;
     RL(rl_change_environment) = 0;
     RL(rl_initialize)();
     RL(rl_variable_bind)("input-meta", "on");
@@ -144,7 +144,7 @@ bool prompt_run(struct shell *shell)
         return shell_fail(shell, "the prompt needs GNU readline, which cannot be loaded: %s",
                           failure);
     struct output standard_error;
-    output_open(&standard_error, STDERR_FILENO);
+    output_open(&standard_error, HOST_STDERR);
     prompting_shell = shell;
     screen = shell->standard_output.terminal ? &shell->standard_output : &standard_error;
     set_up_readline();

@@ -1,11 +1,11 @@
 /* Decides from a script's first commands when it takes its image's lock. */
 #include "shell/script/lookahead.h"
 
+#include "host/status.h"
 #include "shell/script/piped_input.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 struct lookahead {
     bool passed_cd;
@@ -19,7 +19,7 @@ static enum lock_time time_for_source(const struct lookahead *lookahead, const c
     if (lookahead->passed_cd)
         return is_dash && input_is_pipe(source) ? LOCK_AFTER_STANDARD_INPUT : LOCK_NOW;
     /* A host command may yet make it a FIFO. */
-    bool missing = !is_dash && access(source, F_OK) != 0;
+    bool missing = !is_dash && !host_exists(source);
     return missing || input_is_pipe(source) ? LOCK_WHEN_NEEDED : LOCK_NOW;
 }
 

@@ -2,18 +2,18 @@
 #include "shell/script/piped_input.h"
 
 #include "cli/units.h"
-#include "shell/host_command.h"
+#include "host/path.h"
+#include "host/program.h"
+#include "host/scratch.h"
+#include "host/signals.h"
+#include "host/status.h"
 #include "shell/output/progress.h"
 #include "shell/parse/expand.h"
 #include "shell/script/spool.h"
-#include "shell/signals.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 /* Reading ahead stops at the size of the image, but not before this many bytes. An image may be
  * shorter than its volume, as floppy images without their unused end are. */
@@ -25,24 +25,37 @@ struct input {
     struct spool spool;
 };
 
-static bool examine(const char *path, struct stat *status)
+static bool examine(const char *path, struct host_status *status)
 {
-    return (strcmp(path, "-") == 0 ? fstat(STDIN_FILENO, status) : stat(path, status)) == 0;
+    return (strcmp(path, "-") == 0 ? host_examine_open(HOST_STDIN, status)
+                                   : host_examine(path, status)) == 0;
+}
+
+int input_open(const char *path, int *descriptor)
+{
+    const int named = host_descriptor_named(path);
+    if (named >= 0)
+        return host_duplicate_inherited(named, descriptor);
+    int fault;
+    do
+        fault = host_open_stream(path, HOST_READ, descriptor);
+    while (fault == EINTR && !signals_pending());
+    return fault;
 }
 
 bool input_is_pipe(const char *path)
 {
-    struct stat status;
-    return examine(path, &status) && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
+    struct host_status status;
+    return examine(path, &status) && (status.kind == HOST_FIFO || status.kind == HOST_SOCKET);
 }
 
 bool input_is_standard_input(const char *path)
 {
-    struct stat named, standard;
-    if (strcmp(path, "-") == 0 || host_named_descriptor(path) == STDIN_FILENO)
+    struct host_status named, standard;
+    if (strcmp(path, "-") == 0 || host_descriptor_named(path) == HOST_STDIN)
         return true;
     return input_is_pipe(path) && examine(path, &named) && examine("-", &standard) &&
-           named.st_dev == standard.st_dev && named.st_ino == standard.st_ino;
+           host_same_file(&named, &standard);
 }
 
 char *input_source(const struct call *call)
@@ -68,25 +81,23 @@ static int open_input(struct shell *shell, const char *path)
         shell_say(shell, "%s: standard input holds the script; give that with -c or -f", path);
         return -1;
     }
-    int descriptor = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : host_open(path, O_RDONLY);
-    if (descriptor < 0)
-        shell_fail_host(shell, path);
+    int descriptor;
+    shell_host_ok(shell, path,
+                  standard ? host_duplicate(HOST_STDIN, &descriptor)
+                           : input_open(path, &descriptor));
     return descriptor;
 }
 
 static uint64_t image_size(const char *image)
 {
-    struct stat status;
-    if (stat(image, &status) != 0)
-        return 0;
-    if (!S_ISBLK(status.st_mode))
-        return (uint64_t)status.st_size;
-    int device = open(image, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (device < 0)
-        return 0;
-    off_t end = lseek(device, 0, SEEK_END);
-    close(device);
-    return end > 0 ? (uint64_t)end : 0;
+    struct host_status status;
+    int device;
+    if (host_examine(image, &status) == 0 && status.kind == HOST_BLOCK_DEVICE &&
+        host_open_file(NULL, HOST_WORKING_FOLDER, image, HOST_READ, &device) == 0) {
+        (void)host_measure(device, &status.size);
+        host_close_if_open(&device);
+    }
+    return status.size;
 }
 
 static bool fill(struct shell *shell, struct input *input, uint64_t limit)
@@ -115,9 +126,9 @@ static bool read_ahead(struct shell *shell, const char *path)
     shell->input = xcalloc(1, sizeof *shell->input);
     *shell->input =
         (struct input){xstrdup(path), input_is_standard_input(path), spool_new(descriptor)};
-    shell->input->spool.file = spool_create(shell->launch.image); /* even for an empty input */
-    if (shell->input->spool.file < 0)
-        shell->input->spool.error = errno;
+    /* Even an empty input gets a file. */
+    shell->input->spool.error =
+        host_scratch_open_anywhere(shell->launch.image, &shell->input->spool.file);
 
     /* An endless input must not fill the host's disk. */
     uint64_t size = image_size(shell->launch.image);
@@ -140,7 +151,7 @@ char *input_as_file(struct shell *shell, const char *path, uint64_t *size)
     if (!was_read_ahead(shell, path) && !read_ahead(shell, path))
         return NULL;
     *size = shell->input->spool.size;
-    return xformat("/proc/self/fd/%d", shell->input->spool.file);
+    return xstrdup(host_descriptor_path(shell->input->spool.file).text);
 }
 
 char *input_as_long_file(struct shell *shell, const char *path, uint64_t limit, uint64_t *size)
@@ -158,16 +169,18 @@ void input_release(struct shell *shell)
         input_discard(shell); /* a FIFO may have another writer by the next time */
 }
 
-off_t input_position(const struct shell *shell)
+uint64_t input_position(const struct shell *shell)
 {
-    return shell->input && shell->input->standard ? lseek(shell->input->spool.file, 0, SEEK_CUR)
-                                                  : 0;
+    uint64_t position = 0;
+    if (shell->input && shell->input->standard)
+        (void)host_position(shell->input->spool.file, &position);
+    return position;
 }
 
-void input_rewind(struct shell *shell, off_t position)
+void input_rewind(struct shell *shell, uint64_t position)
 {
     if (shell->input && shell->input->standard)
-        lseek(shell->input->spool.file, position, SEEK_SET);
+        (void)host_seek(shell->input->spool.file, position);
 }
 
 /* Reading ahead stops at the image's size, but the target may be on a larger volume. */
@@ -205,7 +218,7 @@ bool input_store(struct shell *shell, const char *path, fatsh_volume *volume, co
     if (descriptor < 0)
         return false;
     bool ok = shell_ok(shell, fatsh_copy_stream(volume, descriptor, target, flags));
-    close(descriptor);
+    host_close_if_open(&descriptor);
     return ok;
 }
 
@@ -213,7 +226,7 @@ void input_discard(struct shell *shell)
 {
     if (!shell->input)
         return;
-    close(shell->input->spool.pipe);
+    host_close_if_open(&shell->input->spool.pipe);
     spool_close(&shell->input->spool);
     free(shell->input->path);
     free(shell->input);

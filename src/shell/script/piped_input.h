@@ -6,11 +6,14 @@
 
 #include "shell/shell.h"
 
-#include <sys/types.h>
-
 /* These take a host path, in which "-" stands for standard input. A socket counts as a pipe. */
 bool input_is_pipe(const char *path);
 bool input_is_standard_input(const char *path);
+
+/* Opens a host path for reading, and returns 0 or an errno value. A path that stands for a
+ * descriptor gives a duplicate, which shares its position. Only a signal that asks the shell to
+ * stop ends the wait for the writer of a FIFO. */
+int input_open(const char *path, int *descriptor);
 
 /* Returns the one host path that a parsed call of a READS_PIPE command reads, or NULL if there
  * is no such path. The caller frees it. */
@@ -37,8 +40,8 @@ void input_release(struct shell *shell);
 
 /* These get and set how much of the standard input that was read ahead has been used. A rollback
  * restores the position, so that a later command gets the same data. */
-off_t input_position(const struct shell *shell);
-void input_rewind(struct shell *shell, off_t position);
+uint64_t input_position(const struct shell *shell);
+void input_rewind(struct shell *shell, uint64_t position);
 
 /* Drops what was read ahead. */
 void input_discard(struct shell *shell);

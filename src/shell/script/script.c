@@ -2,21 +2,19 @@
 #include "shell/script/script.h"
 
 #include "cli/decoder.h"
+#include "host/file.h"
+#include "host/signals.h"
 #include "shell/execute.h"
-#include "shell/host_command.h"
 #include "shell/mounts.h"
 #include "shell/parse/typing_mistakes.h"
 #include "shell/script/continuation.h"
 #include "shell/script/lookahead.h"
 #include "shell/script/piped_input.h"
 #include "shell/script/spool.h"
-#include "shell/signals.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 /* Standard input may stay open while its writer waits for an answer, so there a pause counts as
  * the end of what can be read ahead. */
@@ -51,7 +49,7 @@ static void prepare_launch(struct script *script, const struct line *line)
     struct shell *shell = script->shell;
     if (script->is_pipe)
         spool_fill(&script->ahead, shell->launch.image, MAX_READ_AHEAD,
-                   script->descriptor == STDIN_FILENO ? PAUSE_MS : WAIT_FOREVER);
+                   script->descriptor == HOST_STDIN ? PAUSE_MS : WAIT_FOREVER);
     enum lock_time time = lookahead_lock_time(shell, line, &script->decoder);
     shell->launch_awaits_input = time == LOCK_AFTER_STANDARD_INPUT;
     if (time == LOCK_NOW && !signals_pending())
@@ -88,16 +86,16 @@ static bool feed(struct script *script)
     if (ahead->error)
         return shell_fail(script->shell, "cannot read the script into a temporary file: %s",
                           strerror(ahead->error));
-    ssize_t length = ahead->file >= 0 ? read(ahead->file, buffer, sizeof buffer) : 0;
-    if (length == 0 && !ahead->ended) {
+    size_t length = 0;
+    int fault = ahead->file >= 0 ? host_read_some(ahead->file, buffer, sizeof buffer, &length) : 0;
+    if (!fault && length == 0 && !ahead->ended) {
         if (!signals_await_input(script->descriptor, WAIT_FOREVER, NULL))
             return true;
-        length = read(script->descriptor, buffer, sizeof buffer);
+        fault = host_read_some(script->descriptor, buffer, sizeof buffer, &length);
     }
-    if (length >= 0)
-        decoder_feed(&script->decoder, buffer, (size_t)length);
-    return length >= 0 || errno == EINTR || errno == EAGAIN ||
-           shell_fail_host(script->shell, "cannot read the script");
+    if (!fault)
+        decoder_feed(&script->decoder, buffer, length);
+    return fault == EINTR || shell_host_ok(script->shell, "cannot read the script", fault);
 }
 
 /* A program that drives the shell may send `ls \` and wait for the answer. A command that can
@@ -105,11 +103,12 @@ static bool feed(struct script *script)
 static bool writer_has_paused(const struct script *script, const struct command *command)
 {
     const struct spool *ahead = &script->ahead;
-    if (script->descriptor != STDIN_FILENO || !command || (command->flags & WRITES) || ahead->ended)
+    if (script->descriptor != HOST_STDIN || !command || (command->flags & WRITES) || ahead->ended)
         return false;
-    if (ahead->file >= 0 && (uint64_t)lseek(ahead->file, 0, SEEK_CUR) < ahead->size)
+    uint64_t position;
+    if (ahead->file >= 0 && host_position(ahead->file, &position) == 0 && position < ahead->size)
         return false;
-    return !signals_await_input(STDIN_FILENO, CONTINUATION_PAUSE_MS, NULL);
+    return !signals_await_input(HOST_STDIN, CONTINUATION_PAUSE_MS, NULL);
 }
 
 /* Sets `*continues` from the next line, which stays unread. Returns false if it cannot be read. */
@@ -210,22 +209,22 @@ bool script_run_typed(struct shell *shell, const char *text, size_t length)
 
 bool script_run_file(struct shell *shell, const char *path)
 {
-    struct script script = {.shell = shell, .descriptor = host_open(path, O_RDONLY)};
-    if (script.descriptor < 0)
-        return shell_fail_host(shell, path);
+    struct script script = {.shell = shell};
+    if (!shell_host_ok(shell, path, input_open(path, &script.descriptor)))
+        return false;
     bool input_was_script = shell->input_is_script;
     script.is_pipe = input_is_pipe(path);
     shell->input_is_script |= input_is_standard_input(path);
     bool ok = run(&script, path);
     shell->input_is_script = input_was_script;
-    close(script.descriptor);
+    host_close_if_open(&script.descriptor);
     return ok;
 }
 
 bool script_run_input(struct shell *shell)
 {
     struct script script = {
-        .shell = shell, .descriptor = STDIN_FILENO, .is_pipe = input_is_pipe("-")};
+        .shell = shell, .descriptor = HOST_STDIN, .is_pipe = input_is_pipe("-")};
     shell->input_is_script = true;
     return run(&script, "stdin");
 }

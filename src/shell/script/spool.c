@@ -1,30 +1,26 @@
 /* Data that waits in a temporary file without a name. */
 #include "shell/script/spool.h"
 
-#include "cli/alloc.h"
+#include "host/scratch.h"
+#include "host/signals.h"
 #include "shell/output/progress.h"
-#include "shell/signals.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 static void read_piece(struct spool *spool, const char *neighbour)
 {
     char buffer[1 << 16];
-    ssize_t length = read(spool->pipe, buffer, sizeof buffer);
-    spool->ended = length == 0;
-    if (length < 0 && errno != EINTR && errno != EAGAIN)
-        spool->error = errno;
-    if (length <= 0)
+    size_t length;
+    const int fault = host_read_some(spool->pipe, buffer, sizeof buffer, &length);
+    spool->ended = !fault && length == 0;
+    spool->error = fault == EINTR ? 0 : fault;
+    if (length == 0)
         return;
     if (spool->file < 0)
-        spool->file = spool_create(neighbour);
-    spool->error =
-        spool->file < 0 ? errno : spool_write(spool->file, buffer, (size_t)length, spool->size);
-    spool->size += (uint64_t)length;
+        spool->error = host_scratch_open_anywhere(neighbour, &spool->file);
+    if (!spool->error)
+        spool->error = host_write(spool->file, buffer, length, spool->size);
+    spool->size += length;
 }
 
 void spool_fill(struct spool *spool, const char *neighbour, uint64_t limit, int quiet_ms)
@@ -40,7 +36,5 @@ void spool_fill(struct spool *spool, const char *neighbour, uint64_t limit, int 
 
 void spool_close(struct spool *spool)
 {
-    if (spool->file >= 0)
-        close(spool->file);
-    spool->file = -1;
+    host_close_if_open(&spool->file);
 }

@@ -1,9 +1,10 @@
 /* The lcd and lpwd commands, which change and print the working directory on the host. */
+#include "host/path.h"
+#include "host/status.h"
 #include "shell/mounts.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static void make_image_paths_absolute(struct mount *first, const char *directory)
 {
@@ -17,12 +18,13 @@ static bool run_lcd(struct shell *shell, const struct call *call)
     if (!target)
         return shell_fail(shell, "HOME is not set");
     /* A script that enters a directory which is really called "-" keeps doing so. */
-    if (strcmp(target, "-") == 0 && (shell_at_prompt(shell) || access(target, F_OK) != 0))
+    if (strcmp(target, "-") == 0 && (shell_at_prompt(shell) || !host_exists(target)))
         target = shell->previous_host_directory;
     if (!target)
         return shell_fail(shell, "there is no previous directory");
-    char *left = getcwd(NULL, 0);
-    bool ok = chdir(target) == 0 || shell_fail_host(shell, target);
+    char *left;
+    (void)host_working_folder(&left);
+    bool ok = shell_host_ok(shell, target, host_enter_folder(target));
     if (ok && left) {
         mount_spec_make_absolute(&shell->launch, left);
         make_image_paths_absolute(shell->mounts, left);
@@ -47,9 +49,9 @@ const struct command LCD_COMMAND = {
 static bool run_lpwd(struct shell *shell, const struct call *call)
 {
     (void)call;
-    char *directory = getcwd(NULL, 0);
-    if (!directory)
-        return shell_fail_host(shell, ".");
+    char *directory;
+    if (!shell_host_ok(shell, ".", host_working_folder(&directory)))
+        return false;
     output_line(shell->out, directory);
     free(directory);
     return true;

@@ -1,12 +1,11 @@
 /* The less command, which shows files through the user's pager. */
+#include "host/process.h"
+#include "host/signals.h"
 #include "shell/host_command.h"
 #include "shell/mounts.h"
 #include "shell/output/file_contents.h"
 
-#include <fcntl.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 /* Returns NULL if the host has no pager. */
 static const char *choose_pager(void)
@@ -14,9 +13,9 @@ static const char *choose_pager(void)
     const char *chosen = getenv("PAGER");
     if (chosen && *chosen)
         return chosen;
-    if (host_has_program("less"))
+    if (child_has_program("less"))
         return "less";
-    return host_has_program("more") ? "more" : NULL;
+    return child_has_program("more") ? "more" : NULL;
 }
 
 /* The pager would hide an error message, so each file is tried before it starts. */
@@ -58,19 +57,18 @@ static bool run_less(struct shell *shell, const struct call *call)
         return shell_for_each(shell, call, print_file_operand);
     if (!shell_for_each(shell, call, check_readable))
         return false;
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC) != 0)
-        return shell_fail_host(shell, "cannot make a pipe");
-    pid_t child;
-    bool started = host_start_program(shell, pager, NULL, ends[0], &child);
-    close(ends[0]);
+    int reading, writing;
+    if (!shell_host_ok(shell, "cannot make a pipe", host_open_pipe(&reading, &writing)))
+        return false;
+    struct host_child child;
+    bool started = child_start_program(shell, pager, NULL, reading, &child);
+    host_close_if_open(&reading);
     /* Ctrl-C is meant for the pager, which may go on and then needs the rest of the file. */
-    struct sigaction handler;
-    sigaction(SIGINT, &(struct sigaction){.sa_handler = SIG_IGN}, &handler);
-    bool printed = started && print_to_pager(shell, call, ends[1]);
-    sigaction(SIGINT, &handler, NULL);
-    close(ends[1]);
-    return started && host_wait_for_program(shell, child, pager) && printed;
+    signals_ignore_interrupt();
+    bool printed = started && print_to_pager(shell, call, writing);
+    signals_heed_interrupt();
+    host_close_if_open(&writing);
+    return started && child_wait_for_program(shell, child, pager) && printed;
 }
 
 const struct command LESS_COMMAND = {

@@ -1,4 +1,5 @@
 /* The lls command, which runs the host's ls. */
+#include "host/process.h"
 #include "shell/host_command.h"
 
 #include <stdlib.h>
@@ -8,9 +9,10 @@ static bool run_lls(struct shell *shell, const struct call *call)
     struct chars command = {0};
     chars_add_text(&command, "ls");
     for (size_t i = 0; i < call->count; i++)
-        host_add_word(&command, call->operands[i].text);
-    pid_t child;
-    bool ok = host_start(shell, command.data, NULL, -1, &child) && host_wait(shell, child, "ls");
+        child_add_word(&command, call->operands[i].text);
+    struct host_child child;
+    bool ok = child_start(shell, command.data, NULL, HOST_STDIN, &child) &&
+              child_wait(shell, child, "ls");
     free(command.data);
     return ok;
 }

@@ -1,5 +1,8 @@
 /* The edit command, which copies a file to the host, runs the user's editor on it, and copies it
  * back if it has changed. */
+#include "host/folder.h"
+#include "host/process.h"
+#include "host/scratch.h"
 #include "shell/descriptors.h"
 #include "shell/host_command.h"
 #include "shell/output/entry_text.h"
@@ -8,7 +11,6 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <ftw.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -82,9 +84,8 @@ static bool open_original(struct edit *edit)
 static bool make_copy(struct edit *edit)
 {
     struct shell *shell = edit->shell;
-    char *folder = xformat("%s/fatsh-XXXXXX", setting("TMPDIR", "/tmp"));
-    if (!mkdtemp(folder)) {
-        shell_fail_host(shell, folder);
+    char *folder = xformat("%s/fatsh-XXXXXX", host_temporary_folder());
+    if (!shell_host_ok(shell, folder, host_scratch_make_folder(folder))) {
         free(folder);
         return false;
     }
@@ -100,21 +101,23 @@ static bool make_copy(struct edit *edit)
 static bool run_editor(struct edit *edit)
 {
     const char *editor = setting("VISUAL", setting("EDITOR", "vi"));
-    pid_t child;
-    return host_start_program(edit->shell, editor, edit->copy, -1, &child) &&
-           host_wait_for_program(edit->shell, child, editor);
+    struct host_child child;
+    return child_start_program(edit->shell, editor, edit->copy, HOST_STDIN, &child) &&
+           child_wait_for_program(edit->shell, child, editor);
 }
 
 /* Whatever cannot be read counts as a change, so that the copy is not thrown away. */
-static bool differs(fatsh_file *original, FILE *copy)
+static bool differs(fatsh_file *original, int copy)
 {
     char old[BUFFER_SIZE], new[BUFFER_SIZE];
-    for (size_t length = BUFFER_SIZE; length == BUFFER_SIZE;) {
+    size_t length = BUFFER_SIZE, got;
+    for (uint64_t at = 0; length == BUFFER_SIZE; at += length) {
         if (fatsh_read(original, old, sizeof old, &length) != FATSH_OK ||
-            fread(new, 1, sizeof new, copy) != length || memcmp(old, new, length) != 0)
+            host_read_up_to(copy, new, sizeof new, at, &got) != 0 || got != length ||
+            memcmp(old, new, length) != 0)
             return true;
     }
-    return ferror(copy);
+    return false;
 }
 
 static bool write_back(struct edit *edit)
@@ -130,24 +133,19 @@ static bool write_back(struct edit *edit)
 static bool edit_copy(struct edit *edit, bool *unsaved)
 {
     bool ok = run_editor(edit);
-    FILE *copy = fopen(edit->copy, "rbe");
-    if (!copy) {
-        *unsaved = errno != ENOENT;
+    int copy;
+    const int fault = host_open_file(NULL, HOST_WORKING_FOLDER, edit->copy, HOST_READ, &copy);
+    if (fault) {
+        *unsaved = fault != ENOENT;
         bool never_saved = !*unsaved && !edit->original;
-        return ok && (never_saved || shell_fail_host(edit->shell, edit->copy));
+        return ok && (never_saved || shell_host_ok(edit->shell, edit->copy, fault));
     }
     if (!edit->original || differs(edit->original, copy)) {
         ok = ok && write_back(edit);
         *unsaved = !ok;
     }
-    fclose(copy);
+    host_close_if_open(&copy);
     return ok;
-}
-
-static int remove_visited(const char *path, const struct stat *status, int type, struct FTW *where)
-{
-    (void)status, (void)type, (void)where;
-    return remove(path);
 }
 
 static bool edit_file(struct shell *shell, const struct call *call, const struct value *file)
@@ -159,7 +157,7 @@ static bool edit_file(struct shell *shell, const struct call *call, const struct
     if (unsaved)
         shell_say(shell, "%s: not saved; the edited copy is kept as %s", file->path, edit.copy);
     else if (edit.folder) /* with any backup that the editor has left */
-        nftw(edit.folder, remove_visited, 4, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+        host_remove_tree(edit.folder);
     if (edit.original)
         fatsh_close(edit.original);
     free(edit.folder);

@@ -1,17 +1,15 @@
 /* Turns Ctrl-C and requests to terminate into a flag, so that work stops where it can be undone. */
-#include "shell/signals.h"
+#include "host/signals.h"
 
-#include "cli/alloc.h"
+#include "base/bytes.h"
 
 #include <errno.h>
 #include <poll.h>
+#include <signal.h>
 #include <sys/time.h>
 #include <unistd.h>
 
 static const int CAUGHT[] = {SIGINT, SIGTERM, SIGHUP};
-
-/* These would kill the shell in mid-command, where a failed write can be handled. */
-static const int IGNORED[] = {SIGPIPE, SIGXFSZ};
 
 static volatile sig_atomic_t interrupted;
 static volatile sig_atomic_t interrupted_by_process;
@@ -63,8 +61,43 @@ void signals_install(void)
         sigaddset(&wanted, CAUGHT[i]);
     }
     sigprocmask(SIG_UNBLOCK, &wanted, NULL); /* the parent's mask is inherited */
-    for (size_t i = 0; i < COUNT_OF(IGNORED); i++)
-        signal(IGNORED[i], SIG_IGN);
+    signals_ignore(SIGNAL_BROKEN_PIPE | SIGNAL_FILE_TOO_LARGE);
+}
+
+void signals_ignore(unsigned which)
+{
+    if (which & SIGNAL_BROKEN_PIPE)
+        signal(SIGPIPE, SIG_IGN);
+    if (which & SIGNAL_FILE_TOO_LARGE)
+        signal(SIGXFSZ, SIG_IGN);
+}
+
+static sigset_t mask_before_hold;
+
+void signals_hold(void)
+{
+    sigset_t stops;
+    sigemptyset(&stops);
+    for (size_t i = 0; i < COUNT_OF(CAUGHT); i++)
+        sigaddset(&stops, CAUGHT[i]);
+    sigprocmask(SIG_BLOCK, &stops, &mask_before_hold);
+}
+
+void signals_release(void)
+{
+    sigprocmask(SIG_SETMASK, &mask_before_hold, NULL);
+}
+
+static struct sigaction interrupt_handler;
+
+void signals_ignore_interrupt(void)
+{
+    sigaction(SIGINT, &(struct sigaction){.sa_handler = SIG_IGN}, &interrupt_handler);
+}
+
+void signals_heed_interrupt(void)
+{
+    sigaction(SIGINT, &interrupt_handler, NULL);
 }
 
 int signals_pending(void)
@@ -72,6 +105,11 @@ int signals_pending(void)
     if (terminated_by)
         return terminated_by;
     return interrupted ? SIGINT : 0;
+}
+
+bool signals_pending_is_interrupt(void)
+{
+    return signals_pending() == SIGINT;
 }
 
 bool signals_pending_from_keyboard(void)
@@ -99,13 +137,6 @@ bool signals_await_input(int descriptor, int wait_ms, int (*also_pending)(void))
     bool ready = found > 0 || (found < 0 && errno != EINTR);
     sigprocmask(SIG_SETMASK, &before, NULL);
     return ready;
-}
-
-void signals_ignored(sigset_t *set)
-{
-    sigemptyset(set);
-    for (size_t i = 0; i < COUNT_OF(IGNORED); i++)
-        sigaddset(set, IGNORED[i]);
 }
 
 void signals_reraise(void)
