@@ -74,6 +74,15 @@ bool read_serial(const char *text, uint64_t *serial)
     return ok;
 }
 
+bool read_hex_byte(const char *text, uint8_t *byte)
+{
+    if (strncasecmp(text, "0x", 2) == 0)
+        text += 2;
+    const size_t digits = strspn(text, "0123456789abcdefABCDEF");
+    *byte = (uint8_t)strtoul(text, NULL, 16);
+    return digits >= 1 && digits <= 2 && text[digits] == '\0';
+}
+
 bool read_size(const char *text, uint64_t *size)
 {
     const char *rest = read_digits(text, size);

@@ -24,6 +24,9 @@ bool read_position(const char *text, uint64_t *position);
 /* Reads a 32-bit serial number in hexadecimal: 1234ABCD, 1234-ABCD or 0x1234ABCD. */
 bool read_serial(const char *text, uint64_t *serial);
 
+/* Reads one or two hex digits, which may follow 0x. */
+bool read_hex_byte(const char *text, uint8_t *byte);
+
 /* Reads a number of bytes, which may end in K, M, G, T, P or E for a power of 1024, and then in
  * B or iB. */
 bool read_size(const char *text, uint64_t *size);

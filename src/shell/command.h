@@ -38,6 +38,7 @@
  * - work on images through include/fatsh.h, and pass each status to shell_ok(), which prints the
  *   library's message with the shell's advice (output/advice.c);
  * - report its own errors with shell_fail(), or with shell_misuse() if the words make no sense;
+ * - never pass over an option in silence: refuse it, or warn of it by `overruled` or shell_say();
  * - print results to `shell->out`, never to stdout. Text from an image must go through
  *   output/output.h, which escapes it for a terminal. output/grid.h lays out tables, and
  *   output/record.h prints JSON;
@@ -168,7 +169,12 @@ enum command_flag {
     CHANGES_IMAGE = COUNTED | WRITES | TRANSACTED
 };
 
-enum { MAX_ARGUMENTS = 3, MAX_OPTIONS = 28 };
+/* With the option `by`, each of the `options`, which blanks separate, has no effect. */
+struct overruling {
+    const char *options, *by;
+};
+
+enum { MAX_ARGUMENTS = 3, MAX_OPTIONS = 28, MAX_OVERRULINGS = 4 };
 
 /* A command needs a name, a summary and exactly one of `run` and `each`. The rest is optional. */
 struct command {
@@ -179,6 +185,7 @@ struct command {
     const char *example; /* one command line */
     struct command_option options[MAX_OPTIONS]; /* --help is accepted without being listed */
     struct argument arguments[MAX_ARGUMENTS];
+    struct overruling overruled[MAX_OVERRULINGS]; /* the shell warns of each that it meets */
 
     /* With this option, such as "--out", the operands mean other things. The call then goes to
      * another description, which has the same name and options and needs no texts for help. */

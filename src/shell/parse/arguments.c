@@ -43,12 +43,23 @@ static const struct command_option *find_name(const struct command *command, con
     return NULL;
 }
 
+static void warn_of_replaced_value(struct call *call, const struct command_option *option,
+                                   const char *earlier)
+{
+    const char letter[] = {'-', option->letters ? *option->letters : '\0', '\0'};
+    texts_add(&call->warnings, xformat("%s is given again, so its value %s has no effect",
+                                       option->letters ? letter : option->name, earlier));
+}
+
 /* The option's value is what the word holds from `from` on. */
 static void set_option(struct call *call, const struct command_option *option,
                        const struct word *word, size_t from)
 {
     assert(from <= word->length);
     struct value *value = &call->options[option - call->command->options];
+    if (value->text && option->value.kind && !(option->value.flags & REPEATED) &&
+        strcmp(value->text, word->text + from) != 0)
+        warn_of_replaced_value(call, option, value->text);
     value->argument = &option->value;
     value->word = (struct word){word->text + from, word->length - from,
                                 word->quoted ? word->quoted + from : NULL, word->start};
@@ -273,6 +284,23 @@ static bool check_operands(struct call *call)
     return true;
 }
 
+static void warn_of_overruled_options(struct call *call)
+{
+    const struct overruling *rules = call->command->overruled;
+    for (size_t i = 0; i < MAX_OVERRULINGS && rules[i].by; i++) {
+        if (!call_has(call, rules[i].by))
+            continue;
+        char *options = xstrdup(rules[i].options);
+        for (char *rest = options; rest;) {
+            const char *option = strsep(&rest, " ");
+            if (call_has(call, option))
+                texts_add(&call->warnings,
+                          xformat("%s has no effect with %s", option, rules[i].by));
+        }
+        free(options);
+    }
+}
+
 bool call_parse(struct call *call, const struct command *command, const struct word *words,
                 size_t count)
 {
@@ -290,6 +318,7 @@ bool call_parse(struct call *call, const struct command *command, const struct w
         if (call->options[i].text && !check_value(call, &call->options[i]))
             return false;
     }
+    warn_of_overruled_options(call);
     return check_operands(call);
 }
 
@@ -307,6 +336,7 @@ void call_free(struct call *call)
         value_free(&call->operands[i]);
     value_free(&call->target);
     texts_clear(&call->repeated);
+    texts_clear(&call->warnings);
     deleted_mounts_close(call->deleted_mounts);
     free(call->operands);
     free(call->error);

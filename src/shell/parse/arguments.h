@@ -33,6 +33,7 @@ struct call {
     bool wants_help;                       /* --help was given */
     bool options_ended;                    /* any further word is an operand, as after "--" */
     const struct command_option *awaiting; /* the words ended before this option's value */
+    struct texts warnings;                 /* one for each option that has no effect */
     char *error;                           /* why parsing failed, or NULL */
 };
 

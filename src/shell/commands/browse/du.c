@@ -75,6 +75,7 @@ const struct command DU_COMMAND = {
                 {"h", .help = "sizes such as 1.4M"},
                 {"b", .help = "exact sizes in bytes"}},
     .arguments = {{"PATH", KIND_PATH, DEFAULTS_TO_CWD | REPEATED}},
+    .overruled = {{"-a", "-s"}},
     .flags = READS_IMAGE,
     .each = print_usage,
 };

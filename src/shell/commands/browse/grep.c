@@ -217,6 +217,7 @@ const struct command GREP_COMMAND = {
                 {"E", "--extended-regexp", .help = "PATTERN is an extended regular expression"},
                 JSON_OPTION},
     .arguments = {{"PATTERN", KIND_TEXT, 0}, {"PATH", KIND_PATH, DEFAULTS_TO_CWD | REPEATED}},
+    .overruled = {{"-n", "-l"}},
     .flags = READS_IMAGE,
     .run = run_grep,
 };

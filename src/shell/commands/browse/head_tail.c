@@ -125,6 +125,7 @@ const struct command HEAD_COMMAND = {
     .options = {{"n", "--lines", "so many lines; 10 by default", {"N", KIND_SIGNED_SIZE, 0}},
                 {"c", "--bytes", "so many bytes instead", {"N", KIND_SIGNED_SIZE, 0}}},
     .arguments = {{"PATH", KIND_PATH, REPEATED}},
+    .overruled = {{"-n", "-c"}},
     .flags = READS_IMAGE | NUMBER_IS_OPTION,
     .each = print_head,
 };
@@ -137,6 +138,7 @@ const struct command TAIL_COMMAND = {
     .options = {{"n", "--lines", "so many lines; 10 by default", {"N", KIND_SIGNED_SIZE, 0}},
                 {"c", "--bytes", "so many bytes instead", {"N", KIND_SIGNED_SIZE, 0}}},
     .arguments = {{"PATH", KIND_PATH, REPEATED}},
+    .overruled = {{"-n", "-c"}},
     .flags = READS_IMAGE | NUMBER_IS_OPTION,
     .each = print_tail,
 };

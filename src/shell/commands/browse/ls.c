@@ -202,6 +202,8 @@ static struct lister lister_new(struct shell *shell, const struct call *call)
         lister.style = STYLE_CLASSIC;
     else if (shell->out->terminal && !call_has(call, "-1"))
         lister.style = STYLE_COLUMNS;
+    if (lister.human && lister.style != STYLE_LONG)
+        shell_say(shell, "warning: -h has an effect only on the sizes of -l");
 
     if (call_has(call, "-S"))
         lister.order = ORDER_SIZE;
@@ -279,6 +281,7 @@ const struct command LS_COMMAND = {
                 DELETED_OPTION("deleted entries, each `intact`, `guessed` or `overwritten`"),
                 JSON_OPTION},
     .arguments = {{"PATH", KIND_PATH, DEFAULTS_TO_CWD | REPEATED}},
+    .overruled = {{"-t -U", "-S"}, {"-U", "-t"}, {"-R", "-d"}},
     .flags = READS_IMAGE,
     .run = run_ls,
 };

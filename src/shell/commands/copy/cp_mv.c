@@ -56,6 +56,7 @@ const struct command CP_COMMAND = {
     .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION, INTERACTIVE_OPTION, PRESERVE_OPTION,
                 FORCE_OPTION, VERBOSE_OPTION},
     .arguments = {{"PATH", KIND_PATH, REPEATED}, {"DEST", KIND_PATH, TARGET}},
+    .overruled = {{"-i -f", "-n"}},
     .flags = CHANGES_IMAGE | SELECTS_FILES,
     .run = run_cp,
 };
@@ -111,6 +112,7 @@ const struct command MV_COMMAND = {
     .details = "Between images, the copy is committed before the original is deleted.",
     .options = {NO_CLOBBER_OPTION, INTERACTIVE_OPTION, FORCE_OPTION, VERBOSE_OPTION},
     .arguments = {{"PATH", KIND_PATH, REPEATED}, {"DEST", KIND_PATH, TARGET}},
+    .overruled = {{"-i -f", "-n"}},
     .flags = CHANGES_IMAGE | MAY_REMOVE_DIRECTORY | SELECTS_FILES,
     .run = run_mv,
 };

@@ -63,6 +63,7 @@ const struct command CPIN_COMMAND = {
                 FORCE_OPTION, VERBOSE_OPTION, EXCLUDE_OPTION},
     .arguments = {{"HOST", KIND_HOST_PATH, REPEATED | MAY_BE_PIPE},
                   {"DEST", KIND_PATH, DEFAULTS_TO_CWD | TARGET}},
+    .overruled = {{"-i -f", "-n"}},
     .flags = CHANGES_IMAGE | READS_PIPE | SELECTS_FILES,
     .run = run_cpin,
 };

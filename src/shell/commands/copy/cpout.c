@@ -45,6 +45,7 @@ const struct command CPOUT_COMMAND = {
                 DELETED_OPTION("deleted files, as `find --deleted` shows them")},
     .arguments = {{"PATH", KIND_PATH, REPEATED},
                   {"HOST", KIND_HOST_PATH, DEFAULTS_TO_CWD | TARGET}},
+    .overruled = {{"-i -f", "-n"}},
     .flags = READS_IMAGE | SELECTS_FILES,
     .run = run_cpout,
 };

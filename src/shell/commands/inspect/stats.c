@@ -44,6 +44,8 @@ static bool run_stats(struct shell *shell, const struct call *call)
     if (call->count == 0)
         return print_counters(shell, call_has(call, "--json"));
     const char *action = call->operands[0].text;
+    if (call_has(call, "--json"))
+        shell_say(shell, "warning: --json has no effect with %s", action);
     if (strcmp(action, "reset") == 0)
         return reset_counters(shell);
     shell->show_stats = strcmp(action, "on") == 0;

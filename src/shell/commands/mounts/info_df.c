@@ -154,6 +154,7 @@ const struct command DF_COMMAND = {
     .details = "Of every mount by default, in KiB.",
     .options = {{"h", .help = "sizes such as 1.4M; the default on a terminal"}, JSON_OPTION},
     .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
+    .overruled = {{"-h", "--json"}},
     .flags = READS_IMAGE,
     .run = run_df,
 };

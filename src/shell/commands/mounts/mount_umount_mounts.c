@@ -63,16 +63,42 @@ static bool mount_and_describe(struct shell *shell, const struct mount_spec *spe
     return true;
 }
 
+static bool require_no_options(struct shell *shell, const struct call *call)
+{
+    for (size_t i = 0; i < command_option_count(call->command); i++) {
+        if (call->options[i].text)
+            return shell_misuse(shell, "%s needs an IMAGE to mount",
+                                call->command->options[i].name);
+    }
+    return true;
+}
+
+/* With no image at launch, its options for one image are left for a mkfs. */
+static void warn_of_launch_options(struct shell *shell, const struct mount_spec *spec)
+{
+    const struct mount_spec *launch = &shell->launch;
+    const bool has_place = spec->partition || spec->has_offset;
+    const char *unused = launch->type && !spec->type             ? "--type"
+                         : launch->container && !spec->container ? "--container"
+                         : launch->partition && !has_place       ? "--partition"
+                         : launch->has_offset && !has_place      ? "--offset"
+                                                                 : NULL;
+    if (unused && !launch->image)
+        shell_say(shell, "warning: %s at launch has no effect on mount; give it to mount itself",
+                  unused);
+}
+
 static bool run_mount(struct shell *shell, const struct call *call)
 {
     if (call->count == 0)
-        return run_mounts(shell, call);
+        return require_no_options(shell, call) && run_mounts(shell, call);
     const struct value *given = call_operand(call, 1);
     char *name = given ? xstrdup(given->text) : NULL;
     if (name && *name && name[strlen(name) - 1] == ':')
         name[strlen(name) - 1] = '\0';
     struct mount_spec spec = mount_spec_inherit(&shell->launch, call->operands[0].text);
     mount_spec_apply_options(&spec, call);
+    warn_of_launch_options(shell, &spec);
     bool ok = (!name || check_new_name(shell, name)) && mount_and_describe(shell, &spec, name);
     mount_spec_free(&spec);
     free(name);

@@ -10,7 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const struct setting {
+/* The options of mkfs and mkpart whose values go to the library as they are. */
+static const struct {
     const char *spelling;
     fatsh_option option;
 } SETTINGS[] = {
@@ -20,18 +21,23 @@ static const struct setting {
     {"--slack", FATSH_OPTION_SLACK},
     {"--table", FATSH_OPTION_TABLE},
     {"--esp", FATSH_OPTION_ESP},
+    {"--name", FATSH_OPTION_PARTITION_NAME},
+    {"--part-type", FATSH_OPTION_PARTITION_TYPE},
+    {"--active", FATSH_OPTION_ACTIVE},
+    {"--raw", FATSH_OPTION_RAW_FILE},
     {"--cluster-size", FATSH_OPTION_CLUSTER_SIZE},
     {"--sector-size", FATSH_OPTION_SECTOR_SIZE},
+    {"--root-entries", FATSH_OPTION_ROOT_ENTRIES},
+    {"--fats", FATSH_OPTION_FATS},
+    {"--reserved", FATSH_OPTION_RESERVED_SECTORS},
     {"--serial", FATSH_OPTION_SERIAL},
     {"--boot-sector", FATSH_OPTION_BOOT_SECTOR},
     {"--shuffle", FATSH_OPTION_SHUFFLE},
     {"--force", FATSH_OPTION_FORCE},
 };
 
-static fatsh_options *format_options(const struct mount_spec *spec, const struct call *call)
+static void apply_settings(const struct call *call, fatsh_options *options)
 {
-    fatsh_options *options = mount_spec_options(spec);
-    fatsh_options_set_number(options, FATSH_OPTION_RAW, 0);
     for (size_t i = 0; i < COUNT_OF(SETTINGS); i++) {
         const struct value *value = call_option(call, SETTINGS[i].spelling);
         if (!value)
@@ -40,7 +46,35 @@ static fatsh_options *format_options(const struct mount_spec *spec, const struct
         if (!fatsh_options_set_number(options, SETTINGS[i].option, number))
             set_text_option(options, SETTINGS[i].option, value->text);
     }
-    return options;
+}
+
+static bool apply_geometry(struct shell *shell, const struct call *call, fatsh_options *options)
+{
+    const struct value *given = call_option(call, "--geometry");
+    if (!given)
+        return true;
+    uint64_t heads, sectors;
+    const char *slash = strchrnul(given->text, '/');
+    char *first = xmemdup(given->text, (size_t)(slash - given->text));
+    const bool valid = *slash && read_number(first, &heads) && read_number(slash + 1, &sectors);
+    free(first);
+    if (!valid)
+        return shell_misuse(shell, "%s: is not a geometry such as 16/63", given->text);
+    fatsh_options_set_number(options, FATSH_OPTION_HEADS, heads);
+    fatsh_options_set_number(options, FATSH_OPTION_TRACK_SECTORS, sectors);
+    return true;
+}
+
+static bool apply_media(struct shell *shell, const struct call *call, fatsh_options *options)
+{
+    const struct value *given = call_option(call, "--media");
+    uint8_t media;
+    if (!given)
+        return true;
+    if (!read_hex_byte(given->text, &media))
+        return shell_misuse(shell, "%s: is not a byte in hex, such as F8", given->text);
+    fatsh_options_set_number(options, FATSH_OPTION_MEDIA, media);
+    return true;
 }
 
 /* The library takes boot code from a file only. */
@@ -65,8 +99,10 @@ static bool read_piped_boot_sector(struct shell *shell, const struct call *call,
 bool mkfs_options(struct shell *shell, const struct call *call, const struct mount_spec *spec,
                   fatsh_options **options)
 {
-    *options = format_options(spec, call);
-    return fat_options_apply(shell, call, *options) &&
+    *options = mount_spec_options(spec);
+    fatsh_options_set_number(*options, FATSH_OPTION_RAW, 0); /* this is only for mounting */
+    apply_settings(call, *options);
+    return apply_geometry(shell, call, *options) && apply_media(shell, call, *options) &&
            read_piped_boot_sector(shell, call, *options);
 }
 

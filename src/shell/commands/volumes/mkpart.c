@@ -48,22 +48,6 @@ static struct mount_spec spec_of_disk(const struct shell *shell, const char *ima
     return spec;
 }
 
-static void set_partition_options(const struct call *call, fatsh_options *options)
-{
-    static const struct {
-        const char *spelling;
-        fatsh_option option;
-    } texts[] = {{"--name", FATSH_OPTION_PARTITION_NAME},
-                 {"--part-type", FATSH_OPTION_PARTITION_TYPE},
-                 {"--raw", FATSH_OPTION_RAW_FILE}};
-    for (size_t i = 0; i < COUNT_OF(texts); i++) {
-        const struct value *value = call_option(call, texts[i].spelling);
-        if (value)
-            set_text_option(options, texts[i].option, value->text);
-    }
-    fatsh_options_set_number(options, FATSH_OPTION_ACTIVE, call_has(call, "--active"));
-}
-
 /* The library must know the size of the contents before it starts, so it takes a file only. */
 static bool read_piped_contents(struct shell *shell, const struct call *call,
                                 fatsh_options *options)
@@ -122,7 +106,6 @@ static bool add_partition(struct shell *shell, const struct call *call, struct m
     fatsh_options *options;
     fatsh_volume *volume;
     bool ok = mkfs_options(shell, call, spec, &options);
-    set_partition_options(call, options);
     ok = ok && read_piped_contents(shell, call, options);
     ok = ok && shell_ok(shell, fatsh_add_partition(shell->context, spec->image, options, &volume));
     input_release(shell);
