@@ -53,6 +53,9 @@ struct reshape_ops;
 
 enum { LABEL_SIZE = 64 }; /* room for any format's label, as UTF-8 */
 
+/* The inode is mapped, and may have a flaw. */
+typedef fatsh_status inode_fn(struct fs *fs, struct inode *inode, void *user);
+
 /* A mounted volume. There is one for each mount, so its fields are ordered for reading, not size.
  * NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 struct fs {
@@ -64,7 +67,11 @@ struct fs {
     const struct codepage *codepage; /* for names that are not stored as Unicode */
     bool bare_aliases;      /* an alias gets a numeric tail only if it is taken without one */
     const char *asked_type; /* the one of the driver's `types` that the user named, or NULL */
-    void *state;            /* the driver's own; it starts as `state_size` zero bytes */
+    /* Visits the root and every file and directory that can be reached, as the driver reads the
+     * disk just now. It serves mount(), to choose between ways of reading it. Damage is passed
+     * over, and any other failure of the visitor ends the walk. */
+    fatsh_status (*visit_files)(struct fs *fs, inode_fn *visit, void *user);
+    void *state; /* the driver's own; it starts as `state_size` zero bytes */
 
     /* Kept by the shared code. */
 

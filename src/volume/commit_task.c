@@ -30,14 +30,6 @@ fatsh_status commit_tasks_before(fatsh_context *context)
     return FATSH_OK;
 }
 
-static fatsh_status run_after(fatsh_volume *volume, const struct commit_task *task)
-{
-    soundness_before_writing(&volume->soundness, &volume->disk);
-    const fatsh_status status = task->after(volume);
-    soundness_after_writing(&volume->soundness, &volume->disk);
-    return status;
-}
-
 fatsh_status commit_tasks_after(fatsh_context *context, bool only_tasks)
 {
     assert(context->depth == 0);
@@ -47,7 +39,7 @@ fatsh_status commit_tasks_after(fatsh_context *context, bool only_tasks)
         volume->task = NULL;
         if (!task || status != FATSH_OK)
             continue;
-        status = run_after(volume, task);
+        status = task->after(volume);
         if (status != FATSH_OK && !only_tasks) {
             env_notice(&context->env, FATSH_NOTICE_WARNING, "%s; the other changes are made",
                        context->env.message);

@@ -3,8 +3,9 @@
 
 #include "fs/common/space.h"
 #include "fs/common/tables.h"
-#include "volume/traverse.h"
+#include "volume/owner_scan.h"
 #include "volume/trial_repair.h"
+#include "volume/verification.h"
 
 #include <assert.h>
 #include <inttypes.h>
@@ -17,22 +18,14 @@ enum { ENTRIES_WORTH_RECORDING = 256, BLOCKS_WORTH_RECORDING = 65536 };
 struct scan {
     fatsh_volume *volume;
     struct bitset owned, shared;
-    uint64_t entries, blocks;
+    struct block_list directories; /* their blocks, for a fingerprint */
+    uint64_t owners;
     unsigned long flawed;
     bool unreadable; /* some directory cannot be read in full */
+    bool flawless;   /* nothing at all is amiss */
     uint32_t blocks_for_repair;
     char *first_flaw, *hazard;
 };
-
-fatsh_status limit_blocks_mapped(const struct fs *fs, uint64_t *spent, const struct inode *inode)
-{
-    enum { TIMES_OVER = 8, ALLOWANCE = 1 << 24 };
-    *spent += runs_end(&inode->runs);
-    if (*spent <= (uint64_t)TIMES_OVER * fs->block_end + ALLOWANCE)
-        return FATSH_OK;
-    return fail(fs->env, FATSH_E_LIMIT,
-                "the volume is damaged: too many files share the same blocks to go on");
-}
 
 /* Sets `*note` to a path followed by `text`, unless it is set already. `name` is a child of `path`,
  * or NULL. */
@@ -65,21 +58,6 @@ static fatsh_status note_flaw(struct scan *scan, const struct inode *inode, cons
     return keep_first(scan, &scan->first_flaw, path, name, text);
 }
 
-static fatsh_status note_shared(struct scan *scan, struct run run, bool *shares)
-{
-    fatsh_volume *volume = scan->volume;
-    const uint64_t end = run.block + run.count;
-    for (uint64_t from = run.block; (from = bitset_find(&scan->owned, from, end, true)) < end;) {
-        const uint64_t to = bitset_find(&scan->owned, from, end, false);
-        TRY(bitset_reserve(volume->fs.env, &scan->shared, volume->fs.block_end));
-        bitset_fill(&scan->shared, from, to - from, true);
-        *shares = true;
-        from = to;
-    }
-    bitset_fill(&scan->owned, run.block, run.count, true);
-    return FATSH_OK;
-}
-
 /* A driver may assume the runs of a flawed inode, and then any of their blocks can be free. */
 static fatsh_status first_free(struct space *space, const struct inode *inode, struct run run,
                                uint32_t *block)
@@ -92,14 +70,24 @@ static fatsh_status first_free(struct space *space, const struct inode *inode, s
     return FATSH_OK;
 }
 
-static fatsh_status note_owner(struct scan *scan, struct inode *inode, const char *path,
-                               const char *name)
+static fatsh_status note_directory(struct scan *scan, struct run run)
 {
+    TRY(array_reserve(scan->volume->fs.env, &scan->directories, run.count));
+    for (uint32_t i = 0; i < run.count; i++)
+        scan->directories.items[scan->directories.count++] = run.block + i;
+    return FATSH_OK;
+}
+
+static fatsh_status note_owner(struct owner_scan *owners, struct block_owner *owner)
+{
+    struct scan *scan = owners->user;
     struct fs *fs = &scan->volume->fs;
     struct space *space = fs->driver->space(fs);
-    bool shares = false;
-    TRY(inode_map(fs, inode));
-    TRY(limit_blocks_mapped(fs, &scan->blocks, inode));
+    const struct inode *inode = owner->inode;
+    const char *path =
+        owner->kind == OWNER_STRUCTURE ? "the volume itself" : owners->walk.path.items;
+    const char *name = owner->kind == OWNER_UNKNOWN ? "(an entry of an unknown kind)" : owner->name;
+    const bool flawed = owner->shared || inode->flaw != FLAW_NONE;
     FOR_OWNED_RUNS (run, fs, inode) {
         const uint32_t end = run.block + run.count;
         uint32_t block;
@@ -108,78 +96,23 @@ static fatsh_status note_owner(struct scan *scan, struct inode *inode, const cha
             TRY(note_hazard(scan, path, name, block, "is marked free"));
         if (block_offset(fs, end) > fs->disk->size)
             TRY(note_hazard(scan, path, name, end - 1, "is missing, since the image is truncated"));
-        TRY(note_shared(scan, run, &shares));
+        if (owner->kind == OWNER_DIRECTORY && !flawed)
+            TRY(note_directory(scan, run));
     }
-    scan->entries++;
-    return shares || inode->flaw != FLAW_NONE ? note_flaw(scan, inode, path, name) : FATSH_OK;
-}
-
-static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
-{
-    /* A directory that a file points into still has its own children. */
-    *enter = vnode_is_dir(vnode);
-    return note_owner(traversal->user, &vnode->inode, traversal->path.items, NULL);
-}
-
-static fatsh_status note_other_entries(struct scan *scan, struct inode *dir, const char *path)
-{
-    struct fs *fs = &scan->volume->fs;
-    struct inode all = {.mapped = true};
-    fatsh_status status =
-        fs->driver->other_blocks ? fs->driver->other_blocks(fs, dir, &all.runs) : FATSH_OK;
-    /* The listing has met the same damage, and reports it. */
-    if (status == FATSH_E_DAMAGED)
-        status = FATSH_OK;
-    if (status == FATSH_OK && all.runs.count > 0)
-        status = note_owner(scan, &all, path, "(an entry of an unknown kind)");
-    inode_clear(&all);
-    return status;
-}
-
-/* Notes the files of a directory and takes them off the list, which spares each a vnode. */
-static fatsh_status note_files(struct traversal *traversal, struct vnode *dir,
-                               struct children *children)
-{
-    TRY(note_other_entries(traversal->user, &dir->inode, traversal->path.items));
-    if (dir->volume->fs.driver->load)
-        return FATSH_OK;
-    struct inode file = {.parent = &dir->inode};
-    fatsh_status status = FATSH_OK;
-    size_t kept = 0;
-    for (size_t i = 0; i < children->count && status == FATSH_OK; i++) {
-        const struct child child = children->items[i];
-        file.node = child.node;
-        file.mapped = false;
-        if (child.node.is_dir)
-            children->items[kept++] = child;
-        else
-            status = note_owner(traversal->user, &file, traversal->path.items, child.name);
-    }
-    children->count = kept;
-    inode_clear(&file);
-    return status;
-}
-
-static fatsh_status note_structures(struct scan *scan)
-{
-    struct fs *fs = &scan->volume->fs;
-    struct inode all = {.mapped = true};
-    fatsh_status status = fs->driver->structures ? fs->driver->structures(fs, &all.runs) : FATSH_OK;
-    if (status == FATSH_OK)
-        status = note_owner(scan, &all, "the volume itself", NULL);
-    inode_clear(&all);
-    return status;
+    scan->owners++;
+    return flawed ? note_flaw(scan, inode, path, name) : FATSH_OK;
 }
 
 static fatsh_status note_owners(struct scan *scan)
 {
-    struct fs *fs = &scan->volume->fs;
-    struct traversal traversal = {
-        .visit = visit, .listed = note_files, .user = scan, .ignore_damage = true};
-    TRY(bitset_reserve(fs->env, &scan->owned, fs->block_end));
-    TRY(note_structures(scan));
-    TRY(traverse_volume(&traversal, scan->volume));
-    scan->unreadable = traversal.damage_ignored;
+    struct owner_scan owners = {.kinds = SCAN_ALL,
+                                .files_early = true,
+                                .owned = &scan->owned,
+                                .shared = &scan->shared,
+                                .visit = note_owner,
+                                .user = scan};
+    TRY(owner_scan_run(&owners, scan->volume));
+    scan->unreadable = owners.walk.damage_ignored;
     return FATSH_OK;
 }
 
@@ -187,6 +120,7 @@ static void scan_free(struct scan *scan)
 {
     bitset_free(&scan->owned);
     bitset_free(&scan->shared);
+    array_free(&scan->directories);
     free(scan->first_flaw);
     free(scan->hazard);
 }
@@ -202,7 +136,8 @@ static fatsh_status find_hidden_hazard(struct scan *scan, struct bitset *used)
     TRY(space->ops->count_free(space, used, &free_count));
     bitset_subtract(used, &scan->owned);
     const bool any_lost = bitset_find(used, 0, fs->block_end, true) < fs->block_end;
-    if (!any_lost && !scan->flawed && !scan->unreadable)
+    scan->flawless = !any_lost && !scan->flawed && !scan->unreadable;
+    if (scan->flawless)
         return FATSH_OK;
     struct tables_verdict tables;
     TRY(tables_judge(fs, &tables));
@@ -231,20 +166,20 @@ static fatsh_status find_hazard(struct scan *scan)
 static fatsh_status run_scan(fatsh_volume *volume)
 {
     assert(!volume->scanned && !volume->hazard);
-    const struct fs *fs = &volume->fs;
-    struct soundness soundness = {0};
+    struct fs *fs = &volume->fs;
     struct scan scan = {.volume = volume};
-    const bool known_sound = volume->disk.bulk && !volume->repaired &&
-                             soundness_recall(&soundness, &volume->disk, fs->type);
+    /* A fingerprint is of the stored bytes, and a repair's changes may be pending. */
+    const bool may_remember = volume->disk.bulk && !volume->repaired && !volume->reshaped;
+    const bool known_sound = may_remember && fingerprint_recall(&volume->fingerprint, fs);
     const fatsh_status status = known_sound ? FATSH_OK : find_hazard(&scan);
     if (status != FATSH_OK) {
         scan_free(&scan);
         return status;
     }
-    if (!known_sound && !scan.hazard && scan.shared.size == 0 &&
-        (scan.entries >= ENTRIES_WORTH_RECORDING || fs->block_end >= BLOCKS_WORTH_RECORDING))
-        soundness_establish(&soundness);
-    volume->soundness = soundness;
+    /* With any damage, the result also depends on what lost and free blocks hold. */
+    if (may_remember && scan.flawless &&
+        (scan.owners >= ENTRIES_WORTH_RECORDING || fs->block_end >= BLOCKS_WORTH_RECORDING))
+        fingerprint_take(&volume->fingerprint, fs, &scan.directories);
     volume->fs.shared = scan.shared;
     /* Without room for its copies, a repair has to cut the files that share blocks. */
     volume->fs.blocks_for_repair = scan.shared.size > 0 ? scan.blocks_for_repair : 0;
@@ -262,7 +197,7 @@ void damage_scan_forget(fatsh_volume *volume)
     volume->fs.blocks_for_repair = 0;
     free(volume->hazard);
     volume->hazard = NULL;
-    volume->soundness = (struct soundness){0};
+    fingerprint_drop(&volume->fingerprint);
     volume->scanned = false;
 }
 
@@ -280,19 +215,9 @@ fatsh_status damage_scan_before_change(fatsh_volume *volume)
 
 fatsh_status require_undamaged(struct vnode *vnode)
 {
-    fatsh_volume *volume = vnode->volume;
-    struct fs *fs = &volume->fs;
+    struct fs *fs = &vnode->volume->fs;
     TRY(inode_require_sound(fs, &vnode->inode));
-    if (volume->fs.shared.size == 0)
-        return FATSH_OK;
-    FOR_OWNED_RUNS (run, fs, &vnode->inode) {
-        const uint64_t block =
-            bitset_find(&volume->fs.shared, run.block, run.block + run.count, true);
-        if (block < run.block + run.count)
-            return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu64 " with another file",
-                                vnode_is_dir(vnode) ? " directory" : "", block);
-    }
-    return FATSH_OK;
+    return require_unshared(fs, &vnode->inode);
 }
 
 fatsh_status damage_scan_count_flawed(fatsh_volume *volume, unsigned long *count)

@@ -51,8 +51,6 @@ fatsh_status fatsh_begin(fatsh_context *context)
                                         .resized = volume->resized};
         if (volume->fs.state && !volume->needs_reload)
             savepoint->space = *volume->fs.driver->space(&volume->fs);
-        if (context->depth == 0)
-            soundness_before_writing(&volume->soundness, &volume->disk);
     }
     context->depth++;
     return FATSH_OK;
@@ -65,7 +63,6 @@ static void end_transaction(fatsh_volume *volume)
         space_committed(volume->fs.driver->space(&volume->fs));
     disk_forget_allocations(&volume->disk);
     volume->disk.was_blank = false;
-    soundness_after_writing(&volume->soundness, &volume->disk);
     renames_forget(volume);
     volume->savepoints[0] =
         (struct savepoint){.changes = volume->fs.changes, .disk_size = volume->disk.size};
@@ -181,9 +178,12 @@ static fatsh_status prepare_interim(fatsh_context *context, struct image *image)
 {
     struct span_list pending = {0};
     fatsh_status status = image->temporary ? FATSH_OK : image_list_changes(image, &pending);
-    FOR_VOLUMES (volume, context)
-        if (status == FATSH_OK && volume->image == image)
-            status = interim_prepare(volume, &pending);
+    FOR_VOLUMES (volume, context) {
+        if (status != FATSH_OK || volume->image != image)
+            continue;
+        fingerprint_update(&volume->fingerprint, &volume->fs, &pending);
+        status = interim_prepare(volume, &pending);
+    }
     array_free(&pending);
     return status;
 }

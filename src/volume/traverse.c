@@ -7,8 +7,15 @@
 #include <assert.h>
 #include <string.h>
 
-/* Other tools can nest directories deeper than a path can name, and they must stay removable. */
-enum { MAX_LEVELS = 8 * MAX_PATH_LEVELS };
+fatsh_status walk_limit_add(struct walk_limit *limit, const struct fs *fs, uint64_t steps)
+{
+    enum { TIMES_OVER = 8, ALLOWANCE = 1 << 24 };
+    limit->steps += steps;
+    if (limit->steps <= (uint64_t)TIMES_OVER * fs->block_end + ALLOWANCE)
+        return FATSH_OK;
+    return fail(fs->env, FATSH_E_LIMIT,
+                "the volume is damaged: too many files share the same blocks to go on");
+}
 
 struct reading {
     struct env *env;
@@ -102,12 +109,15 @@ static fatsh_status note_blocks(struct traversal *traversal, const struct vnode 
         const uint32_t block = runs_from(&dir->inode.runs, index).block;
         if (!map_find(&traversal->entered, block))
             TRY(map_add(fs->env, &traversal->entered, block, (union map_value){0}));
-        else if (++traversal->blocks_repeated > traversal->entered.count)
-            return fail(
-                fs->env, FATSH_E_LIMIT,
-                "the volume is damaged: too many directories share the same blocks to go on");
+        else
+            TRY(walk_limit_add(&traversal->limit, fs, fs->block_size));
     }
     return FATSH_OK;
+}
+
+bool traversal_has_listed(const struct traversal *traversal, const struct vnode *dir)
+{
+    return map_find(&traversal->entered, dir->inode.node.first) != NULL;
 }
 
 static fatsh_status list_directory(struct traversal *traversal, struct vnode *dir,
@@ -115,9 +125,9 @@ static fatsh_status list_directory(struct traversal *traversal, struct vnode *di
 {
     struct env *env = dir->volume->fs.env;
     TRY(env_progress(env, 0));
-    if (traversal->depth >= MAX_LEVELS)
-        return fail(env, FATSH_E_LIMIT, "directories nest more than %d deep", MAX_LEVELS);
-    if (map_find(&traversal->entered, dir->inode.node.first))
+    if (traversal->depth >= MAX_WALK_DEPTH)
+        return fail(env, FATSH_E_LIMIT, "directories nest more than %d deep", MAX_WALK_DEPTH);
+    if (traversal_has_listed(traversal, dir))
         return fail_damaged(env, "damaged directory: its blocks are another directory's");
     const fatsh_status status = children_read(dir, children);
     if (status == FATSH_OK || status == FATSH_E_DAMAGED)

@@ -5,6 +5,9 @@
 #include "volume/problems.h"
 #include "volume/vnode.h"
 
+/* Other tools can nest directories deeper than a path can name, and they must stay removable. */
+enum { MAX_WALK_DEPTH = 8 * MAX_PATH_LEVELS };
+
 struct child {
     struct node node;
     const char *name, *alias;
@@ -21,6 +24,17 @@ struct children {
  * Call children_free() whatever the result. */
 fatsh_status children_read(struct vnode *dir, struct children *children);
 void children_free(struct children *children);
+
+/* The one limit on a hostile tree. Files whose chains merge, and directories whose chains merge,
+ * can make a small image take hours to walk. So a walk counts its steps: one for each block that it
+ * maps, and one for each byte of a directory's block that it lists a second time. All zeros is the
+ * start. */
+struct walk_limit {
+    uint64_t steps;
+};
+
+/* Adds steps, and fails with FATSH_E_LIMIT once they are many times the blocks of the volume. */
+fatsh_status walk_limit_add(struct walk_limit *limit, const struct fs *fs, uint64_t steps);
 
 struct traversal {
     /* Called for each file and directory. It sets `*enter` to false to skip a directory's
@@ -41,17 +55,20 @@ struct traversal {
     /* For the callbacks. */
     text_buffer path;
     unsigned depth;
-    bool repeated_name; /* if sorted: this child has the name of the one before */
-    bool stop;          /* set it to end early */
+    bool repeated_name;      /* if sorted: this child has the name of the one before */
+    bool stop;               /* set it to end early */
+    struct walk_limit limit; /* a callback that maps files adds their blocks */
 
     /* Private to traverse.c. */
     struct map entered; /* the blocks of directories that have been listed */
-    size_t blocks_repeated;
 };
 
 /* These visit `top`, or the root, and everything below it. */
 fatsh_status traverse(struct traversal *traversal, struct vnode *top);
 fatsh_status traverse_volume(struct traversal *traversal, fatsh_volume *volume);
+
+/* Whether the walk has listed this directory already, under another name. */
+bool traversal_has_listed(const struct traversal *traversal, const struct vnode *dir);
 
 /* Adds up the sizes of the files in a tree. */
 fatsh_status traverse_bytes(struct vnode *top, uint64_t *bytes);

@@ -3,6 +3,7 @@
 
 #include "base/bytes.h"
 #include "volume/data.h"
+#include "volume/owner_scan.h"
 
 #include <inttypes.h>
 
@@ -10,16 +11,10 @@ fatsh_status require_unshared(const struct fs *fs, const struct inode *inode)
 {
     if (fs->shared.size == 0)
         return FATSH_OK;
-    uint64_t block = header_block(fs, inode);
-    bool shares = block_exists(fs, block) && bitset_has(&fs->shared, block);
-    for (size_t i = 0; i < inode->runs.count && !shares; i++) {
-        const struct run run = inode->runs.items[i];
-        block = bitset_find(&fs->shared, run.block, run.block + run.count, true);
-        shares = block < run.block + run.count;
-    }
-    if (!shares)
+    const uint32_t block = first_owned_in(fs, inode, &fs->shared);
+    if (block == 0)
         return FATSH_OK;
-    return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu64 " with another file",
+    return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu32 " with another file",
                         inode->node.is_dir ? " directory" : "", block);
 }
 

@@ -5,6 +5,7 @@
 #include "fs/common/space.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
+#include "volume/owner_scan.h"
 
 #include <assert.h>
 
@@ -63,6 +64,7 @@ fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver, con
                       .codepage = &volume->codepage,
                       .bare_aliases = before.bare_aliases,
                       .asked_type = own_type(driver, asked_type),
+                      .visit_files = owner_scan_for_driver,
                       .state = calloc(1, driver->state_size),
                       .changes = before.changes,
                       .root.is_dir = true};
@@ -106,8 +108,7 @@ void volume_free(fatsh_volume *volume)
     }
     while (volume->files)
         fatsh_close(volume->files);
-    if (volume->context->depth == 0)
-        soundness_record(&volume->soundness, &volume->disk, volume->fs.type);
+    fingerprint_save(&volume->fingerprint, &volume->fs);
     stop_driver(volume);
     renames_forget(volume);
     /* Only what was blank before a format may be zeroed again. */

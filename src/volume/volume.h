@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/text.h"
-#include "disk/soundness.h"
 #include "fs/common/space.h"
+#include "volume/fingerprint.h"
 
 enum { MAX_PATH_LEVELS = 256, COPY_FLAGS = FATSH_RECURSIVE | FATSH_NO_CLOBBER | FATSH_FORCE };
 
@@ -65,7 +65,7 @@ struct fatsh_volume {
     /* damage_scan.c */
     bool scanned; /* the scan has run, or the volume is new and needs none */
     char *hazard; /* why any change could do harm, or NULL */
-    struct soundness soundness;
+    struct fingerprint fingerprint;
 
     unsigned long guesses; /* chains that repairs have rebuilt by guessing */
 

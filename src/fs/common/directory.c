@@ -4,6 +4,7 @@
 #include "base/bytes.h"
 #include "fs/common/directory_private.h"
 #include "fs/common/names.h"
+#include "fs/common/slots.h"
 
 #include <assert.h>
 #include <inttypes.h>
@@ -32,28 +33,26 @@ fatsh_status directory_next(struct fs *fs, struct inode *dir, uint32_t slot, str
 fatsh_status directory_scan(struct fs *fs, struct inode *dir, bool every_kind, entry_fn *visit,
                             void *user)
 {
-    struct entry entry;
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    struct entry *entry = &slots.entry;
     char broken[NAME_SIZE] = "";
     uint32_t broken_count = 0;
-    for (uint32_t slot = 0;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_BROKEN) {
-            if (broken_count == 0)
-                strcpy(broken, entry.name);
-            broken_count++;
-        }
-        if (every_kind || entry.kind == ENTRY_NAMED)
-            TRY(visit(user, &entry));
-        if (entry.kind == ENTRY_END)
-            break;
+    while (slots_next(&slots)) {
+        if (entry->kind == ENTRY_BROKEN && broken_count++ == 0)
+            strcpy(broken, entry->name);
+        if (every_kind || entry->kind == ENTRY_NAMED)
+            TRY(visit(user, entry));
     }
+    TRY(slots.status);
+    if (every_kind)
+        TRY(visit(user, entry));
     if (broken_count > 0)
         return fail_damaged(fs->env,
                             "damaged directory: %" PRIu32 " of its entries cannot be read%s%s",
                             broken_count, *broken ? ", first " : "", broken);
     /* A flaw hides nothing if the entries ended before it. */
     if (dir->flaw != FLAW_NONE && dir->flaw != FLAW_LONG &&
-        entry.node.slot >= directory_capacity(fs, dir))
+        entry->node.slot >= directory_capacity(fs, dir))
         return inode_fail_flaw(fs, dir);
     return FATSH_OK;
 }

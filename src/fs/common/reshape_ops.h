@@ -3,16 +3,8 @@
  * are possible, and writes the tables and the entries. */
 #pragma once
 
+#include "fs/common/owner_kind.h"
 #include "fs/driver.h"
-
-/* What owns a list of blocks. */
-enum owner_kind {
-    OWNER_FILE,
-    OWNER_DIRECTORY,
-    OWNER_UNKNOWN,   /* an entry of a kind that the driver keeps and does not understand */
-    OWNER_STRUCTURE, /* the volume itself; other systems expect such blocks to be one run */
-    OWNER_BITMAP     /* a structure with a bit for each block, which a resize writes afresh */
-};
 
 /* An owner, and where its entry is: in `inode.parent`, at node.slot. */
 struct owner {

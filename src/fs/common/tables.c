@@ -1,7 +1,7 @@
 /* Weighing the links and the root's entries that are possible against those that are not. */
 #include "fs/common/tables.h"
 
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/common/space.h"
 
 enum { FEWEST_BAD_ENTRIES = 4 };
@@ -15,14 +15,11 @@ static bool is_possible(const struct fs *fs, const struct entry *entry)
 
 static fatsh_status count_entries(struct fs *fs, struct inode *root, uint32_t *good, uint32_t *bad)
 {
-    struct entry entry;
-    for (uint32_t slot = 0;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, root, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            return FATSH_OK;
-        if (entry.kind != ENTRY_OTHER)
-            ++*(is_possible(fs, &entry) ? good : bad);
-    }
+    struct slot_iterator slots = slots_from(fs, root, 0);
+    while (slots_next(&slots))
+        if (slots.entry.kind != ENTRY_OTHER)
+            ++*(is_possible(fs, &slots.entry) ? good : bad);
+    return slots.status;
 }
 
 static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdict *verdict)

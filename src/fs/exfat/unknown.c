@@ -1,7 +1,7 @@
 /* The clusters of entries of unknown kinds. By section 8.2 of the specification they are left
  * alone until the set that holds the entry, or for a primary entry its directory, is removed.
  */
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/exfat/exfat.h"
 
 /* The inode stays empty unless the entry is of an unknown kind and has clusters. */
@@ -32,16 +32,14 @@ typedef fatsh_status set_fn(struct fs *fs, const struct entry_set *set, void *us
 /* Visits the sets that a check accepts: those of files, and those of other primary entries. */
 static fatsh_status each_set(struct fs *fs, struct inode *dir, set_fn *visit, void *user)
 {
-    struct entry entry;
-    for (uint32_t slot = 0;; slot = entry.node.slot + entry.node.slots) {
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    while (slots_next(&slots)) {
         struct entry_set set;
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            return FATSH_OK;
-        TRY(set_read(fs, dir, entry.node.slot, entry.node.slots, &set));
-        if (entry.kind == ENTRY_NAMED || set_belongs(dir, &set))
+        TRY(set_read(fs, dir, slots.entry.node.slot, slots.entry.node.slots, &set));
+        if (slots.entry.kind == ENTRY_NAMED || set_belongs(dir, &set))
             TRY(visit(fs, &set, user));
     }
+    return slots.status;
 }
 
 static fatsh_status append_blocks(struct fs *fs, const struct entry_set *set, void *blocks)

@@ -2,7 +2,6 @@
  * FAT16, with one parameter corrected, and by one copy of the FAT or another. Each alternative is
  * tried on the files, and the one that leaves them soundest wins. */
 #include "fs/common/atari_boot.h"
-#include "fs/common/walk.h"
 #include "fs/fat/fat.h"
 
 #include <inttypes.h>
@@ -96,7 +95,7 @@ static fatsh_status measure_fit(struct fs *fs, uint32_t limit, struct fit *fit)
     TRY(count_good_starts(fs, &fit->good_starts));
     fit->bad_starts = fat_of(fs)->chains.copies - fit->good_starts;
     /* A wrong layout can link every file to the same chain, and the counts so far show that. */
-    const fatsh_status status = walk_inodes(fs, count_inode, fit);
+    const fatsh_status status = fs->visit_files(fs, count_inode, fit);
     return status == FATSH_E_LIMIT ? FATSH_OK : status;
 }
 

@@ -2,6 +2,7 @@
  * check.h describes the order. */
 #include "ops/check/check.h"
 
+#include "disk/access_log.h"
 #include "fs/common/tables.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
@@ -30,14 +31,14 @@ static fatsh_status report_if_unreadable(struct check *check, const char *path, 
     return FATSH_OK;
 }
 
-static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
+static fatsh_status report_unmapped(struct owner_scan *scan)
 {
-    struct check *check = traversal->user;
-    const bool claims = vnode_is_dir(vnode) ? check->directories_claim : check->files_claim;
-    if (!claims || !(check->checker.stages & STAGE_BLOCKS))
-        return FATSH_OK;
-    return report_if_unreadable(check, traversal->path.items,
-                                check_claim(check, vnode, traversal->path.items, enter));
+    return report_if_unreadable(scan->user, scan->walk.path.items, FATSH_E_DAMAGED);
+}
+
+static fatsh_status visit(struct owner_scan *scan, struct block_owner *owner)
+{
+    return report_if_unreadable(scan->user, scan->walk.path.items, check_claim(scan, owner));
 }
 
 /* Runs the driver's rules for a directory, and lists it again if they changed it. */
@@ -54,17 +55,14 @@ static fatsh_status check_slots(struct check *check, struct vnode *dir, struct c
     return children_read(dir, children);
 }
 
-static fatsh_status on_listed(struct traversal *traversal, struct vnode *dir,
-                              struct children *children)
+static fatsh_status check_listing(struct owner_scan *scan, struct vnode *dir,
+                                  struct children *children)
 {
-    struct check *check = traversal->user;
-    if (!check->directories_claim)
-        return FATSH_OK;
-    TRY(check_set_path(check, traversal->path.items));
-    TRY(report_if_unreadable(check, traversal->path.items, check_slots(check, dir, children)));
-    if (check->checker.stages & STAGE_NAMES)
-        TRY(check_names(check, dir, children));
-    return check->checker.repair ? FATSH_OK : check_claim_sound(check, dir, children);
+    struct check *check = scan->user;
+    const char *path = scan->walk.path.items;
+    TRY(check_set_path(check, path));
+    TRY(report_if_unreadable(check, path, check_slots(check, dir, children)));
+    return check->checker.stages & STAGE_NAMES ? check_names(check, dir, children) : FATSH_OK;
 }
 
 static fatsh_status count_flawed(struct checker *checker, unsigned long *count)
@@ -74,13 +72,18 @@ static fatsh_status count_flawed(struct checker *checker, unsigned long *count)
     return damage_scan_count_flawed(volume, count);
 }
 
-static fatsh_status walk(struct check *check, bool directories, bool files)
+/* Step 4, for the files or the directories or both. */
+static fatsh_status walk(struct check *check, unsigned kinds)
 {
-    struct traversal traversal = {
-        .visit = visit, .listed = on_listed, .user = check, .ignore_damage = true};
-    check->directories_claim = directories;
-    check->files_claim = files;
-    return traverse_volume(&traversal, check->volume);
+    const struct fs *fs = &check->volume->fs;
+    struct owner_scan scan = {.kinds = check->checker.stages & STAGE_BLOCKS ? kinds : 0,
+                              .files_early = !check->checker.repair && !fs->sparse_files &&
+                                             fs->size <= fs->disk->size,
+                              .visit = visit,
+                              .unmapped = report_unmapped,
+                              .listed = kinds & SCAN_DIRECTORIES ? check_listing : NULL,
+                              .user = check};
+    return owner_scan_run(&scan, check->volume);
 }
 
 /* Steps 5 to 9. */
@@ -110,10 +113,12 @@ static fatsh_status run_steps(struct check *check, struct bitset *lost)
     const bool repairs_blocks = check->checker.repair && (check->checker.stages & STAGE_BLOCKS);
     if (repairs_blocks) {
         TRY(check_rebuild_chains(check));
-        TRY(walk(check, true, false));
-        TRY(walk(check, false, true));
+        /* Directories claim first. One that lost a block to a file would lose its whole tree, while
+         * the file only needs a copy. */
+        TRY(walk(check, SCAN_DIRECTORIES));
+        TRY(walk(check, SCAN_FILES));
     } else {
-        TRY(walk(check, true, true));
+        TRY(walk(check, SCAN_TREE));
     }
     if (check->checker.stages & STAGE_BLOCKS)
         TRY(check_block_owners(check, lost));
@@ -218,7 +223,11 @@ static fatsh_status require_all_data(fatsh_volume *volume)
 static fatsh_status require_volume(struct fs *fs)
 {
     struct tables_verdict tables;
+    /* The read counter is meant to show what the format costs, so these reads are left out. */
+    struct sector_io *io = &fs->disk->io;
+    const uint64_t reads = io->reads;
     TRY(tables_judge(fs, &tables));
+    uncount_reads(fs->env, io, io->reads - reads);
     if (!tables.nothing_to_repair)
         return FATSH_OK;
     return fail(

@@ -42,7 +42,7 @@
 #pragma once
 
 #include "fs/common/checker.h"
-#include "volume/traverse.h"
+#include "volume/owner_scan.h"
 
 /* A file whose chain has a flaw, or that shares blocks. Such files wait until the sound ones have
  * claimed theirs, so that a sound file never loses a block to a damaged one. */
@@ -77,10 +77,6 @@ struct check {
     fatsh_volume *volume;
     struct repair_memory *memory; /* NULL in a plain check */
     ARRAY(struct damaged_file) damaged_files;
-    /* Who claims blocks in the current walk. A repair walks twice, and directories claim first: one
-     * that lost a block to a file would lose its whole tree, while the file only needs a copy. */
-    bool directories_claim, files_claim;
-    uint64_t blocks_seen;      /* for limit_blocks_mapped() */
     bool after_repair;         /* this plain check reports what a repair has left */
     bool data_missing;         /* the volume ends after its image does, and that part is in use */
     bool marked_free_reported; /* some file was reported for using blocks that are marked free */
@@ -106,13 +102,8 @@ fatsh_status check_gpt_copies(fatsh_volume *volume, struct checker *checker);
  * allocated for something else. */
 fatsh_status check_rebuild_chains(struct check *check);
 
-/* Step 4. Claims the blocks of a file or directory, or adds the file to `damaged_files`. `*enter`
- * says whether the walk is to go into it. */
-fatsh_status check_claim(struct check *check, struct vnode *vnode, const char *path, bool *enter);
-
-/* Step 4, faster for a plain check. Claims the blocks of a directory's sound files and removes
- * those from `children`, so that they need no vnodes. */
-fatsh_status check_claim_sound(struct check *check, struct vnode *dir, struct children *children);
+/* Step 4. Claims the blocks of a file or directory, or adds the file to `damaged_files`. */
+fatsh_status check_claim(struct owner_scan *scan, struct block_owner *owner);
 
 /* Step 4. Reports illegal and duplicate names. A repair renames them, in `children` too. */
 fatsh_status check_names(struct check *check, struct vnode *dir, struct children *children);

@@ -2,7 +2,6 @@
 #include "fs/common/space.h"
 #include "fs/fields/locate.h"
 #include "ops/check/block_owners.h"
-#include "volume/damage_scan.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -64,65 +63,54 @@ fatsh_status claims_add(struct check *check, const struct inode *inode, const ch
     return FATSH_OK;
 }
 
-fatsh_status check_claim(struct check *check, struct vnode *vnode, const char *path, bool *enter)
+/* Most files are sound, and claim their blocks in an early visit. Any other waits for its turn. */
+static fatsh_status claim_if_sound(struct check *check, struct block_owner *owner)
 {
     struct fs *fs = &check->volume->fs;
-    struct inode *inode = &vnode->inode;
+    struct space *space = fs->driver->space(fs);
+    const struct inode *file = owner->inode;
+    uint32_t block;
+    owner->again = file->flaw != FLAW_NONE || claims_first_shared(check, file, &block);
+    for (size_t i = 0; !owner->again && i < file->runs.count; i++) {
+        const struct run *run = &file->runs.items[i];
+        TRY(space->ops->first_free(space, *run, &block));
+        owner->again = block < run->block + run->count;
+    }
+    if (!owner->again)
+        checker_claim(&check->checker, &file->runs);
+    return FATSH_OK;
+}
+
+fatsh_status check_claim(struct owner_scan *scan, struct block_owner *owner)
+{
+    struct check *check = scan->user;
+    struct fs *fs = &check->volume->fs;
+    struct vnode *vnode = owner->vnode;
+    const struct inode *inode = owner->inode;
+    const char *path = scan->walk.path.items;
     uint32_t prefix;
-    TRY(inode_map(fs, inode));
-    TRY(broken_check_directory_mark(check, vnode, path, enter));
-    if (!vnode_is_dir(vnode) && !check->files_claim)
+    bool holds_entries;
+    if (!vnode)
+        return claim_if_sound(check, owner);
+    fatsh_status status = broken_check_directory_mark(check, vnode, path, &holds_entries);
+    owner->skip = !holds_entries;
+    TRY(status);
+    /* A repair may just have made it a file. */
+    if (!vnode_is_dir(vnode) && !(scan->kinds & SCAN_FILES))
         return FATSH_OK;
     TRY(check_report_deferred(check, inode, path));
-    TRY(limit_blocks_mapped(fs, &check->blocks_seen, inode));
     if (inode->flaw == FLAW_NONE && !claims_first_shared(check, inode, &prefix) &&
         !claims_block_twice(fs, inode))
         return claims_add(check, inode, path);
-    if (*enter)
-        return broken_check_directory(check, vnode, path, enter);
+    if (holds_entries) {
+        bool enter = true;
+        status = broken_check_directory(check, vnode, path, &enter);
+        owner->skip = !enter;
+        return status;
+    }
     TRY(array_push(fs->env, &check->damaged_files, ((struct damaged_file){.path = NULL})));
     struct damaged_file *file = &check->damaged_files.items[check->damaged_files.count - 1];
     file->vnode = vnode_hold(vnode);
     file->path = strdup(path);
     return file->path ? FATSH_OK : fail_memory(fs->env);
-}
-
-static fatsh_status claim_if_sound(struct check *check, struct inode *file, bool *claimed)
-{
-    struct fs *fs = &check->volume->fs;
-    struct space *space = fs->driver->space(fs);
-    uint32_t block;
-    TRY(inode_map(fs, file));
-    TRY(limit_blocks_mapped(fs, &check->blocks_seen, file));
-    *claimed = file->flaw == FLAW_NONE && !claims_first_shared(check, file, &block);
-    for (size_t i = 0; *claimed && i < file->runs.count; i++) {
-        const struct run *run = &file->runs.items[i];
-        TRY(space->ops->first_free(space, *run, &block));
-        *claimed = block == run->block + run->count;
-    }
-    if (*claimed)
-        checker_claim(&check->checker, &file->runs);
-    return FATSH_OK;
-}
-
-fatsh_status check_claim_sound(struct check *check, struct vnode *dir, struct children *children)
-{
-    const struct fs *fs = &check->volume->fs;
-    if (fs->sparse_files || fs->header_blocks > 0 || fs->size > fs->disk->size)
-        return FATSH_OK;
-    struct inode file = {.parent = &dir->inode};
-    fatsh_status status = FATSH_OK;
-    size_t kept = 0;
-    for (size_t i = 0; i < children->count; i++) {
-        bool claimed = false;
-        file.node = children->items[i].node;
-        file.mapped = false;
-        if (!file.node.is_dir && status == FATSH_OK)
-            status = claim_if_sound(check, &file, &claimed);
-        if (!claimed)
-            children->items[kept++] = children->items[i];
-    }
-    children->count = kept;
-    inode_clear(&file);
-    return status;
 }

@@ -3,7 +3,6 @@
 #include "fs/common/space.h"
 #include "fs/fields/locate.h"
 #include "ops/check/block_owners.h"
-#include "volume/damage_scan.h"
 #include "volume/data.h"
 
 #include <assert.h>
@@ -41,18 +40,16 @@ static bool owns_block(const struct fs *fs, const struct inode *inode, uint32_t 
     return false;
 }
 
-static fatsh_status find_other_owner(struct traversal *traversal, struct vnode *vnode, bool *enter)
+static fatsh_status find_other_owner(struct owner_scan *scan, struct block_owner *owner)
 {
-    const struct check *check = traversal->user;
+    const struct check *check = scan->user;
     struct fs *fs = &check->volume->fs;
-    *enter = vnode_is_dir(vnode);
-    TRY(inode_map(fs, &vnode->inode));
     for (size_t i = 0; i < MIN(check->damaged_files.count, MAX_OWNERS_NAMED); i++) {
         struct damaged_file *file = &check->damaged_files.items[i];
-        if (file->other_owner || file->vnode == vnode ||
-            !owns_block(fs, &vnode->inode, file->shared_block))
+        if (file->other_owner || file->vnode == owner->vnode ||
+            !owns_block(fs, owner->inode, file->shared_block))
             continue;
-        file->other_owner = strdup(traversal->path.items);
+        file->other_owner = strdup(scan->walk.path.items);
         if (!file->other_owner)
             return fail_memory(fs->env);
     }
@@ -62,8 +59,8 @@ static fatsh_status find_other_owner(struct traversal *traversal, struct vnode *
 /* Finds the other owner of each shared block, and reports the files that share one. */
 static fatsh_status report_cross_links(struct check *check)
 {
-    struct traversal traversal = {.visit = find_other_owner, .user = check, .ignore_damage = true};
-    TRY(traverse_volume(&traversal, check->volume));
+    struct owner_scan scan = {.kinds = SCAN_TREE, .visit = find_other_owner, .user = check};
+    TRY(owner_scan_run(&scan, check->volume));
     for (size_t i = 0; i < check->damaged_files.count; i++) {
         const struct damaged_file *file = &check->damaged_files.items[i];
         TRY(check_set_path(check, file->path));

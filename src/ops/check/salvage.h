@@ -55,7 +55,8 @@ struct salvage {
     struct salvage_items lost_directories;       /* the tops of lost trees */
     struct salvage_items doubtful_directories;   /* those with junk after their end marker */
     bool may_write; /* false if it is only looking for lost directories */
-    uint64_t blocks_mapped, steps;
+    struct walk_limit limit;
+    uint64_t steps; /* of guessing */
 };
 
 /* salvage_owners.c */

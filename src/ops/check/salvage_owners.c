@@ -1,9 +1,8 @@
 /* Reading directories for the salvage: who owns which block, and whose chain is broken. */
 #include "base/bytes.h"
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/common/space.h"
 #include "ops/check/salvage.h"
-#include "volume/damage_scan.h"
 
 #include <assert.h>
 #include <inttypes.h>
@@ -114,7 +113,7 @@ static fatsh_status add_child(struct salvage *salvage, struct salvage_item *chil
     struct fs *fs = salvage->fs;
     struct inode *inode = &child->inode;
     TRY(inode_map(fs, inode));
-    TRY(limit_blocks_mapped(fs, &salvage->blocks_mapped, inode));
+    TRY(walk_limit_add(&salvage->limit, fs, runs_end(&inode->runs)));
     const bool marked_as_directory = inode->node.is_dir;
     if (marked_as_directory && inode->runs.count > 0) {
         uint64_t size = inode_extent(fs, inode);
@@ -139,28 +138,25 @@ static fatsh_status read_entries(struct salvage *salvage, struct salvage_item *d
 {
     struct fs *fs = salvage->fs;
     const uint32_t capacity = directory_capacity(fs, &dir->inode);
-    struct entry entry;
+    struct slot_iterator slots = slots_from(fs, &dir->inode, dir->next_slot);
+    const struct entry *entry = &slots.entry;
     TRY(env_progress(fs->env, 0));
     dir->ends_in_entry = false;
-    for (uint32_t slot = dir->next_slot;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, &dir->inode, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            break;
-        const uint32_t after = entry.node.slot + entry.node.slots;
-        dir->ends_in_entry = entry.kind != ENTRY_NAMED && after >= capacity;
-        if (entry.kind != ENTRY_NAMED)
+    while (slots_next(&slots)) {
+        dir->ends_in_entry = entry->kind != ENTRY_NAMED && slots.next >= capacity;
+        if (entry->kind != ENTRY_NAMED)
             continue;
-        dir->next_slot = after;
-        if (block_exists(fs, entry.node.first))
-            dir->last_child_block = entry.node.first;
-        struct salvage_item child = {.inode = {.node = entry.node, .parent = &dir->inode},
+        dir->next_slot = slots.next;
+        if (block_exists(fs, entry->node.first))
+            dir->last_child_block = entry->node.first;
+        struct salvage_item child = {.inode = {.node = entry->node, .parent = &dir->inode},
                                      .unreachable = dir->unreachable};
-        const fatsh_status status = add_child(salvage, &child, !entry.illegal);
+        const fatsh_status status = add_child(salvage, &child, !entry->illegal);
         inode_clear(&child.inode);
         TRY(status);
     }
-    dir->open_ended = entry.node.slot >= capacity && capacity < dir->inode.slot_limit;
-    return FATSH_OK;
+    dir->open_ended = entry->node.slot >= capacity && capacity < dir->inode.slot_limit;
+    return slots.status;
 }
 
 /* Also sets the directory aside if more of it may lie elsewhere. */

@@ -4,8 +4,7 @@
 #include "base/bytes.h"
 #include "fs/common/directory.h"
 #include "fs/common/names.h"
-#include "volume/damage_scan.h"
-#include "volume/traverse.h"
+#include "volume/owner_scan.h"
 
 #include <assert.h>
 
@@ -118,21 +117,14 @@ fatsh_status catalog_read_directory(struct catalog *catalog, uint32_t index,
 struct live_walk {
     struct catalog *catalog;
     uint32_t dir; /* the item of the directory that the walk is in */
-    uint64_t blocks_mapped;
 };
 
-/* On a damaged volume, a live file may own blocks that are marked free. */
-static fatsh_status note_live_blocks(struct live_walk *walk, struct inode *inode)
+static fatsh_status add_landmarks(struct catalog *catalog, const struct inode *inode)
 {
-    struct catalog *catalog = walk->catalog;
-    struct fs *fs = catalog->fs;
-    TRY(inode_map(fs, inode));
-    TRY(limit_blocks_mapped(fs, &walk->blocks_mapped, inode));
     FOR_RUNS_FROM (run, &inode->runs, 0) {
         const struct landmark landmark = {run.block, ROOT_ITEM, time_created(&inode->node)};
-        bitset_fill(&catalog->in_use, run.block, run.count, true);
         if (catalog->landmarks.count < MAX_ITEMS)
-            TRY(array_push(fs->env, &catalog->landmarks, landmark));
+            TRY(array_push(catalog->fs->env, &catalog->landmarks, landmark));
     }
     return FATSH_OK;
 }
@@ -149,63 +141,41 @@ static fatsh_status sample_ending(struct catalog *catalog, const struct inode *f
     return FATSH_OK;
 }
 
-static fatsh_status visit_live(struct traversal *traversal, struct vnode *vnode, bool *enter)
+static fatsh_status visit_live(struct owner_scan *scan, struct block_owner *owner)
 {
-    struct live_walk *walk = traversal->user;
+    struct live_walk *walk = scan->user;
     struct catalog *catalog = walk->catalog;
-    TRY(note_live_blocks(walk, &vnode->inode));
-    *enter = vnode_is_dir(vnode);
-    if (!*enter)
-        return sample_ending(catalog, &vnode->inode);
-    while (traversal->depth > 0 && item_at(catalog, walk->dir)->depth >= traversal->depth)
+    const struct vnode *vnode = owner->vnode;
+    if (!vnode)
+        return FATSH_OK;
+    TRY(add_landmarks(catalog, owner->inode));
+    if (owner->kind == OWNER_FILE)
+        return sample_ending(catalog, owner->inode);
+    while (scan->walk.depth > 0 && item_at(catalog, walk->dir)->depth >= scan->walk.depth)
         walk->dir = item_at(catalog, walk->dir)->parent;
     TRY(catalog_add(catalog, (struct item){.node = vnode->inode.node,
                                            .name = vnode->name,
                                            .alias = vnode_alias(vnode),
                                            .parent = walk->dir}));
     walk->dir = (uint32_t)catalog->items.count - 1;
-    const bool repeated = map_find(&traversal->entered, vnode->inode.node.first) != NULL;
-    const fatsh_status status =
-        repeated ? FATSH_OK : catalog_read_directory(catalog, walk->dir, &vnode->inode);
-    return status == FATSH_E_DAMAGED ? FATSH_OK : status;
-}
-
-static fatsh_status note_other_blocks(struct catalog *catalog, struct vnode *dir)
-{
-    struct fs *fs = catalog->fs;
-    struct runs runs = {0};
-    fatsh_status status = FATSH_OK;
-    if (fs->driver->structures && !vnode_parent(dir))
-        status = fs->driver->structures(fs, &runs);
-    if (status == FATSH_OK && fs->driver->other_blocks)
-        status = fs->driver->other_blocks(fs, &dir->inode, &runs);
-    for (size_t i = 0; i < runs.count; i++)
-        bitset_fill(&catalog->in_use, runs.items[i].block, runs.items[i].count, true);
-    array_free(&runs);
-    return status;
-}
-
-static fatsh_status after_listing(struct traversal *traversal, struct vnode *dir,
-                                  struct children *children)
-{
-    const struct live_walk *walk = traversal->user;
-    (void)children;
-    const fatsh_status status = note_other_blocks(walk->catalog, dir);
-    traversal->damage_ignored |= status == FATSH_E_DAMAGED;
+    if (traversal_has_listed(&scan->walk, vnode))
+        return FATSH_OK;
+    const fatsh_status status = catalog_read_directory(catalog, walk->dir, owner->inode);
     return status == FATSH_E_DAMAGED ? FATSH_OK : status;
 }
 
 static fatsh_status walk_live_tree(struct catalog *catalog, fatsh_volume *volume)
 {
-    struct traversal traversal = {.visit = visit_live,
-                                  .listed = after_listing,
-                                  .user = &(struct live_walk){.catalog = catalog},
-                                  .ignore_damage = true};
-    TRY(traverse_volume(&traversal, volume));
+    /* On a damaged volume, a live file may own blocks that are marked free. */
+    struct owner_scan scan = {.kinds = SCAN_ALL,
+                              .owned = &catalog->in_use,
+                              .visit = visit_live,
+                              .user = &(struct live_walk){.catalog = catalog}};
+    TRY(owner_scan_run(&scan, volume));
     if (catalog->items.count == 0)
         return fail_damaged(catalog->fs->env, "the root directory cannot be read");
     bitset_subtract(&catalog->lost, &catalog->in_use);
-    if (traversal.damage_ignored)
+    if (scan.walk.damage_ignored)
         env_notice_because(catalog->fs->env, FATSH_NOTICE_WARNING,
                            (struct cause){.code = FATSH_CAUSE_DAMAGE},
                            "the volume is damaged, so deleted files may be missed or misjudged");

@@ -211,6 +211,8 @@ static fatsh_status restore_all(struct undeletion *job, const char *const *paths
                                 const char *target)
 {
     struct vnode *root;
+    /* A directory comes back with blocks that need not be written. */
+    fingerprint_drop(&job->volume->fingerprint);
     TRY(fatsh_mount_deleted(job->volume, &job->deleted));
     job->catalog = view_catalog(job->deleted);
     TRY(bitset_reserve(env_of(job), &job->done, job->catalog->items.count));

@@ -2,7 +2,6 @@
 #include "ops/explain/compare.h"
 
 #include "ops/explain/survey.h"
-#include "volume/damage_scan.h"
 #include "volume/path.h"
 #include "volume/traverse.h"
 
@@ -12,7 +11,6 @@
 struct pairing {
     struct comparison comparison;
     fatsh_volume *found;
-    uint64_t blocks_seen;
 };
 
 /* Reads what is stored of a file from `position` on, and shortens `*size` to what lies together. */
@@ -85,7 +83,7 @@ static fatsh_status visit(struct traversal *traversal, struct vnode *expected, b
     struct fs *fs = pairing->comparison.expected.fs;
     struct vnode *found;
     TRY(inode_map(fs, &expected->inode));
-    TRY(limit_blocks_mapped(fs, &pairing->blocks_seen, &expected->inode));
+    TRY(walk_limit_add(&traversal->limit, fs, runs_end(&expected->inode.runs)));
     fatsh_status status = path_open(pairing->found, traversal->path.items, &found);
     if (status == FATSH_E_NO_MEMORY || status == FATSH_E_IO || status == FATSH_E_CANCELLED)
         return status;

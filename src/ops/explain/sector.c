@@ -3,9 +3,8 @@
 #include "ops/explain/explainer.h"
 #include "ops/explain/survey.h"
 #include "ops/inspect/sectors.h"
-#include "volume/damage_scan.h"
+#include "volume/owner_scan.h"
 #include "volume/partition/table.h"
-#include "volume/traverse.h"
 #include "volume/verification.h"
 
 #include <inttypes.h>
@@ -14,7 +13,6 @@
 struct search {
     struct explainer explainer;
     uint64_t start, size; /* of the sector, on the disk */
-    uint64_t blocks_seen;
     bool found;
 };
 
@@ -76,23 +74,21 @@ static fatsh_status introduce_data(struct search *search, const struct inode *fi
     return introduce(search, what, path);
 }
 
-static fatsh_status visit(struct traversal *traversal, struct vnode *vnode, bool *enter)
+static fatsh_status visit(struct owner_scan *scan, struct block_owner *owner)
 {
-    struct search *search = traversal->user;
+    struct search *search = scan->user;
     struct fs *fs = search->explainer.survey.fs;
-    struct inode *inode = &vnode->inode;
-    const char *path = traversal->path.items;
+    struct inode *inode = owner->inode;
+    const char *path = scan->walk.path.items;
     struct area area;
     uint64_t position;
-    *enter = vnode_is_dir(vnode);
     TRY(survey_file(fs, inode, &area));
-    TRY(limit_blocks_mapped(fs, &search->blocks_seen, inode));
     if (!area.inode && position_in(fs, inode, search->start, &position))
         TRY(introduce_data(search, inode, position, path));
     TRY(explain_area(search, &area, path));
     if (!search->found && position_in(fs, inode, search->start, &position))
         TRY(introduce(search, "unused, past the last slot", path));
-    traversal->stop = search->found;
+    scan->walk.stop = search->found;
     return FATSH_OK;
 }
 
@@ -142,8 +138,8 @@ static fatsh_status explain_in_volume(struct search *search, fatsh_volume *volum
                             "its format is not known");
     if (!search->explainer.survey.fs)
         return introduce(search, "not known, since the volume does not mount", NULL);
-    TRY(traverse_volume(&(struct traversal){.visit = visit, .user = search, .ignore_damage = true},
-                        volume));
+    TRY(owner_scan_run(&(struct owner_scan){.kinds = SCAN_TREE, .visit = visit, .user = search},
+                       volume));
     return search->found ? FATSH_OK : introduce_unowned(search, &volume->fs);
 }
 

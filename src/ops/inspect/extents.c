@@ -3,9 +3,8 @@
 
 #include "base/bytes.h"
 #include "fs/common/space.h"
-#include "volume/damage_scan.h"
+#include "volume/owner_scan.h"
 #include "volume/path.h"
-#include "volume/traverse.h"
 
 struct reporter {
     struct fs *fs;
@@ -67,34 +66,40 @@ static void report_runs(const struct reporter *reporter, const struct inode *ino
     }
 }
 
-/* Reports the runs of blocks, from block `from` on, that are in the set if `member` is true, and
- * otherwise those that are not. */
+/* Reports the blocks of a range that are in the set if `member` is true, and otherwise those that
+ * are not. */
 static void report_blocks(const struct reporter *reporter, const struct bitset *set, bool member,
-                          uint32_t from, fatsh_use use)
+                          struct run range, fatsh_use use)
 {
     const struct fs *fs = reporter->fs;
-    for (uint64_t block = from, end;
-         (block = bitset_find(set, block, fs->block_end, member)) < fs->block_end; block = end) {
-        end = bitset_find(set, block, fs->block_end, !member);
+    const uint64_t last = (uint64_t)range.block + range.count;
+    for (uint64_t block = range.block, end; (block = bitset_find(set, block, last, member)) < last;
+         block = end) {
+        end = bitset_find(set, block, last, !member);
         reporter->callback(reporter->user, use, block_offset(fs, (uint32_t)block) - fs->origin,
                            (end - block) * fs->block_size, block, NULL, 0);
     }
 }
 
-static fatsh_status report_vnode(struct traversal *traversal, struct vnode *vnode, bool *enter)
+static fatsh_status report_owner(struct owner_scan *scan, struct block_owner *owner)
 {
-    struct reporter *reporter = traversal->user;
+    struct reporter *reporter = scan->user;
     struct fs *fs = reporter->fs;
-    struct inode *inode = &vnode->inode;
-    *enter = !inode->node.first || !bitset_has(&reporter->owned, inode->node.first);
-    if (!*enter)
+    struct inode *inode = owner->inode;
+    const char *path = scan->walk.path.items;
+    owner->skip = inode->node.first && bitset_has(&reporter->owned, inode->node.first);
+    if (owner->skip)
         return FATSH_OK;
-    TRY(inode_map(fs, inode));
-    if (fs->header_blocks > 0)
-        TRY(report_mapping_sectors(reporter, inode, traversal->path.items));
-    report_runs(reporter, inode, traversal->path.items);
-    FOR_OWNED_RUNS (run, fs, inode)
+    FOR_OWNED_RUNS (run, fs, inode) {
+        if (!owner->vnode)
+            report_blocks(reporter, &reporter->owned, false, run, FATSH_USE_METADATA);
         bitset_fill(&reporter->owned, run.block, run.count, true);
+    }
+    if (!owner->vnode)
+        return FATSH_OK;
+    if (fs->header_blocks > 0)
+        TRY(report_mapping_sectors(reporter, inode, path));
+    report_runs(reporter, inode, path);
     return FATSH_OK;
 }
 
@@ -120,19 +125,6 @@ static fatsh_status report_header(const struct reporter *reporter, fatsh_volume 
     return FATSH_OK;
 }
 
-static fatsh_status report_structures(struct reporter *reporter, uint32_t floor)
-{
-    struct fs *fs = reporter->fs;
-    struct runs structures = {0};
-    const fatsh_status status =
-        fs->driver->structures ? fs->driver->structures(fs, &structures) : FATSH_OK;
-    FOR_RUNS_FROM (run, &structures, 0)
-        bitset_fill(&reporter->owned, run.block, run.count, true);
-    array_free(&structures);
-    report_blocks(reporter, &reporter->owned, true, floor, FATSH_USE_METADATA);
-    return status;
-}
-
 static fatsh_status report_volume(struct reporter *reporter, fatsh_volume *volume,
                                   struct bitset *used)
 {
@@ -143,14 +135,13 @@ static fatsh_status report_volume(struct reporter *reporter, fatsh_volume *volum
     TRY(bitset_reserve(fs->env, used, fs->block_end));
     TRY(space->ops->count_free(space, used, &free_count));
     TRY(report_header(reporter, volume, space->floor));
-    TRY(report_structures(reporter, space->floor));
-    TRY(traverse_volume(
-        &(struct traversal){.visit = report_vnode, .user = reporter, .ignore_damage = true},
-        volume));
+    struct owner_scan scan = {.kinds = SCAN_ALL, .visit = report_owner, .user = reporter};
+    TRY(owner_scan_run(&scan, volume));
+    const struct run all = {0, space->floor, fs->block_end - MIN(space->floor, fs->block_end)};
     bitset_subtract(used, &reporter->owned);
-    report_blocks(reporter, used, true, space->floor, FATSH_USE_LOST);
+    report_blocks(reporter, used, true, all, FATSH_USE_LOST);
     bitset_unite(used, &reporter->owned);
-    report_blocks(reporter, used, false, space->floor, FATSH_USE_FREE);
+    report_blocks(reporter, used, false, all, FATSH_USE_FREE);
     return FATSH_OK;
 }
 

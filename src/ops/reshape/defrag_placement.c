@@ -8,8 +8,7 @@ enum strategy {
     OVER_OWN_BLOCKS,   /* the fragmented files share out their blocks and the free ones */
     DISPLACING_OTHERS, /* they go first, and the files that were there go where there is room */
     REPACKING,         /* every file is placed afresh, the largest first */
-    COMPACTING,        /* every file is placed afresh, in the order in which they lie */
-    COMPACTING_FILES   /* the same, but the volume's own structures stay */
+    COMPACTING         /* every file is placed afresh, in the order in which they lie */
 };
 
 /* An item that waits for its place. Those with the highest priority go first. */
@@ -60,7 +59,7 @@ static fatsh_status enqueue(struct placement *placement, const struct item *item
     const struct runs runs = item_runs(plan, item, BEFORE);
     const struct waiting waiting = {
         (uint32_t)(item - plan->items.items),
-        placement->strategy >= COMPACTING ? UINT32_MAX - runs_first_block(&runs) : runs_end(&runs)};
+        placement->strategy == COMPACTING ? UINT32_MAX - runs_first_block(&runs) : runs_end(&runs)};
     return array_push(plan->env, &placement->queue, waiting);
 }
 
@@ -137,7 +136,7 @@ static fatsh_status follow_strategy(struct placement *placement)
     {
         const bool may_move = strategy >= DISPLACING_OTHERS ? is_movable(item) : is_wanted(item);
         item->runs[AFTER].count = 0;
-        if (!may_move || (strategy == COMPACTING_FILES && item_is_structure(item))) {
+        if (!may_move) {
             TRY(stay(plan, item));
             continue;
         }
@@ -194,6 +193,5 @@ fatsh_status defrag_place(struct reshape_plan *plan)
 
 fatsh_status defrag_compact(struct reshape_plan *plan)
 {
-    TRY(place(plan, COMPACTING));
-    return reshape_splits_structure(plan) ? place(plan, COMPACTING_FILES) : FATSH_OK;
+    return place(plan, COMPACTING);
 }

@@ -1,11 +1,14 @@
 /* Listing everything that owns blocks of a volume, and the blocks that are bad. */
 #include "base/bytes.h"
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "ops/reshape/plan.h"
+#include "volume/owner_scan.h"
 
 struct listing {
     struct reshape_plan *plan;
-    uint32_t dir; /* the index of the directory that is being read */
+    uint32_t dir;           /* the index of the directory that the scan is in */
+    unsigned depth;         /* of the items in that directory */
+    ARRAY(uint32_t) depths; /* of each item */
 };
 
 /* The volume has passed a check, so this finds only what the check has no rule for. */
@@ -20,18 +23,17 @@ static fatsh_status claim(struct reshape_plan *plan, struct item *item, struct r
     return item_append(plan, item, BEFORE, run.block, run.count);
 }
 
-static fatsh_status add_item(void *user, const struct owner *owner)
+static fatsh_status add_item(struct listing *listing, const struct inode *inode,
+                             enum owner_kind kind, uint8_t part)
 {
-    const struct listing *listing = user;
     struct reshape_plan *plan = listing->plan;
-    const struct inode *inode = &owner->inode;
     const struct node *node = &inode->node;
     struct item item = {.size = node->size,
                         .parent = listing->dir,
                         .slot = node->slot,
                         .slots = (uint16_t)node->slots,
-                        .part = owner->part,
-                        .kind = (uint8_t)owner->kind,
+                        .part = part,
+                        .kind = (uint8_t)kind,
                         .unchained = node->unchained,
                         .system = node->attributes & FATSH_ATTRIBUTE_SYSTEM};
     if (inode->flaw != FLAW_NONE)
@@ -42,61 +44,104 @@ static fatsh_status add_item(void *user, const struct owner *owner)
         plan->sides[BEFORE].root = inode->fixed_offset;
         plan->sides[BEFORE].root_size = inode_extent(&plan->volume->fs, inode);
     }
+    TRY(array_push(plan->env, &listing->depths, listing->depth));
     return array_push(plan->env, &plan->items, item);
 }
 
-/* `dir` is NULL for the root. */
-static fatsh_status add_node(struct listing *listing, struct inode *dir, const struct node *node)
+static fatsh_status add_file(struct owner_scan *scan, struct block_owner *owner)
 {
-    struct owner owner = {.inode = {.node = *node, .parent = dir},
-                          .kind = node->is_dir ? OWNER_DIRECTORY : OWNER_FILE};
-    fatsh_status status = inode_map(&listing->plan->volume->fs, &owner.inode);
-    if (status == FATSH_OK)
-        status = add_item(listing, &owner);
-    inode_clear(&owner.inode);
-    return status;
+    struct listing *listing = scan->user;
+    TRY(add_item(listing, owner->inode, owner->kind, 0));
+    if (owner->kind == OWNER_DIRECTORY) {
+        listing->dir = (uint32_t)listing->plan->items.count - 1;
+        listing->depth++;
+    }
+    return FATSH_OK;
 }
 
-static fatsh_status list_directory(struct listing *listing, struct inode *dir)
+/* Finds the longest entry and the end of the last. Only the slots between the children are read. */
+static fatsh_status measure_directory(struct owner_scan *scan, struct vnode *dir,
+                                      struct children *children)
 {
+    const struct listing *listing = scan->user;
     struct reshape_plan *plan = listing->plan;
     struct fs *fs = &plan->volume->fs;
-    struct entry entry;
-    uint32_t slot = 0;
-    TRY(env_progress(plan->env, 0));
-    for (;; slot = entry.node.slot + entry.node.slots) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            break;
-        plan->needs.longest_entry = MAX(plan->needs.longest_entry, entry.node.slots);
-        if (entry.kind == ENTRY_NAMED)
-            TRY(add_node(listing, dir, &entry.node));
+    uint32_t *longest = &plan->needs.longest_entry;
+    struct slot_iterator slots = slots_from(fs, &dir->inode, 0);
+    size_t index = 0;
+    do {
+        *longest = MAX(*longest, slots.entry.node.slots);
+        for (; index < children->count && children->items[index].node.slot <= slots.next; index++) {
+            const struct node *node = &children->items[index].node;
+            *longest = MAX(*longest, node->slots);
+            slots.next = node->slot + node->slots;
+        }
+    } while (slots_next(&slots));
+    plan->items.items[listing->dir].size = (uint64_t)slots.free_from * fs->slot_size;
+    return slots.status;
+}
+
+static fatsh_status add_other(void *listing, const struct owner *owner)
+{
+    return add_item(listing, &owner->inode, owner->kind, owner->part);
+}
+
+/* The scan gives the owners that are not files as one, and a plan needs the entry of each. */
+static fatsh_status add_others(struct owner_scan *scan, struct vnode *dir)
+{
+    struct listing *listing = scan->user;
+    const struct reshape_plan *plan = listing->plan;
+    if (plan->ops->other_owners)
+        TRY(plan->ops->other_owners(&plan->volume->fs, &dir->inode, add_other, listing));
+    listing->dir = plan->items.items[listing->dir].parent;
+    listing->depth--;
+    return FATSH_OK;
+}
+
+/* Sorts the items by depth, and otherwise keeps the scan's order. That brings the items of each
+ * directory together. */
+static void sort_by_depth(struct listing *listing)
+{
+    struct reshape_plan *plan = listing->plan;
+    const size_t count = plan->items.count;
+    uint32_t *places = listing->depths.items; /* each depth gives way to the item's new index */
+    uint32_t next_place[MAX_WALK_DEPTH + 2] = {0};
+    for (size_t i = 0; i < count; i++)
+        next_place[places[i] + 1]++;
+    for (size_t depth = 1; depth < COUNT_OF(next_place); depth++)
+        next_place[depth] += next_place[depth - 1];
+    for (size_t i = 0; i < count; i++)
+        places[i] = next_place[places[i]]++;
+    FOR_ITEMS(item, plan)
+    item->parent = places[item->parent];
+    for (size_t i = 0; i < count; i++) {
+        while (places[i] != i) {
+            const uint32_t place = places[i];
+            const struct item displaced = plan->items.items[place];
+            plan->items.items[place] = plan->items.items[i];
+            plan->items.items[i] = displaced;
+            places[i] = places[place];
+            places[place] = place;
+        }
     }
-    plan->items.items[listing->dir].size = (uint64_t)slot * fs->slot_size;
-    return plan->ops->other_owners ? plan->ops->other_owners(fs, dir, add_item, listing) : FATSH_OK;
 }
 
 static fatsh_status list_items(struct reshape_plan *plan)
 {
     struct listing listing = {.plan = plan};
-    TRY(add_node(&listing, NULL, &plan->volume->fs.root));
-    for (; listing.dir < plan->items.count; listing.dir++) {
-        if (plan->items.items[listing.dir].kind != OWNER_DIRECTORY)
-            continue;
-        /* The plan's runs move as more are added, so the directory gets its own. */
-        struct inode dir = item_inode(plan, &plan->items.items[listing.dir], BEFORE);
-        const struct runs runs = dir.runs;
-        dir.runs = (struct runs){0};
-        fatsh_status status = FATSH_OK;
-        for (size_t i = 0; i < runs.count && status == FATSH_OK; i++)
-            status = runs_add(plan->env, &dir.runs, runs.items[i]);
-        if (status == FATSH_OK)
-            status = list_directory(&listing, &dir);
-        inode_clear(&dir);
-        TRY(status);
+    struct owner_scan scan = {.kinds = SCAN_TREE,
+                              .strict = true,
+                              .visit = add_file,
+                              .listed = measure_directory,
+                              .leave = add_others,
+                              .user = &listing};
+    const fatsh_status status = owner_scan_run(&scan, plan->volume);
+    if (status == FATSH_OK) {
+        sort_by_depth(&listing);
+        plan->needs.root_bytes = plan->items.items[ROOT_ITEM].size;
     }
-    plan->needs.root_bytes = plan->items.items[ROOT_ITEM].size;
-    return FATSH_OK;
+    array_free(&listing.depths);
+    return status;
 }
 
 /* On a sound volume, a block that is neither free nor owned is bad. The count shows whether there

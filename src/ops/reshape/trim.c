@@ -7,10 +7,10 @@
 #include "base/bytes.h"
 #include "disk/discard.h"
 #include "fs/common/slots.h"
-#include "fs/common/walk.h"
 #include "ops/reshape/entry_slots.h"
 #include "ops/reshape/sound_volume.h"
 #include "volume/commit_task.h"
+#include "volume/owner_scan.h"
 
 /* Before the commit: deleted entries */
 
@@ -30,15 +30,15 @@ static fatsh_status erase_slot(struct fs *fs, const struct inode *dir, uint32_t 
                    : inode_write_meta(fs, dir, position, &fs->deleted_mark, 1, STEP_FREE);
 }
 
-static fatsh_status erase_deleted_entries(struct fs *fs, struct inode *inode, void *unused)
+static fatsh_status erase_deleted_entries(struct owner_scan *scan, struct block_owner *dir)
 {
-    (void)unused;
-    struct slot_iterator slots = slots_from(fs, inode, 0);
-    for (bool more = inode->node.is_dir; more;) {
+    struct fs *fs = scan->user;
+    struct slot_iterator slots = slots_from(fs, dir->inode, 0);
+    for (bool more = true; more;) {
         more = slots_next(&slots);
         TRY(slots.status);
         for (uint32_t slot = slots.free_from; slot < slots.entry.node.slot; slot++)
-            TRY(erase_slot(fs, inode, slot, !more));
+            TRY(erase_slot(fs, dir->inode, slot, !more));
     }
     return FATSH_OK;
 }
@@ -51,7 +51,9 @@ static fatsh_status before_commit(fatsh_volume *volume, bool changed)
     }
     TRY(volume_enter(volume));
     entry_slots_forget(volume);
-    return walk_inodes(&volume->fs, erase_deleted_entries, NULL);
+    struct owner_scan scan = {
+        .kinds = SCAN_DIRECTORIES, .visit = erase_deleted_entries, .user = &volume->fs};
+    return owner_scan_run(&scan, volume);
 }
 
 /* After the commit: slack and free space */
@@ -68,15 +70,23 @@ static fatsh_status find_directory_end(struct fs *fs, struct inode *dir, uint64_
     return FATSH_OK;
 }
 
+struct discarding {
+    struct fs *fs;
+    struct discard *discard;
+};
+
 /* Slack is what a file's blocks hold behind its valid bytes, and a directory's behind its end. */
-static fatsh_status discard_slack(struct fs *fs, struct inode *inode, void *discard)
+static fatsh_status discard_slack(struct owner_scan *scan, struct block_owner *owner)
 {
+    struct discarding *job = scan->user;
+    struct fs *fs = job->fs;
+    struct inode *inode = owner->inode;
     uint64_t position = inode->node.size - inode->node.unwritten;
     if (inode->node.is_dir)
         TRY(find_directory_end(fs, inode, &position));
     for (uint64_t offset, length; inode_locate(fs, inode, position, &offset, &length);
          position += length)
-        TRY(discard_range(discard, offset, length));
+        TRY(discard_range(job->discard, offset, length));
     return FATSH_OK;
 }
 
@@ -101,7 +111,11 @@ static fatsh_status discard_free_space(struct fs *fs, struct discard *discard)
 static fatsh_status discard_unused(fatsh_volume *volume, struct discard *discard)
 {
     TRY(volume_enter(volume));
-    TRY(walk_inodes(&volume->fs, discard_slack, discard));
+    struct owner_scan scan = {.kinds = SCAN_TREE,
+                              .files_early = true,
+                              .visit = discard_slack,
+                              .user = &(struct discarding){&volume->fs, discard}};
+    TRY(owner_scan_run(&scan, volume));
     return discard_free_space(&volume->fs, discard);
 }
 

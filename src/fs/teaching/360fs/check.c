@@ -1,6 +1,6 @@
 /* The rules of 360fs. What the assignment forbids, but costs no file its bytes, is a note. */
 #include "fs/common/checker.h"
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/fields/locate.h"
 #include "fs/teaching/360fs/fs360.h"
 
@@ -201,23 +201,21 @@ static fatsh_status note_entry(struct fs *fs, struct checker *checker, struct in
 
 fatsh_status fs360_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
 {
-    struct entry entry;
-    for (uint32_t slot = 0; checker->stages & STAGE_NAMES; slot = entry.node.slot + 1) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            break;
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    const struct entry *entry = &slots.entry;
+    while ((checker->stages & STAGE_NAMES) && slots_next(&slots)) {
         uint8_t bytes[ENTRY_SIZE];
-        TRY(inode_read_meta(fs, dir, (uint64_t)entry.node.slot * ENTRY_SIZE, bytes, sizeof bytes));
+        TRY(inode_read_meta(fs, dir, (uint64_t)entry->node.slot * ENTRY_SIZE, bytes, sizeof bytes));
         if (!checker->repair)
-            TRY(note_entry(fs, checker, dir, &entry, bytes));
-        const uint32_t count = be32(bytes + DE_BLOCKS), needed = fs360_blocks_for(fs, &entry.node);
-        if (entry.kind != ENTRY_NAMED || entry.node.is_dir || count == needed)
+            TRY(note_entry(fs, checker, dir, entry, bytes));
+        const uint32_t count = be32(bytes + DE_BLOCKS), needed = fs360_blocks_for(fs, &entry->node);
+        if (entry->kind != ENTRY_NAMED || entry->node.is_dir || count == needed)
             continue;
-        locate_in_slot(checker, dir, entry.node.slot, DE_BLOCKS, in_decimal(needed).text);
-        if (found_damage(checker, "bad-entry", entry.name,
+        locate_in_slot(checker, dir, entry->node.slot, DE_BLOCKS, in_decimal(needed).text);
+        if (found_damage(checker, "bad-entry", entry->name,
                          "its entry counts %" PRIu32 " blocks, and its size needs %" PRIu32, count,
                          needed))
-            TRY(fs360_store(fs, &(struct inode){.node = entry.node, .parent = dir}));
+            TRY(fs360_store(fs, &(struct inode){.node = entry->node, .parent = dir}));
     }
-    return FATSH_OK;
+    return slots.status;
 }

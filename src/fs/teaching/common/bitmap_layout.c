@@ -2,9 +2,9 @@
 #include "fs/teaching/common/bitmap_layout.h"
 
 #include "fs/common/checker.h"
-#include "fs/common/directory.h"
 #include "fs/common/mkfs_parameters.h"
 #include "fs/common/names.h"
+#include "fs/common/slots.h"
 #include "fs/fields/locate.h"
 
 #include <assert.h>
@@ -157,23 +157,21 @@ static bool is_padded(const uint8_t name[NAME_LENGTH])
 fatsh_status bitmap_layout_check_directory(struct fs *fs, struct checker *checker,
                                            struct inode *dir)
 {
-    struct entry entry;
-    for (uint32_t slot = 0; !checker->repair; slot = entry.node.slot + 1) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            break;
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    const struct entry *entry = &slots.entry;
+    while (!checker->repair && slots_next(&slots)) {
         uint8_t bytes[ENTRY_SIZE];
-        TRY(inode_read_meta(fs, dir, (uint64_t)entry.node.slot * ENTRY_SIZE, bytes, sizeof bytes));
+        TRY(inode_read_meta(fs, dir, (uint64_t)entry->node.slot * ENTRY_SIZE, bytes, sizeof bytes));
         if (fs->header_blocks > 0 && be16(bytes + DE_WORD) != 0) {
-            locate_in_slot(checker, dir, entry.node.slot, DE_WORD, NULL);
-            found_note(checker, "odd-entry", entry.name, "its reserved word is %u, and should be 0",
-                       be16(bytes + DE_WORD));
+            locate_in_slot(checker, dir, entry->node.slot, DE_WORD, NULL);
+            found_note(checker, "odd-entry", entry->name,
+                       "its reserved word is %u, and should be 0", be16(bytes + DE_WORD));
         }
         if (!is_padded(bytes + DE_NAME)) {
-            locate_in_slot(checker, dir, entry.node.slot, DE_NAME, "only NULs after it");
-            found_note(checker, "odd-name", entry.name,
+            locate_in_slot(checker, dir, entry->node.slot, DE_NAME, "only NULs after it");
+            found_note(checker, "odd-name", entry->name,
                        "its name is not padded with NULs or spaces");
         }
     }
-    return FATSH_OK;
+    return slots.status;
 }

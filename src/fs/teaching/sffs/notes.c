@@ -2,7 +2,7 @@
  * rely on. Real volumes have stale hints, junk in the FAT's spare entries and any size for a
  * directory, so those get no note. */
 #include "fs/common/checker.h"
-#include "fs/common/directory.h"
+#include "fs/common/slots.h"
 #include "fs/fields/locate.h"
 #include "fs/teaching/sffs/sffs.h"
 
@@ -107,15 +107,13 @@ static fatsh_status note_entry(struct fs *fs, struct checker *checker, const str
 
 fatsh_status sffs_note_entries(struct fs *fs, struct checker *checker, struct inode *dir)
 {
-    struct entry entry;
-    for (uint32_t slot = 0;; slot = entry.node.slot + 1) {
-        TRY(directory_next(fs, dir, slot, &entry));
-        if (entry.kind == ENTRY_END)
-            return FATSH_OK;
+    struct slot_iterator slots = slots_from(fs, dir, 0);
+    while (slots_next(&slots)) {
         uint8_t bytes[WIDE_SIZE];
-        TRY(inode_read_meta(fs, dir, (uint64_t)entry.node.slot * fs->slot_size, bytes,
+        TRY(inode_read_meta(fs, dir, (uint64_t)slots.entry.node.slot * fs->slot_size, bytes,
                             fs->slot_size));
-        if (entry.kind == ENTRY_NAMED)
-            TRY(note_entry(fs, checker, dir, &entry, bytes));
+        if (slots.entry.kind == ENTRY_NAMED)
+            TRY(note_entry(fs, checker, dir, &slots.entry, bytes));
     }
+    return slots.status;
 }

@@ -1,0 +1,346 @@
+/* Hashing a volume's tables and directories, and keeping the result in the cache folder. */
+#include "volume/fingerprint.h"
+
+#include "base/bytes.h"
+#include "base/hash.h"
+#include "base/version.h"
+#include "disk/access_log.h"
+#include "fs/fields/fields.h"
+#include "host/folder.h"
+#include "host/status.h"
+#include "host/system.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+
+enum {
+    /* A program that writes while we scan, or while we commit, could slip damage into a
+     * fingerprint. This is how long that could go unnoticed. */
+    LIFETIME_SECONDS = 600,
+    RECORD_FILES = 256, /* a new record replaces whichever had its name */
+    /* A process that has changed so much has taken longer than the next one's scan will. */
+    MAX_PIECES_UPDATED = 512
+};
+
+/* ---- Hashing ---- */
+
+/* Reads the bytes as they are stored, or as they will be after the commit. Neither is counted: the
+ * counters show what the format costs. */
+enum version { STORED, PENDING };
+
+static fatsh_status read_version(struct disk *disk, enum version version, uint64_t offset,
+                                 uint8_t *bytes, size_t size)
+{
+    if (version == STORED)
+        return disk_read_committed(disk, offset, bytes, size);
+    const uint64_t reads = disk->io.reads;
+    const fatsh_status status = disk_read(disk, offset, bytes, size);
+    uncount_reads(disk->env, &disk->io, disk->io.reads - reads);
+    return status;
+}
+
+/* The offset is hashed apart, because a seed would slow the hash of the bytes. */
+static uint64_t hash_at(uint64_t offset, const uint8_t *bytes, size_t size)
+{
+    const uint64_t parts[] = {offset, hash_bytes(bytes, size, 0)};
+    return hash_bytes(parts, sizeof parts, 0);
+}
+
+/* Adds the pieces of a table from `start`, where one begins, to `end`. A piece is a page. One of
+ * zeros adds nothing, so that the holes of a sparse image need not be read. */
+static fatsh_status add_table(struct disk *disk, enum version version, uint64_t start, uint64_t end,
+                              uint64_t *sum)
+{
+    uint8_t bytes[SECTOR_SIZE_MAX];
+    while (start < end) {
+        const size_t size = (size_t)MIN(end - start, sizeof bytes);
+        bool blank = false;
+        TRY(read_version(disk, version, start, bytes, size));
+        for (size_t at = 0; at < size; at += disk->page_size) {
+            const size_t piece = MIN(size - at, disk->page_size);
+            blank = all_zero(bytes + at, piece);
+            *sum += blank ? 0 : hash_at(start + at, bytes + at, piece);
+        }
+        start += size;
+        if (blank && version == STORED && start < end) {
+            const uint64_t here = disk->start + start;
+            const uint64_t hole =
+                MIN(MAX(image_next_data(disk->image, here), here) - here, end - start);
+            start += hole - hole % disk->page_size;
+        }
+    }
+    return FATSH_OK;
+}
+
+/* Adds a directory's block, up to the first page that ends in a blank slot. The directory has ended
+ * by then, and what lies behind its end matters only on a volume with lost blocks. */
+static fatsh_status add_directory_block(struct fs *fs, enum version version, uint32_t block,
+                                        uint64_t *sum)
+{
+    const size_t size = MIN(fs->block_size, fs->disk->page_size);
+    const uint64_t start = block_offset(fs, block);
+    uint8_t bytes[SECTOR_SIZE_MAX];
+    for (uint64_t offset = start; offset < start + fs->block_size; offset += size) {
+        TRY(read_version(fs->disk, version, offset, bytes, size));
+        *sum += hash_at(offset, bytes, size);
+        if (all_zero(bytes + size - fs->slot_size, fs->slot_size))
+            break;
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status hash_volume(const struct fingerprint *fingerprint, struct fs *fs, uint64_t *sum)
+{
+    *sum = 0;
+    for (size_t i = 0; i < fingerprint->tables.count; i++) {
+        const struct byte_range table = fingerprint->tables.items[i];
+        TRY(add_table(fs->disk, STORED, table.start, table.end, sum));
+    }
+    for (size_t i = 0; i < fingerprint->directories.count; i++)
+        TRY(add_directory_block(fs, STORED, fingerprint->directories.items[i], sum));
+    return FATSH_OK;
+}
+
+static fatsh_status list_table(struct fingerprint *fingerprint, const struct fs *fs, uint64_t start,
+                               uint64_t size)
+{
+    return array_push(fs->env, &fingerprint->tables, ((struct byte_range){start, start + size}));
+}
+
+static fatsh_status list_areas(struct fingerprint *fingerprint, struct survey *survey,
+                               struct runs *structures)
+{
+    struct fs *fs = survey->fs;
+    TRY(fs->driver->fields->volume_areas(survey));
+    const struct area *links = survey_find(survey, AREA_LINKS);
+    TRY(list_table(fingerprint, fs, 0, links ? links->start + links->size : fs->heap));
+    /* Mapping a root that lies outside the blocks reads nothing, and takes no memory. */
+    struct inode root = {.node = fs->root};
+    if (links && !block_exists(fs, root.node.first)) {
+        TRY(inode_map(fs, &root));
+        TRY(list_table(fingerprint, fs, root.fixed_offset, fs->heap - root.fixed_offset));
+    }
+    if (fs->driver->structures)
+        TRY(fs->driver->structures(fs, structures));
+    FOR_RUNS_FROM (run, structures, 0)
+        TRY(list_table(fingerprint, fs, block_offset(fs, run.block),
+                       (uint64_t)run.count * fs->block_size));
+    return FATSH_OK;
+}
+
+/* Lists what is hashed in full. The other copies of the table matter only if this one has a flaw.
+ */
+static fatsh_status list_tables(struct fingerprint *fingerprint, struct fs *fs)
+{
+    struct survey survey = {.disk = fs->disk, .fs = fs};
+    struct runs structures = {0};
+    const fatsh_status status = list_areas(fingerprint, &survey, &structures);
+    array_free(&survey.areas);
+    array_free(&structures);
+    return status;
+}
+
+static int compare_blocks(const void *left, const void *right)
+{
+    return compare_numbers(*(const uint32_t *)left, *(const uint32_t *)right);
+}
+
+void fingerprint_take(struct fingerprint *fingerprint, struct fs *fs,
+                      struct block_list *directories)
+{
+    fingerprint_drop(fingerprint);
+    fingerprint->scanned_at = host_now().tv_sec;
+    fingerprint->directories = *directories;
+    *directories = (struct block_list){0};
+    array_sort(&fingerprint->directories, compare_blocks);
+    if (list_tables(fingerprint, fs) != FATSH_OK ||
+        hash_volume(fingerprint, fs, &fingerprint->sum) != FATSH_OK)
+        fingerprint_drop(fingerprint);
+}
+
+void fingerprint_drop(struct fingerprint *fingerprint)
+{
+    array_free(&fingerprint->tables);
+    array_free(&fingerprint->directories);
+    *fingerprint = (struct fingerprint){0};
+}
+
+/* ---- Following our own changes ---- */
+
+static fatsh_status update_table(struct fingerprint *fingerprint, struct disk *disk, uint64_t start,
+                                 uint64_t end)
+{
+    uint64_t old = 0;
+    TRY(add_table(disk, STORED, start, end, &old));
+    fingerprint->sum -= old;
+    return add_table(disk, PENDING, start, end, &fingerprint->sum);
+}
+
+static fatsh_status update_block(struct fingerprint *fingerprint, struct fs *fs, uint32_t block)
+{
+    struct block_list *list = &fingerprint->directories;
+    size_t at = list->count;
+    while (at > 0 && list->items[at - 1] >= block)
+        at--;
+    if (at < list->count && list->items[at] == block) {
+        uint64_t old = 0;
+        TRY(add_directory_block(fs, STORED, block, &old));
+        fingerprint->sum -= old;
+    } else {
+        TRY(array_reserve(fs->env, list, 1));
+        memmove(list->items + at + 1, list->items + at, (list->count++ - at) * sizeof *list->items);
+        list->items[at] = block;
+    }
+    return add_directory_block(fs, PENDING, block, &fingerprint->sum);
+}
+
+/* Updates the piece that holds the byte at `offset`, if any does, and gives where the next may be.
+ */
+static fatsh_status update_piece(struct fingerprint *fingerprint, struct fs *fs, uint64_t offset,
+                                 uint64_t *next)
+{
+    *next = offset + fs->disk->io.sector_size;
+    for (size_t i = 0; i < fingerprint->tables.count; i++) {
+        const struct byte_range table = fingerprint->tables.items[i];
+        if (offset < table.start || offset >= table.end)
+            continue;
+        const uint64_t start = offset - (offset - table.start) % fs->disk->page_size;
+        *next = MIN(start + fs->disk->page_size, table.end);
+        fingerprint->pieces_updated++;
+        return update_table(fingerprint, fs->disk, start, *next);
+    }
+    if (offset < fs->heap || offset >= block_offset(fs, fs->block_end))
+        return FATSH_OK;
+    const uint32_t block = fs->first_block + (uint32_t)((offset - fs->heap) / fs->block_size);
+    *next = block_offset(fs, block + 1);
+    fingerprint->pieces_updated++;
+    return update_block(fingerprint, fs, block);
+}
+
+void fingerprint_update(struct fingerprint *fingerprint, struct fs *fs,
+                        const struct span_list *changes)
+{
+    const struct disk *disk = fs->disk;
+    uint64_t offset = 0; /* on the disk; the pieces before it are done */
+    for (size_t i = 0; i < changes->count && fingerprint->scanned_at; i++) {
+        const struct span *span = &changes->items[i];
+        if (span->end <= disk->start || span->start >= disk->start + disk->size)
+            continue;
+        const uint64_t end = MIN(span->end - disk->start, disk->size);
+        offset = MAX(offset, MAX(span->start, disk->start) - disk->start);
+        while (offset < end && fingerprint->scanned_at)
+            if (update_piece(fingerprint, fs, offset, &offset) != FATSH_OK ||
+                fingerprint->pieces_updated > MAX_PIECES_UPDATED)
+                fingerprint_drop(fingerprint);
+    }
+}
+
+/* ---- The records in the cache folder ---- */
+
+/* The blocks of the directories follow it. The numbers are the host's own, since the key of another
+ * host's record does not match. A torn record needs no checksum, as its sum does not match either.
+ */
+struct record_header {
+    uint64_t key, sum;
+    int64_t scanned_at;
+    uint64_t block_count;
+};
+
+/* Stands for how the volume's bytes are understood. A later release may look for more kinds of
+ * damage, so the release is a part of it. */
+static uint64_t key_of(const struct fs *fs)
+{
+    const uint64_t parts[] = {hash_bytes(VERSION, sizeof VERSION, 0),
+                              hash_bytes(fs->type, strlen(fs->type), 0),
+                              fs->disk->start,
+                              fs->disk->size,
+                              fs->heap,
+                              fs->block_size,
+                              fs->block_end,
+                              fs->root.first};
+    return hash_bytes(parts, sizeof parts, 0);
+}
+
+/* Makes the last two folders of the path, unless they would be in another user's, as under sudo. */
+static void make_folders(char *path, size_t root_length)
+{
+    struct host_status folder;
+    for (char *slash = path + root_length; slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        (void)host_make_folder(HOST_WORKING_FOLDER, path, 0700);
+        const bool ours = host_examine(path, &folder) == 0 && folder.owner == host_user();
+        *slash = '/';
+        if (!ours)
+            return;
+    }
+}
+
+/* `how` is as for host_open_file(). Returns a descriptor or -1. */
+static int open_record(const struct disk *disk, unsigned how)
+{
+    const char *cache = getenv("XDG_CACHE_HOME"), *image = disk->image->path;
+    const bool given = cache && cache[0] == '/';
+    const char *root = given ? cache : getenv("HOME");
+    const unsigned number = hash_bytes(image, strlen(image), disk->start) % RECORD_FILES;
+    char path[PATH_MAX];
+    int fd;
+    if (!root || snprintf(path, sizeof path, "%s%s/fatsh/fingerprint-%02x", root,
+                          given ? "" : "/.cache", number) >= PATH_MAX)
+        return -1;
+    const int fault = host_open_file(NULL, HOST_WORKING_FOLDER, path, how | HOST_NO_LINK, &fd);
+    if (fault == ENOENT && (how & HOST_OR_CREATE)) {
+        make_folders(path, strlen(root));
+        (void)host_open_file(NULL, HOST_WORKING_FOLDER, path, how | HOST_NO_LINK, &fd);
+    }
+    return fd;
+}
+
+static bool read_record(struct fingerprint *fingerprint, const struct fs *fs, int fd)
+{
+    struct block_list *list = &fingerprint->directories;
+    struct record_header header;
+    if (host_read(fd, &header, sizeof header, 0) != 0 || header.key != key_of(fs) ||
+        (uint64_t)host_now().tv_sec - (uint64_t)header.scanned_at > LIFETIME_SECONDS ||
+        header.block_count > fs->block_end)
+        return false;
+    const size_t count = (size_t)header.block_count;
+    if (array_reserve(fs->env, list, count) != FATSH_OK ||
+        host_read(fd, list->items, count * sizeof *list->items, sizeof header) != 0)
+        return false;
+    for (size_t i = 0; i < count; i++)
+        if (!block_exists(fs, list->items[i]) || (i > 0 && list->items[i] <= list->items[i - 1]))
+            return false;
+    list->count = count;
+    fingerprint->sum = header.sum;
+    fingerprint->scanned_at = header.scanned_at;
+    return true;
+}
+
+bool fingerprint_recall(struct fingerprint *fingerprint, struct fs *fs)
+{
+    fingerprint_drop(fingerprint);
+    int fd = open_record(fs->disk, HOST_READ);
+    uint64_t sum;
+    const bool matches = fd >= 0 && read_record(fingerprint, fs, fd) &&
+                         list_tables(fingerprint, fs) == FATSH_OK &&
+                         hash_volume(fingerprint, fs, &sum) == FATSH_OK && sum == fingerprint->sum;
+    host_close_if_open(&fd);
+    if (!matches)
+        fingerprint_drop(fingerprint);
+    return matches;
+}
+
+void fingerprint_save(const struct fingerprint *fingerprint, const struct fs *fs)
+{
+    if (fingerprint->pieces_updated == 0)
+        return;
+    const struct block_list *list = &fingerprint->directories;
+    const struct record_header header = {key_of(fs), fingerprint->sum, fingerprint->scanned_at,
+                                         list->count};
+    int fd = open_record(fs->disk, HOST_WRITE | HOST_OR_CREATE | HOST_PRIVATE);
+    if (fd >= 0 &&
+        host_write(fd, list->items, list->count * sizeof *list->items, sizeof header) == 0)
+        (void)host_write(fd, &header, sizeof header, 0);
+    host_close_if_open(&fd);
+}
