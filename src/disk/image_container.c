@@ -159,7 +159,7 @@ fatsh_status image_choose_new_container(struct env *env, const char *name,
         return FATSH_OK;
     if ((*kind)->create)
         return (*kind)->require_creation(env);
-    return fail(env, FATSH_E_UNSUPPORTED, "%s cannot be made; %s", (*kind)->description,
+    return fail(env, FATSH_E_UNSUPPORTED, "%s cannot be made; %s", (*kind)->wrapper.description,
                 store_kind_is_read_only(*kind)
                     ? "make a raw image, and pack that"
                     : "make a blank one with an emulator, and format that");
@@ -186,14 +186,15 @@ fatsh_status image_refuse_read_only_container(const struct image *image)
     if (!store_kind_is_read_only(kind))
         return FATSH_OK;
     env_describe(image->env, "%s can only be read; to change the image, first unpack it with: ",
-                 kind->description);
+                 kind->wrapper.description);
     kind->append_unpacking(kind, image->env, image->name);
     return error_prefix(image->env, image->name, FATSH_E_READ_ONLY);
 }
 
 const char *image_compression(const struct image *image)
 {
-    return store_kind_is_read_only(image->store.kind) ? image->store.kind->description : NULL;
+    return store_kind_is_read_only(image->store.kind) ? image->store.kind->wrapper.description
+                                                      : NULL;
 }
 
 bool image_is_sequential(const struct image *image)

@@ -40,13 +40,12 @@ static bool read_fdi_header(const uint8_t *head, uint64_t file_size, struct stor
 
 static bool read_nhd_header(const uint8_t *head, uint64_t file_size, struct store_frame *frame)
 {
-    static const char signature[] = "T98HDDIMAGE.R0";
     *frame = (struct store_frame){.header = le32(head + NHD_HEADER_SIZE),
                                   .geometry = {.sector_size = le16(head + NHD_SECTOR_SIZE),
                                                .heads = le16(head + NHD_HEADS),
                                                .track_sectors = le16(head + NHD_SECTORS)}};
-    return memcmp(head, signature, sizeof signature) == 0 && frame->header >= NHD_FIELDS_END &&
-           measure(frame, le32(head + NHD_CYLINDERS), file_size);
+    return memcmp(head, NHD_SIGNATURE, sizeof NHD_SIGNATURE) == 0 &&
+           frame->header >= NHD_FIELDS_END && measure(frame, le32(head + NHD_CYLINDERS), file_size);
 }
 
 bool frame_from_header(const uint8_t head[STORE_HEAD_SIZE], uint64_t file_size,
@@ -66,8 +65,8 @@ static bool read_vhd_footer(const struct store_sample *sample, struct store_fram
     frame->size = sample->file_size - frame->footer;
     const uint64_t stated = be64(footer + VHD_CURRENT_SIZE);
     /* The footer of a smaller disk may belong to a file that a volume keeps in its last sector. */
-    return memcmp(footer, "conectix", 8) == 0 && be32(footer + VHD_DISK_TYPE) == VHD_FIXED &&
-           stated >= frame->size;
+    return memcmp(footer, VHD_COOKIE, strlen(VHD_COOKIE)) == 0 &&
+           be32(footer + VHD_DISK_TYPE) == VHD_FIXED && stated >= frame->size;
 }
 
 /* ---- The store ---- */
@@ -162,7 +161,7 @@ static int framed_open(struct store *store)
                             : frame_from_header(sample.head, sample.file_size, &frame);
     if (!framed)
         return store_result(store, fail(store->env, FATSH_E_IO, "the file is no longer %s",
-                                        store->kind->description));
+                                        store->kind->wrapper.description));
     narrow(store, frame);
     return 0;
 }
@@ -198,13 +197,20 @@ static bool is_nhd(const struct store_sample *sample)
     return read_nhd_header(sample->head, sample->file_size, &frame);
 }
 
-const struct store_kind fixed_vhd_kind = {.name = "vhd",
-                                          .description = "a VHD virtual disk",
-                                          .recognise = is_fixed_vhd,
-                                          .open = framed_open};
+const struct store_kind fixed_vhd_kind = {
+    .wrapper = {"vhd", "a VHD virtual disk", REMEDY_CONVERT, WRAPPED_FOOTER},
+    .noun = "VHD",
+    .recognise = is_fixed_vhd,
+    .open = framed_open};
 const struct store_kind fdi_kind = {
-    .name = "fdi", .description = "an FDI image", .recognise = is_fdi, .open = framed_open};
+    .wrapper = {"fdi", "an FDI image", REMEDY_SKIP_HEADER, WRAPPED_HEADER},
+    .recognise = is_fdi,
+    .open = framed_open};
 const struct store_kind hdi_kind = {
-    .name = "hdi", .description = "an HDI image", .recognise = is_hdi, .open = framed_open};
+    .wrapper = {"hdi", "an HDI image", REMEDY_SKIP_HEADER, WRAPPED_HEADER},
+    .recognise = is_hdi,
+    .open = framed_open};
 const struct store_kind nhd_kind = {
-    .name = "nhd", .description = "an NHD image", .recognise = is_nhd, .open = framed_open};
+    .wrapper = {"nhd", "an NHD image", REMEDY_SKIP_HEADER, WRAPPED_HEADER},
+    .recognise = is_nhd,
+    .open = framed_open};

@@ -5,6 +5,9 @@
 
 #include "store/store.h"
 
+#define VHD_COOKIE "conectix"
+#define NHD_SIGNATURE "T98HDDIMAGE.R0"
+
 extern const struct store_kind fixed_vhd_kind, fdi_kind, hdi_kind, nhd_kind;
 
 /* Reads the start of a file, and gives the frame that its header describes. */

@@ -6,6 +6,7 @@
 
 #include "base/env.h"
 #include "host/status.h"
+#include "store/wrapper.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -147,8 +148,8 @@ struct store_sample {
 };
 
 struct store_kind {
-    const char *name;        /* as FATSH_OPTION_CONTAINER takes it, such as "gzip" */
-    const char *description; /* such as "a gzip file" */
+    struct wrapper wrapper;
+    const char *noun; /* optional: what a message calls it in place of "container" */
 
     /* This runs whenever any image is opened, so it loads nothing and makes no system call. */
     bool (*recognise)(const struct store_sample *sample);
@@ -175,7 +176,7 @@ extern const struct store_ops raw_store_ops;
 /* The name of a kind, which may be NULL. */
 static inline const char *store_kind_name(const struct store_kind *kind)
 {
-    return kind ? kind->name : "raw";
+    return kind ? kind->wrapper.format : "raw";
 }
 
 static inline bool store_kind_is_read_only(const struct store_kind *kind)

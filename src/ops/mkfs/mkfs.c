@@ -178,7 +178,7 @@ static fatsh_status consider_new_container(struct formatter *job)
     }
     if (job->new_kind)
         return fail(&job->context->env, FATSH_E_UNSUPPORTED,
-                    "this empty file cannot be replaced by %s", job->new_kind->description);
+                    "this empty file cannot be replaced by %s", job->new_kind->wrapper.description);
     return FATSH_OK;
 }
 

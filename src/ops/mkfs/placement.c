@@ -102,15 +102,17 @@ static fatsh_status check_room(struct env *env, const struct format_target *targ
     if (region->room < region->size)
         return fail(env, FATSH_E_NO_SPACE, "a volume of %s here would overlap %s",
                     size_text(total).text, region_obstacle(region).text);
+    const struct store_kind *kind;
+    TRY(store_kind_named(env, image_container(target->image), &kind));
+    if (kind && !region->partition && !region->start)
+        return fail(env, FATSH_E_NO_SPACE, "needs %s, and the disk in this %s has %s",
+                    size_text(total).text, kind->noun ? kind->noun : "container",
+                    size_text(region->size).text);
     const char *name = "image, which cannot be replaced by a larger one,";
     if (region->partition)
         name = "partition";
     else if (region->start)
         name = "rest of the image";
-    else if (strcmp(image_container(target->image), "vhd") == 0)
-        name = "disk in this VHD";
-    else if (strcmp(image_container(target->image), "raw") != 0)
-        name = "disk in this container";
     return fail(env, FATSH_E_NO_SPACE, "needs %s, and the %s has %s", size_text(total).text, name,
                 size_text(region->size).text);
 }

@@ -114,7 +114,7 @@ static fatsh_status list_images(struct decoder *decoder, size_t last_file, size_
 static fatsh_status fail_listing(struct decoder *decoder, fatsh_status status, const char *what,
                                  const struct members *members)
 {
-    env_describe(decoder->env, "the %s archive %s %s", decoder->store->kind->name, what,
+    env_describe(decoder->env, "the %s archive %s %s", decoder->store->kind->wrapper.format, what,
                  members->names);
     if (members->count > NAMES_SHOWN)
         env_append(decoder->env, " and %zu more", members->count - NAMES_SHOWN);
@@ -130,7 +130,7 @@ fatsh_status archive_choose_member(struct decoder *decoder)
     TRY(list_files(decoder, &files, &last_likely));
     if (files.count == 0)
         return fail(decoder->env, FATSH_E_UNKNOWN_FORMAT, "the %s archive holds no file",
-                    decoder->store->kind->name);
+                    decoder->store->kind->wrapper.format);
     /* A lone file is opened whatever it holds, so that a damaged volume can be looked at. */
     if (files.count == 1)
         images = files;

@@ -46,7 +46,7 @@ static bool is_encrypted(const struct archive_reader *reader)
 static fatsh_status fail_archive(struct decoder *decoder)
 {
     const struct archive_reader *reader = decoder->state;
-    const char *name = decoder->store->kind->name;
+    const char *name = decoder->store->kind->wrapper.format;
     const char *cause = reader->call.archive_error_string(reader->archive);
     TRY(reader->input_failure);
     if (is_encrypted(reader))
@@ -172,6 +172,7 @@ static fatsh_status open_codec(struct decoder *decoder)
 static const struct codec zip_codec = ARCHIVE_CODEC("unzip");
 static const struct codec seven_zip_codec = ARCHIVE_CODEC("7z x");
 
-const struct store_kind zip_kind = COMPRESSED_KIND("zip", "a zip archive", is_zip, &zip_codec);
+const struct store_kind zip_kind =
+    COMPRESSED_KIND("zip", "a zip archive", "unzip", is_zip, &zip_codec);
 const struct store_kind seven_zip_kind =
-    COMPRESSED_KIND("7z", "a 7z archive", is_7z, &seven_zip_codec);
+    COMPRESSED_KIND("7z", "a 7z archive", "7z x", is_7z, &seven_zip_codec);

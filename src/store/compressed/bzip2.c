@@ -76,4 +76,5 @@ static const struct codec codec = {
     .close = close_codec,
 };
 
-const struct store_kind bzip2_kind = COMPRESSED_KIND("bzip2", "a bzip2 file", recognise, &codec);
+const struct store_kind bzip2_kind =
+    COMPRESSED_KIND("bzip2", "a bzip2 file", "bunzip2", recognise, &codec);

@@ -201,7 +201,7 @@ static int compressed_verify_all(struct store *store)
     if (status == FATSH_OK && self->decoder.ignored > 0)
         env_notice(store->env, FATSH_NOTICE_WARNING,
                    "the file ends with %s of something other than %s data, which is ignored",
-                   size_text(self->decoder.ignored).text, store->kind->name);
+                   size_text(self->decoder.ignored).text, store->kind->wrapper.format);
     return store_result(store, status);
 }
 

@@ -11,14 +11,15 @@ enum { LONGEST_SIGNATURE = 16 };
 fatsh_status decoder_fail_cut(struct decoder *decoder)
 {
     decoder->damaged = true;
-    return fail(decoder->env, FATSH_E_IO, "the %s data is cut short", decoder->store->kind->name);
+    return fail(decoder->env, FATSH_E_IO, "the %s data is cut short",
+                decoder->store->kind->wrapper.format);
 }
 
 fatsh_status decoder_fail_corrupt(struct decoder *decoder, const char *detail)
 {
     decoder->damaged = true;
-    return fail(decoder->env, FATSH_E_IO, "the %s data is corrupt: %s", decoder->store->kind->name,
-                detail);
+    return fail(decoder->env, FATSH_E_IO, "the %s data is corrupt: %s",
+                decoder->store->kind->wrapper.format, detail);
 }
 
 fatsh_status decoder_fail_too_large(struct decoder *decoder)

@@ -98,9 +98,9 @@ fatsh_status decoder_fail_too_large(struct decoder *decoder);
 int compressed_open(struct store *store);
 void compressed_append_unpacking(const struct store_kind *kind, struct env *env, const char *name);
 
-#define COMPRESSED_KIND(short_name, phrase, test, codec)                                           \
+#define COMPRESSED_KIND(short_name, phrase, command, test, codec)                                  \
     {                                                                                              \
-        .name = (short_name), .description = (phrase), .recognise = (test),                        \
-        .open = compressed_open, .append_unpacking = compressed_append_unpacking,                  \
-        .details = (codec)                                                                         \
+        .wrapper = {(short_name), (phrase), "unpack it with " command, WRAPPED_PACKED},            \
+        .recognise = (test), .open = compressed_open,                                              \
+        .append_unpacking = compressed_append_unpacking, .details = (codec)                        \
     }

@@ -80,4 +80,5 @@ static const struct codec codec = {
     .close = close_codec,
 };
 
-const struct store_kind gzip_kind = COMPRESSED_KIND("gzip", "a gzip file", recognise, &codec);
+const struct store_kind gzip_kind =
+    COMPRESSED_KIND("gzip", "a gzip file", "gunzip", recognise, &codec);

@@ -80,4 +80,4 @@ static const struct codec codec = {
     .close = close_codec,
 };
 
-const struct store_kind xz_kind = COMPRESSED_KIND("xz", "an xz file", recognise, &codec);
+const struct store_kind xz_kind = COMPRESSED_KIND("xz", "an xz file", "unxz", recognise, &codec);

@@ -102,4 +102,5 @@ static const struct codec codec = {
     .close = close_codec,
 };
 
-const struct store_kind zstd_kind = COMPRESSED_KIND("zstd", "a zstd file", recognise, &codec);
+const struct store_kind zstd_kind =
+    COMPRESSED_KIND("zstd", "a zstd file", "unzstd", recognise, &codec);

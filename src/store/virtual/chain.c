@@ -297,9 +297,11 @@ static fatsh_status choose_format(struct walk *walk, const char *driver, int fil
         return FATSH_OK;
     if (*driver)
         return fail(walk->env, FATSH_E_UNSUPPORTED, "the format %s is not supported", driver);
-    if (memcmp(sample.head, "QFI\xFB", 4) == 0 || memcmp(sample.head, "QED", 4) == 0 ||
-        memcmp(sample.head, "LUKS", 4) == 0)
-        return fail(walk->env, FATSH_E_UNSUPPORTED, "qcow, QED and LUKS are not supported");
+    const struct wrapper *other = wrapper_recognise(&sample);
+    if (other && other->wrapping == WRAPPED_PACKED)
+        return fail(walk->env, FATSH_E_UNSUPPORTED, "%s is not supported", other->description);
+    if (memcmp(sample.head, "LUKS", 4) == 0)
+        return fail(walk->env, FATSH_E_UNSUPPORTED, "LUKS is not supported");
     return FATSH_OK;
 }
 

@@ -2,9 +2,9 @@
  */
 #include "base/bytes.h"
 #include "host/file.h"
+#include "store/framed.h"
 #include "store/virtual/format.h"
 
-#define COOKIE "conectix"
 #define YEAR_2000 INT64_C(946684800)
 
 enum { TIME = 24, CYLINDERS = 56, HEADS = 58, SECTORS = 59, DISK_TYPE = 60, CHECKSUM = 64 };
@@ -16,7 +16,7 @@ enum { BLOCK_TABLE = 16, BLOCKS = 28, BLOCK_SIZE = 32, FIELDS_END = 36 };
 
 bool dynamic_vhd_recognise(const struct store_sample *sample)
 {
-    return memcmp(sample->head, COOKIE, strlen(COOKIE)) == 0;
+    return memcmp(sample->head, VHD_COOKIE, strlen(VHD_COOKIE)) == 0;
 }
 
 static fatsh_status read_header(struct env *env, int file, struct header *header)
@@ -25,7 +25,8 @@ static fatsh_status read_header(struct env *env, int file, struct header *header
     (void)header;
     TRY(format_read(env, file, footer, sizeof footer, 0));
     /* QEMU would open one without its parent, and show zeros for the parent's data. */
-    if (memcmp(footer, COOKIE, strlen(COOKIE)) == 0 && be32(footer + DISK_TYPE) == DIFFERENCING)
+    if (memcmp(footer, VHD_COOKIE, strlen(VHD_COOKIE)) == 0 &&
+        be32(footer + DISK_TYPE) == DIFFERENCING)
         return format_refuse_differencing(env, "VHD");
     return FATSH_OK;
 }
@@ -49,7 +50,7 @@ static fatsh_status map(struct mapping *mapping, const struct header *header)
     TRY(format_read(mapping->env, mapping->file, fields, sizeof fields,
                     be64(footer + DYNAMIC_HEADER)));
     /* A backing file may be a fixed VHD, which has no table. QEMU refuses the other cases. */
-    if (memcmp(footer, COOKIE, strlen(COOKIE)) != 0 || memcmp(fields, "cxsparse", 8) != 0 ||
+    if (memcmp(footer, VHD_COOKIE, strlen(VHD_COOKIE)) != 0 || memcmp(fields, "cxsparse", 8) != 0 ||
         !is_power_of_two_in(be32(fields + BLOCK_SIZE), 512, GIB))
         return FATSH_OK;
     mapping_limit(mapping, be64(footer + DISK_SIZE));

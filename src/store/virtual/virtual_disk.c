@@ -203,27 +203,28 @@ static void append_conversion(const struct store_kind *kind, struct env *env, co
     store_append_word(env, name, ".unpacked");
 }
 
-#define WRITABLE_KIND(kind_name, text, recogniser, format)                                         \
+#define WRITABLE_KIND(kind_name, text, recogniser, ...)                                            \
     {                                                                                              \
-        .name = (kind_name), .description = (text), .recognise = (recogniser),                     \
-        .open = virtual_open, .require_creation = virtual_disk_require_creation,                   \
-        .create = virtual_disk_create, .details = &(format)                                        \
+        .wrapper = {(kind_name), (text), REMEDY_CONVERT, WRAPPED_PACKED},                          \
+        .recognise = (recogniser), .open = virtual_open,                                           \
+        .require_creation = virtual_disk_require_creation, .create = virtual_disk_create,          \
+        .details = __VA_ARGS__                                                                     \
     }
 
 const struct store_kind qcow2_kind =
-    WRITABLE_KIND("qcow2", "a qcow2 virtual disk", qcow2_recognise, qcow2_format);
+    WRITABLE_KIND("qcow2", "a qcow2 virtual disk", qcow2_recognise, &qcow2_format);
 const struct store_kind dynamic_vhd_kind =
-    WRITABLE_KIND("vhd", "a VHD virtual disk", dynamic_vhd_recognise, vhd_format);
+    WRITABLE_KIND("vhd", "a VHD virtual disk", dynamic_vhd_recognise, &vhd_format, .noun = "VHD");
 const struct store_kind vhdx_kind =
-    WRITABLE_KIND("vhdx", "a VHDX virtual disk", vhdx_recognise, vhdx_format);
+    WRITABLE_KIND("vhdx", "a VHDX virtual disk", vhdx_recognise, &vhdx_format);
 const struct store_kind vmdk_kind =
-    WRITABLE_KIND("vmdk", "a VMDK virtual disk", vmdk_recognise, vmdk_format);
+    WRITABLE_KIND("vmdk", "a VMDK virtual disk", vmdk_recognise, &vmdk_format);
 const struct store_kind vdi_kind =
-    WRITABLE_KIND("vdi", "a VDI virtual disk", vdi_recognise, vdi_format);
+    WRITABLE_KIND("vdi", "a VDI virtual disk", vdi_recognise, &vdi_format);
 
-const struct store_kind vmdk_stream_kind = {.name = "vmdk",
-                                            .description = "a stream-optimized VMDK",
-                                            .recognise = vmdk_stream_recognise,
-                                            .open = virtual_open,
-                                            .append_unpacking = append_conversion,
-                                            .details = &vmdk_format};
+const struct store_kind vmdk_stream_kind = {
+    .wrapper = {"vmdk", "a stream-optimized VMDK", REMEDY_CONVERT, WRAPPED_PACKED},
+    .recognise = vmdk_stream_recognise,
+    .open = virtual_open,
+    .append_unpacking = append_conversion,
+    .details = &vmdk_format};
