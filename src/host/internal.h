@@ -4,8 +4,11 @@
 
 #include "host/status.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
+#include <unistd.h>
 
 /* The start of the name of every file that is not complete, or not meant to stay. */
 #define HIDDEN_PREFIX ".fatsh-"
@@ -16,6 +19,17 @@ static inline int native_folder(int folder)
 {
     return folder == HOST_WORKING_FOLDER ? AT_FDCWD : folder;
 }
+
+#ifndef TEMP_FAILURE_RETRY
+#define TEMP_FAILURE_RETRY(call)                                                                   \
+    __extension__({                                                                                \
+        __typeof__(call) call_result_;                                                             \
+        do                                                                                         \
+            call_result_ = (call);                                                                 \
+        while (call_result_ == -1 && errno == EINTR);                                              \
+        call_result_;                                                                              \
+    })
+#endif
 
 /* Repeats a call while a signal interrupts it, and yields 0 or the errno value. */
 #define FAULT_OF(call) (TEMP_FAILURE_RETRY(call) >= 0 ? 0 : errno)
@@ -56,3 +70,13 @@ bool copy_attributes(int from, int to);
 
 /* Whether the file is open anywhere but through `fd`, or that cannot be found out. */
 bool may_be_open_elsewhere(int fd);
+
+/* How many processors this process may run on. */
+size_t count_processors(void);
+
+/* Left alone, a new thread often waits on its parent's processor for longer than its work takes.
+ * This only makes it start sooner, so a system may leave it undone. */
+void keep_off_this_processor(pthread_attr_t *attributes);
+
+/* Returns false if the thread has not ended in time. */
+bool join_within(pthread_t thread, unsigned milliseconds);

@@ -4,7 +4,6 @@
 #include "base/bytes.h"
 
 #include <errno.h>
-#include <poll.h>
 #include <signal.h>
 #include <sys/time.h>
 #include <unistd.h>
@@ -122,21 +121,6 @@ void signals_clear_interrupt(void)
     if (interrupted && !terminated_by)
         setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL);
     interrupted = 0;
-}
-
-bool signals_await_input(int descriptor, int wait_ms, int (*also_pending)(void))
-{
-    const struct timespec wait = {wait_ms / 1000, wait_ms % 1000 * 1000000L};
-    /* Blocked from the test to the sleep, so that none slips in between. */
-    sigset_t all, before;
-    sigfillset(&all);
-    sigprocmask(SIG_BLOCK, &all, &before);
-    struct pollfd input = {.fd = descriptor, .events = POLLIN};
-    bool pending = signals_pending() || (also_pending && also_pending());
-    int found = pending ? 0 : ppoll(&input, 1, wait_ms == WAIT_FOREVER ? NULL : &wait, &before);
-    bool ready = found > 0 || (found < 0 && errno != EINTR);
-    sigprocmask(SIG_SETMASK, &before, NULL);
-    return ready;
 }
 
 void signals_reraise(void)

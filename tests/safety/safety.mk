@@ -3,7 +3,10 @@
 .PHONY: test-safety
 
 comma := ,
-INTERCEPTED := $(shell sed -n 's/^WRAP.[^,]*, \([^,]*\),.*/\1/p' tests/safety/crash/intercept.c)
+# Each has a WRAP in crash/intercept.c. The link fails if the two lists differ.
+INTERCEPTED := malloc calloc realloc strdup realpath tsearch utf8proc_NFC pthread_create read \
+	pread64 pwrite64 copy_file_range ftruncate64 fallocate64 fsync fdatasync openat64 open64 unlink \
+	linkat renameat2 renameat
 safety_objects = $(call objects,$(1) tests/safety/suite.c) $(BUILD)/obj/inner.a
 CRASH_SUPPORT := $(filter-out tests/safety/crash/test_%,$(wildcard tests/safety/crash/*.c))
 INTERCEPTING_TESTS := $(BUILD)/tests/safety/crash $(BUILD)/tests/safety/fault

@@ -81,7 +81,7 @@ bool copy_attributes(int from, int to)
      * ignore them, so it is the outcome that counts. */
     struct stat outcome;
     if (copied)
-        (void)fchmod(to, old.st_mode & ALLPERMS);
+        (void)fchmod(to, old.st_mode & 07777);
     if (copied && fstat(to, &outcome) == 0 && have_same_owner(&old, &outcome) &&
         old.st_mode == outcome.st_mode)
         return true;

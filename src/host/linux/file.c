@@ -3,6 +3,7 @@
 
 #include "host/draft.h"
 #include "host/internal.h"
+#include "host/linux/musl.h"
 #include "host/scratch.h"
 
 #include <errno.h>

@@ -1,6 +1,7 @@
 # The mtools programs: one binary, and a link to it for each row of programs.c.
 
-MTOOLS_NAMES := $(shell sed -n 's/^ *X(\(m[a-z]*\)).*/\1/p' src/programs/mtools/programs.c)
+MTOOLS_NAMES := mattrib mcopy mdel mdeltree mdir mformat minfo mlabel mmd mmove mpartition mrd \
+	mren mshowfat mtype
 MTOOLS_LINKS := $(MTOOLS_NAMES:%=$(BUILD)/mtools/%)
 MTOOLS_OBJECTS := $(call objects,$(call sources,src/programs/mtools))
 

@@ -1,4 +1,4 @@
-/* The table of the mtools programs. mtools.mk makes a link for each row. */
+/* The table of the mtools programs. mtools.mk lists them too, to make a link for each. */
 #include "programs/mtools/program.h"
 
 #include <string.h>

@@ -139,10 +139,9 @@ static void drop_final_newlines(char *line)
 
 bool prompt_run(struct shell *shell)
 {
-    const char *failure = readline_load();
-    if (failure)
-        return shell_fail(shell, "the prompt needs GNU readline, which cannot be loaded: %s",
-                          failure);
+    struct env env = {0};
+    if (readline_load(&env) != FATSH_OK)
+        return shell_fail(shell, "%s", env.message);
     struct output standard_error;
     output_open(&standard_error, HOST_STDERR);
     prompting_shell = shell;

@@ -2,6 +2,8 @@
  * time, and build scripts start one process for each file. */
 #pragma once
 
+#include "base/loader.h"
+
 #include <stdio.h>
 
 #include <readline/history.h>
@@ -20,14 +22,11 @@
     X(rl_set_keymap) X(rl_variable_bind) X(using_history) X(vi_insertion_keymap)
 /* clang-format on */
 
-#define READLINE_POINTER(name) __typeof__(name) *name; /* NOLINT(bugprone-macro-parentheses) */
-
 extern struct readline_library {
-    READLINE_SYMBOLS(READLINE_POINTER)
+    READLINE_SYMBOLS(LOADER_MEMBER)
 } readline_library;
 
 /* One of readline's functions or variables, once it is loaded. */
 #define RL(name) (*readline_library.name)
 
-/* Returns NULL, or the reason why the library cannot be used. */
-const char *readline_load(void);
+fatsh_status readline_load(struct env *env);

@@ -10,7 +10,6 @@
 
 #include <errno.h>
 #include <libnbd.h>
-#include <pthread.h>
 
 /* clang-format off */
 #define FUNCTIONS(X) \
@@ -36,13 +35,12 @@ static fatsh_status load_library(struct env *env)
                 "this is a virtual disk, which the static build of fatsh cannot open; use the "
                 "usual build, or convert it with qemu-img convert -O raw");
 #else
-    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
     static bool loaded;
-    pthread_mutex_lock(&mutex);
+    loader_lock();
     const fatsh_status status =
         loaded ? FATSH_OK : LOADER_LOAD_FROM(env, "libnbd0", "libnbd.so.0", FUNCTIONS, &nbd);
     loaded = status == FATSH_OK;
-    pthread_mutex_unlock(&mutex);
+    loader_unlock();
     return status;
 #endif
 }

@@ -1,5 +1,5 @@
-/* The wrappers around the C library's calls. safety.mk passes --wrap to the linker for each WRAP in
- * this file. */
+/* The wrappers around the C library's calls. safety.mk lists each WRAP of this file, for the
+ * linker's --wrap. */
 #include "safety/crash/intercept.h"
 
 #include "host/file.h"

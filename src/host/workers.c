@@ -2,14 +2,12 @@
 #include "base/workers.h"
 
 #include "base/bytes.h"
+#include "host/internal.h"
 
-#include <errno.h>
 #include <pthread.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <time.h>
 
 /* More threads only queue on the host file system's locks. */
 enum { MAX_THREADS = 4, TASKS_WORTH_A_THREAD = 3 };
@@ -76,23 +74,9 @@ static void *run_tasks(void *runner)
 
 static size_t runners_for(size_t tasks)
 {
-    cpu_set_t processors;
-    if (tasks < 2 * TASKS_WORTH_A_THREAD || sched_getaffinity(0, sizeof processors, &processors))
-        return 1;
-    const size_t available = (size_t)CPU_COUNT(&processors);
     const size_t useful = MIN(tasks / TASKS_WORTH_A_THREAD, MAX_THREADS);
-    return MIN(available, useful);
-}
-
-/* Left alone, a new thread often waits on its parent's processor for longer than its work takes. */
-static void keep_off_this_processor(pthread_attr_t *attributes)
-{
-    cpu_set_t others;
-    const int here = sched_getcpu();
-    if (here < 0 || sched_getaffinity(0, sizeof others, &others) != 0)
-        return;
-    CPU_CLR((size_t)here, &others);
-    pthread_attr_setaffinity_np(attributes, sizeof others, &others);
+    const size_t available = useful > 1 ? count_processors() : 1;
+    return MAX(MIN(available, useful), 1);
 }
 
 /* Returns how many runners run, the caller's included. Signals stay with the caller's thread. */
@@ -144,14 +128,9 @@ bool workers_busy(const struct workers *workers)
 /* Waits for a thread to end, and meanwhile passes on a cancellation to it. */
 static fatsh_status join(struct workers *workers, pthread_t thread, fatsh_status status)
 {
-    enum { POLL_NS = 100000000, SECOND_NS = 1000000000 };
+    enum { POLL_MS = 100 };
     while (status == FATSH_OK) {
-        struct timespec limit;
-        clock_gettime(CLOCK_REALTIME, &limit);
-        limit.tv_nsec += POLL_NS;
-        limit.tv_sec += limit.tv_nsec / SECOND_NS;
-        limit.tv_nsec %= SECOND_NS;
-        if (pthread_timedjoin_np(thread, NULL, &limit) != ETIMEDOUT)
+        if (join_within(thread, POLL_MS))
             return FATSH_OK;
         status = env_progress(workers->env, 0);
     }
