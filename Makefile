@@ -29,20 +29,28 @@ ARCHIVE = $(call show,AR)rm -f $@ && $(AR) qcsD $@ $^
 # would cost every run a third of its start-up time.
 LIBRARY_LIBS := -lutf8proc -ldl -pthread
 SHELL_LIBS := -ljansson
-# A build starts fatsh or mcopy once for each file, so they have utf8proc linked in where the host has
-# its archive. PROGRAM_UTF8PROC=-lutf8proc links it dynamically.
-PROGRAM_UTF8PROC ?= $(or $(filter /%,$(shell $(CC) -print-file-name=libutf8proc.a)),-lutf8proc)
+# A build starts fatsh or mcopy once for each file, so they have utf8proc and Jansson linked in where
+# the host has the archives. PROGRAM_UTF8PROC=-lutf8proc and PROGRAM_JANSSON=-ljansson link dynamically.
+archive_or_shared = $(or $(filter /%,$(shell $(CC) -print-file-name=lib$(1).a)),-l$(1))
+PROGRAM_UTF8PROC ?= $(call archive_or_shared,utf8proc)
+PROGRAM_JANSSON ?= $(call archive_or_shared,jansson)
 PROGRAM_LIBS = $(LIBRARY_LIBS:-lutf8proc=$(PROGRAM_UTF8PROC))
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
+# The host layer is the POSIX at the top of src/host/, and the folder of one system.
+HOST_SYSTEM ?= linux
+HOST_SOURCES := $(sort $(wildcard src/host/*.c src/host/$(HOST_SYSTEM)/*.c))
+# These act on the whole process, which is no library's business.
+PROGRAM_HOST_SOURCES := src/host/signals.c src/host/terminal.c src/host/program.c \
+	src/host/$(HOST_SYSTEM)/program.c
+
 # The tests can put a store of their own under the library.
 STORE_OPEN ?= src/store/open.c
-# These act on the whole process, which is no library's business.
-PROGRAM_HOST_SOURCES := src/host/signals.c src/host/program.c src/host/%/program.c src/host/terminal.c
 LIBRARY_OBJECTS := $(call objects,$(STORE_OPEN) $(filter-out src/store/open.c $(PROGRAM_HOST_SOURCES), \
-	$(call sources,src/base src/host src/store src/disk src/table src/fs src/volume src/ops)))
+	$(call sources,src/base) $(HOST_SOURCES) \
+	$(call sources,src/store src/disk src/table src/fs src/volume src/ops)))
 SHELL_OBJECTS := $(call objects,$(filter-out src/shell/manual/%,$(call sources,src/cli src/shell)))
 
 .DELETE_ON_ERROR:
@@ -76,7 +84,7 @@ $(BUILD)/libfatsh.a: $(BUILD)/obj/libfatsh.o
 	$(ARCHIVE)
 
 # The library hides its own copy of these layers, so a program takes what it needs from here.
-COMMON_OBJECTS := $(call objects,$(call sources,src/base src/host))
+COMMON_OBJECTS := $(call objects,$(call sources,src/base) $(HOST_SOURCES))
 $(BUILD)/obj/common.a: $(COMMON_OBJECTS)
 	$(ARCHIVE)
 
@@ -91,7 +99,7 @@ $(BUILD)/$(SONAME): $(SHARED_LIBRARY)
 # The library is linked in, because loading it would slow the start of every run.
 ifneq ($(STATIC),1)
 $(BUILD)/fatsh: $(SHELL_OBJECTS) $(BUILD)/libfatsh.a $(BUILD)/obj/common.a
-	$(LINK) $(filter %.o %.a,$^) $(SHELL_LIBS) $(PROGRAM_LIBS)
+	$(LINK) $(filter %.o %.a,$^) $(PROGRAM_JANSSON) $(PROGRAM_LIBS)
 endif
 
 BUILD_PACKAGES := gcc libc6-dev binutils libreadline-dev libutf8proc-dev libfdisk-dev \
@@ -112,6 +120,13 @@ clean: ## remove everything that was built
 help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' $(MAKEFILE_LIST) | expand -t 16
 
-include $(sort $(wildcard images/*.mk src/*/*.mk src/programs/*/*.mk tests/*.mk tests/*/*.mk))
+include images/images.mk
+include src/packaging/deb.mk src/packaging/install.mk src/packaging/static.mk
+include src/programs/course/course.mk src/programs/mtools/mtools.mk src/shell/shell.mk
+include src/store/store.mk
+include tests/bench/bench.mk tests/boot/boot.mk tests/clients/clients.mk tests/fuzz/fuzz.mk
+include tests/fuzz/mtools_config.mk tests/fuzz/tables.mk tests/install/install.mk
+include tests/install/musl.mk tests/safety/commands.mk tests/safety/safety.mk tests/store/store.mk
+include tests/tests.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

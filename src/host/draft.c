@@ -72,18 +72,15 @@ static int link_draft(const struct host_draft *draft, int fd, const char *name)
 
 static int give_hidden_name(struct host_draft *draft, int fd)
 {
-    struct beside hidden;
-    int placeholder;
-    int fault = create_hidden(draft, 0600, &placeholder);
-    if (fault)
-        return fault;
-    close(placeholder);
-    /* A link cannot replace a file, so the name is freed again. */
-    fault = host_remove_file(draft->folder, beside(draft, draft->hidden, &hidden));
+    struct beside path;
+    char hidden[HOST_HIDDEN_NAME_SIZE];
+    int fault = EEXIST;
+    for (unsigned attempt = 0; attempt < UNIQUE_ATTEMPTS && fault == EEXIST; attempt++) {
+        (void)make_unique_name(HIDDEN_PREFIX, attempt, hidden, sizeof hidden);
+        fault = link_draft(draft, fd, beside(draft, hidden, &path));
+    }
     if (!fault)
-        fault = link_draft(draft, fd, hidden.path);
-    if (fault)
-        host_draft_discard(draft);
+        strcpy(draft->hidden, hidden);
     return fault;
 }
 

@@ -112,17 +112,22 @@ int host_create_file(int folder, const char *name, unsigned mode, int *fd)
     return open_native(folder, name, O_RDWR | O_CREAT | O_EXCL, mode, fd);
 }
 
+int make_unique_name(const char *prefix, unsigned attempt, char *name, size_t size)
+{
+    const struct clock unpinned = {0};
+    const unsigned ending = (unsigned)clock_unique(&unpinned, attempt);
+    return snprintf(name, size, "%s%08x", prefix, ending) < (int)size ? 0 : ENAMETOOLONG;
+}
+
 int host_create_unique(int folder, const char *prefix, unsigned mode, char *name, size_t size,
                        int *fd)
 {
-    const struct clock unpinned = {0};
     int fault = EEXIST;
     *fd = -1;
-    for (unsigned attempt = 0; attempt < 100 && fault == EEXIST; attempt++) {
-        const unsigned ending = (unsigned)clock_unique(&unpinned, attempt);
-        if (snprintf(name, size, "%s%08x", prefix, ending) >= (int)size)
-            return ENAMETOOLONG;
-        fault = host_create_file(folder, name, mode, fd);
+    for (unsigned attempt = 0; attempt < UNIQUE_ATTEMPTS && fault == EEXIST; attempt++) {
+        fault = make_unique_name(prefix, attempt, name, size);
+        if (!fault)
+            fault = host_create_file(folder, name, mode, fd);
     }
     return fault;
 }

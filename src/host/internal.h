@@ -37,6 +37,10 @@ static inline int native_folder(int folder)
 /* Opens with the flags of open(2). */
 int open_native(int folder, const char *name, int flags, unsigned mode, int *fd);
 
+/* Makes a name of `prefix` and eight random hex digits. */
+enum { UNIQUE_ATTEMPTS = 100 };
+int make_unique_name(const char *prefix, unsigned attempt, char *name, size_t size);
+
 /* Does what host_copy_all() does, but never within the kernel. */
 int copy_through_memory(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t size);
 

@@ -274,18 +274,19 @@ static bool name_leads_to_file(const struct host_output *out)
 /* Copies the waiting bytes of a redirection to a draft, and exchanges that for the old file. */
 static int exchange_for_copy(struct host_output *out, bool *placed)
 {
-    const unsigned how = HOST_KEEP_READERS | HOST_EXCHANGE;
     struct host_status fresh;
     int fd;
     *placed = false;
-    if (!name_leads_to_file(out) || !host_draft_may_replace(out->old_fd, how) ||
+    if (!name_leads_to_file(out) || !host_draft_may_replace(out->old_fd, HOST_KEEP_READERS) ||
         host_draft_create(&out->draft, HOST_PRIVATE, &fd) != 0)
         return 0;
     int fault = host_examine_open(out->fd, &fresh);
     if (!fault)
         fault = copy_range(out, out->fd, fd, 0, fresh.size);
+    /* The links and the readers have just been looked for. */
     if (!fault)
-        fault = host_draft_take_place(&out->draft, fd, out->old_fd, how, placed);
+        fault = host_draft_take_place(&out->draft, fd, out->old_fd,
+                                      HOST_BREAK_LINKS | HOST_EXCHANGE, placed);
     host_close_if_open(&fd);
     if (!*placed)
         host_draft_discard(&out->draft);

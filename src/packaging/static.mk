@@ -51,7 +51,7 @@ PASSWD_FUNCTIONS := getpwnam getpwuid setpwent getpwent endpwent
 
 $(BUILD)/fatsh-static: $(call static_objects,$(SHELL_OBJECTS)) $(BUILD)/obj/static/libfatsh.o \
 		$(BUILD)/obj/static/common.a \
-		$(call objects,src/packaging/static_passwd.c) $(LIBFDISK_A)
+		$(call objects,src/host/linux/static/passwd.c) $(LIBFDISK_A)
 	$(LINK) -static $(PASSWD_FUNCTIONS:%=-Xlinker --wrap=%) $^ $(STATIC_LIBS)
 
 ifeq ($(STATIC),1)
