@@ -20,6 +20,12 @@
 #include <assert.h>
 #include <stdlib.h>
 
+void execute_print_warnings(struct shell *shell, const struct call *call)
+{
+    for (size_t i = 0; i < call->warnings.count; i++)
+        shell_say(shell, "warning: %s", call->warnings.items[i]);
+}
+
 bool execute_prepare(struct shell *shell, const struct statement *statement, struct call *call)
 {
     assert(statement->count > 0);
@@ -48,6 +54,7 @@ bool execute_prepare(struct shell *shell, const struct statement *statement, str
         return shell_misuse(shell, "%s", call->error);
     if ((command->flags & NO_PIPELINE) && statement->host_command && !call->wants_help)
         return shell_misuse(shell, "has no results to send down a pipe");
+    execute_print_warnings(shell, call);
     return true;
 }
 

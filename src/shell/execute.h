@@ -13,3 +13,6 @@ bool execute_call(struct shell *shell, const struct statement *statement, struct
 
 /* Prepares and runs a statement. For `!COMMAND`, it runs that in the host's shell. */
 bool execute_statement(struct shell *shell, const struct statement *statement);
+
+/* Prints what parsing found to have no effect. execute_prepare() does this. */
+void execute_print_warnings(struct shell *shell, const struct call *call);

@@ -112,6 +112,23 @@ static void warn_of_host_file_as_target(struct shell *shell, const struct call *
                   target);
 }
 
+/* A command that mounts nothing heeds the launch's choice of a volume only if it has those options
+ * itself, as mkfs does. */
+static void warn_of_unused_choice(struct shell *shell, const struct command *command)
+{
+    const struct {
+        const char *option;
+        bool given;
+    } choices[] = {{"--type", shell->launch.type != NULL},
+                   {"--partition", shell->launch.partition != NULL},
+                   {"--offset", shell->launch.has_offset}};
+    for (size_t i = 0; i < COUNT_OF(choices); i++) {
+        if (choices[i].given && !command_takes(command, choices[i].option))
+            shell_say(shell, "warning: %s has no effect, since this works on the whole disk",
+                      choices[i].option);
+    }
+}
+
 /* Runs the one command of `fatsh IMAGE COMMAND`. It is parsed before the image is mounted,
  * because a command that only reads needs only a shared lock. */
 static int run_command(struct shell *shell, const struct statement *statement, bool atomic)
@@ -120,6 +137,8 @@ static int run_command(struct shell *shell, const struct statement *statement, b
     int status = EXIT_USAGE;
     if (execute_prepare(shell, statement, &call)) {
         bool mount = !call.wants_help && (call.command->flags & SKIPS_MOUNT) != SKIPS_MOUNT;
+        if (!mount && !call.wants_help)
+            warn_of_unused_choice(shell, call.command);
         shell->launch.reader = !call_writes(&call);
         bool ok = start(shell, mount, atomic) && execute_call(shell, statement, &call);
         if (ok)
@@ -170,8 +189,12 @@ static int run(struct shell *shell, const struct call *call, struct word *words,
         struct statement help = {.words = words + count - call->count, .count = call->count};
         return run_command(shell, &help, false);
     }
+    execute_print_warnings(shell, call);
     if (call->count > 0)
         mount_spec_set_image(&shell->launch, call->operands[0].text);
+    const struct value *offset = call_option(call, "--offset");
+    if (offset && shell->launch.has_offset && offset->number != shell->launch.offset)
+        shell_say(shell, "warning: the offset after @@ has no effect with --offset");
     mount_spec_apply_options(&shell->launch, call);
     shell->keep_going = call_has(call, "--keep-going");
     shell->show_stats = call_has(call, "--stats");

@@ -352,6 +352,11 @@ const struct value *call_option(const struct call *call, const char *spelling)
     return value && value->text ? value : NULL;
 }
 
+bool command_takes(const struct command *command, const char *name)
+{
+    return find_name(command, name) != NULL;
+}
+
 bool call_has(const struct call *call, const char *spelling)
 {
     return call_option(call, spelling) != NULL;

@@ -56,6 +56,9 @@ void value_free(struct value *value);
 const struct value *call_option(const struct call *call, const char *spelling);
 bool call_has(const struct call *call, const char *spelling);
 
+/* Whether the command has an option of this long name, such as "--type". */
+bool command_takes(const struct command *command, const char *name);
+
 /* Returns the index-th operand, or NULL if there are not that many. */
 const struct value *call_operand(const struct call *call, size_t index);
 

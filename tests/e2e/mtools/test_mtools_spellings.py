@@ -107,3 +107,19 @@ class WithoutEffect(Differential):
                      "mformat -C -i img -t 40 -h 16 -s 63 -H 63 -L 64 ::", "mformat -C -i img -T 64M -F -K 3 ::"):
             done = self.attempt(line)
             self.assertEqual((done.returncode, done.stderr), (0, ""), line)
+
+
+class WholeDisks(Differential):
+    images = ("disk",)
+
+    def test_mformat_leaves_a_partitioned_disk_alone(self):
+        for table in "mbr", "gpt":
+            (self.dir / "disk").unlink(missing_ok=True)
+            self.fatsh("disk", "mkpart", "--table", table, "-s", "2M")
+            for words in "-i disk", "-i disk@@0 -F", "-i disk -f 1440":
+                self.fails(f"mformat {words} ::", "partition")
+            for words in "-i disk@@1M", "-C -i disk -f 1440":
+                self.assertEqual(self.attempt(f"mformat {words} ::").returncode, 0)
+
+    def test_a_volume_of_its_own_is_formatted_again(self):
+        self.same("mformat -C -T 8M -i disk :: && mformat -i disk -v AGAIN ::")
