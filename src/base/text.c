@@ -3,9 +3,6 @@
 
 #include "base/bytes.h"
 
-#include <inttypes.h>
-#include <stdio.h>
-
 fatsh_status text_append(struct env *env, text_buffer *text, const char *bytes, size_t length)
 {
     TRY(array_reserve(env, text, length + 1));
@@ -67,33 +64,4 @@ void pool_free(struct pool *pool)
         pool->latest = chunk->earlier;
         free(chunk);
     }
-}
-
-struct size_text size_text(uint64_t bytes)
-{
-    struct size_text out;
-    if (bytes < KIB) {
-        snprintf(out.text, sizeof out.text, "%" PRIu64 " byte%s", bytes, bytes == 1 ? "" : "s");
-        return out;
-    }
-    const char *prefix = "KMGTPE";
-    uint64_t unit = KIB;
-    for (; bytes / unit >= KIB; unit *= KIB)
-        prefix++;
-    /* In integers, because the client's locale may have a decimal comma. */
-    const uint64_t tenths = (bytes / (unit / KIB) * 10 + KIB / 2) / KIB;
-    snprintf(out.text, sizeof out.text, "%" PRIu64 ".%" PRIu64 " %ciB", tenths / 10, tenths % 10,
-             *prefix);
-    return out;
-}
-
-struct size_text size_argument(uint64_t bytes)
-{
-    struct size_text out;
-    const char *suffix = "KMGTPE";
-    uint64_t count = divide_up(bytes, KIB);
-    for (; count >= KIB && count % KIB == 0; count /= KIB)
-        suffix++;
-    snprintf(out.text, sizeof out.text, "%" PRIu64 "%c", count, *suffix);
-    return out;
 }

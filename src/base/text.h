@@ -1,7 +1,8 @@
-/* Building strings: paths that grow and shrink, pools of names, and sizes for messages. */
+/* Building strings: paths that grow and shrink, and pools of names. */
 #pragma once
 
 #include "base/array.h"
+#include "base/figure.h"
 
 /* A string that can grow. It ends in a NUL once anything has been added, and `count` leaves that
  * out. */
@@ -26,13 +27,3 @@ const char *pool_add(struct pool *pool, const char *text);
 /* Moves the strings of `from` into `pool`. */
 void pool_absorb(struct pool *pool, struct pool *from);
 void pool_free(struct pool *pool);
-
-/* For use within one expression: size_text(n).text is "9.1 MiB" or "512 bytes". */
-struct size_text {
-    char text[32];
-};
-
-struct size_text size_text(uint64_t bytes);
-
-/* Formats a size as a user would type it, such as "33M" or "1440K", rounded up to a whole KiB. */
-struct size_text size_argument(uint64_t bytes);

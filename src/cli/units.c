@@ -3,9 +3,7 @@
 
 #include "cli/alloc.h"
 
-#include <assert.h>
 #include <ctype.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -125,59 +123,6 @@ bool read_time(const char *text, int64_t *seconds)
         }
     }
     return false;
-}
-
-struct figure figure_number(uint64_t number)
-{
-    struct figure figure;
-    snprintf(figure.text, sizeof figure.text, "%" PRIu64, number);
-    return figure;
-}
-
-/* Returns `bytes` in the largest unit that keeps it from being printed as 1024.0 or more, and
- * sets `*prefix` to that unit's letter. */
-static double scale(uint64_t bytes, char *prefix)
-{
-    assert(bytes >= 1024);
-    double value = (double)bytes / 1024;
-    size_t step = 0;
-    for (; value >= 1023.95; step++)
-        value /= 1024;
-    *prefix = PREFIXES[step];
-    return value;
-}
-
-struct figure figure_size(uint64_t bytes)
-{
-    struct figure figure;
-    char prefix;
-    if (bytes < 1024) {
-        snprintf(figure.text, sizeof figure.text, "%" PRIu64 " B", bytes);
-    } else {
-        double value = scale(bytes, &prefix);
-        snprintf(figure.text, sizeof figure.text, "%.1f %ciB", value, prefix);
-    }
-    return figure;
-}
-
-struct figure figure_short_size(uint64_t bytes)
-{
-    if (bytes < 1024)
-        return figure_number(bytes);
-    struct figure figure;
-    char prefix;
-    double value = scale(bytes, &prefix);
-    snprintf(figure.text, sizeof figure.text, "%.*f%c", value < 9.95 ? 1 : 0, value, prefix);
-    return figure;
-}
-
-struct figure figure_exact_size(uint64_t bytes)
-{
-    struct figure figure = figure_number(bytes);
-    if (bytes >= 1024)
-        snprintf(figure.text, sizeof figure.text, "%" PRIu64 " (%.12s)", bytes,
-                 figure_size(bytes).text);
-    return figure;
 }
 
 struct figure figure_time(int64_t seconds)

@@ -2,14 +2,10 @@
  * whole text has the form that it expects. */
 #pragma once
 
+#include "base/figure.h"
+
 #include <stdbool.h>
 #include <stdint.h>
-
-/* A short formatted text. It is returned by value, so `figure_size(n).text` can be passed to
- * printf() and needs no freeing. */
-struct figure {
-    char text[40];
-};
 
 /* The value of a hexadecimal digit, or -1. */
 int hex_digit(char digit);
@@ -35,11 +31,7 @@ bool read_size(const char *text, uint64_t *size);
  * or UTC if SOURCE_DATE_EPOCH is set. */
 bool read_time(const char *text, int64_t *seconds);
 
-struct figure figure_number(uint64_t number);
-struct figure figure_size(uint64_t bytes);       /* 9.1 MiB */
-struct figure figure_short_size(uint64_t bytes); /* 9.1M */
-struct figure figure_exact_size(uint64_t bytes); /* 9542042 (9.1 MiB) */
-struct figure figure_time(int64_t seconds);      /* 2024-02-29 13:05:00 */
+struct figure figure_time(int64_t seconds); /* 2024-02-29 13:05:00 */
 
 /* Returns "" for a count of 1, and "s" for any other. */
 const char *plural_ending(uint64_t count);

@@ -18,7 +18,7 @@ fatsh_status mkfs_too_small(struct env *env, const struct mkfs_parameters *param
     env_describe(env, "%s is too small for %s%s; the smallest size that works is %s",
                  parameters->size < 512 ? "that size"
                                         : size_text(parameters->size + parameters->overhead).text,
-                 parameters->type, condition, size_argument(total).text);
+                 parameters->type, condition, figure_size(total, SIZE_AS_TYPED).text);
     if (total > MIB && total % MIB != 0)
         env_describe(env, "%s (%s)", env->message, size_text(total).text);
     return FATSH_E_NO_SPACE;

@@ -31,7 +31,8 @@ static void describe_failure(struct env *env, const struct planner *planner)
         env_describe(env, "%shold these contents", env->message);
     if (asked_type && largest < parameters->size &&
         plan_works(planner, asked_type, planner->largest_cluster, largest))
-        env_describe(env, "%s (it ends at %s)", env->message, size_argument(largest).text);
+        env_describe(env, "%s (it ends at %s)", env->message,
+                     figure_size(largest, SIZE_AS_TYPED).text);
 }
 
 fatsh_status plan_fail(struct env *env, const struct planner *planner)
@@ -51,9 +52,9 @@ fatsh_status plan_fail(struct env *env, const struct planner *planner)
         return fail(env, FATSH_E_LIMIT, "no FAT volume can hold these contents; exfat can");
     describe_failure(env, planner);
     return fail(env, FATSH_E_LIMIT, "%s; %s with clusters of %s can%s%s", env->message,
-                fat_type_name(other.type->bits), size_argument(other.cluster).text,
+                fat_type_name(other.type->bits), figure_size(other.cluster, SIZE_AS_TYPED).text,
                 resized ? ", at a size of " : "",
-                resized ? size_argument(other.size + parameters->overhead).text : "");
+                resized ? figure_size(other.size + parameters->overhead, SIZE_AS_TYPED).text : "");
 }
 
 fatsh_status plan_fail_floppy(struct env *env, const struct planner *planner,
@@ -71,5 +72,5 @@ fatsh_status plan_fail_floppy(struct env *env, const struct planner *planner,
                 "; a size that is no floppy's works, from %s",
                 root_full ? slots : clusters, root_full ? "root directory entries" : "clusters",
                 floppy->kib, root_full ? layout.root_slots : fat_clusters(&layout),
-                size_argument(smallest.size).text);
+                figure_size(smallest.size, SIZE_AS_TYPED).text);
 }

@@ -169,18 +169,19 @@ static void describe_obstacle(const struct search *search, uint64_t size, bool t
     search_start(&wider, plan, &unbound, true);
     if (size > search->limits->boot.largest)
         env_describe(plan->env, "a size of %s would be recorded where its boot code is",
-                     size_argument(size).text);
+                     figure_size(size, SIZE_AS_TYPED).text);
     else if (search->limits->boot.has_code && find_layout(&wider, size, &layout))
-        env_describe(plan->env,
-                     "%s would make it %s with clusters of %s, which its boot code may not read",
-                     size_argument(size).text, layout.type, size_text(layout.block_size).text);
+        env_describe(
+            plan->env, "%s would make it %s with clusters of %s, which its boot code may not read",
+            figure_size(size, SIZE_AS_TYPED).text, layout.type, size_text(layout.block_size).text);
     else if (size == 0)
         env_describe(plan->env, "that would leave nothing of the volume");
     else if (too_small)
         env_describe(plan->env, "%s is too small for the volume and what it holds%s",
-                     size_argument(size).text, unbound.slack ? ", with that slack" : "");
+                     figure_size(size, SIZE_AS_TYPED).text,
+                     unbound.slack ? ", with that slack" : "");
     else
-        env_describe(plan->env, "%s is too large for %s", size_argument(size).text,
+        env_describe(plan->env, "%s is too large for %s", figure_size(size, SIZE_AS_TYPED).text,
                      plan->volume->fs.driver->types[0]);
 }
 
@@ -199,10 +200,11 @@ fatsh_status resize_choose_layout(const struct reshape_plan *plan,
                     limits->boot.has_code ? " with the clusters that its boot code expects" : "");
     describe_obstacle(&search, size, larger != UINT64_MAX);
     if (larger == UINT64_MAX)
-        env_append(plan->env, "; the largest size that works is %s", size_argument(smaller).text);
+        env_append(plan->env, "; the largest size that works is %s",
+                   figure_size(smaller, SIZE_AS_TYPED).text);
     else
         env_append(plan->env, "; the %s size that works is %s", smaller ? "next" : "smallest",
-                   size_argument(larger).text);
+                   figure_size(larger, SIZE_AS_TYPED).text);
     return FATSH_E_LIMIT;
 }
 

@@ -61,8 +61,8 @@ char *progress_describe(const char *label, uint64_t done, uint64_t total, double
     if (measured)
         add_bar(&line, (double)done / (double)total, columns);
     if (done > 0)
-        chars_add_format(&line, "  %s  %s/s", figure_size(done).text,
-                         figure_size((uint64_t)rate).text);
+        chars_add_format(&line, "  %s  %s/s", figure_size(done, SIZE_IN_TABLE).text,
+                         figure_size((uint64_t)rate, SIZE_IN_TABLE).text);
     add_duration(&line, measured ? (double)(total - done) / rate : elapsed);
     chars_add_text(&line, measured ? " left" : " so far");
     if (line.length >= columns)

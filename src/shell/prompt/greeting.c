@@ -19,7 +19,7 @@ void greeting_print(struct output *out, const struct mount *mount)
             fputc('"', out->stream);
         }
         fprintf(out->stream, ", %s free",
-                figure_size(fatsh_facts_number(facts, "free_bytes")).text);
+                figure_size(fatsh_facts_number(facts, "free_bytes"), SIZE_IN_TABLE).text);
         fatsh_facts_free(facts);
     }
     fputs(mount_has(mount, FATSH_TRAIT_WRITABLE) ? "." : ", read-only.", out->stream);

@@ -194,7 +194,7 @@ static bool read_the_rest(struct shell *shell, fatsh_volume *volume, const char 
     return fill(shell, shell->input, room) &&
            (shell->input->spool.ended ||
             shell_fail(shell, "%s: needs more than the %s of the whole volume", target,
-                       figure_size(room).text));
+                       figure_size(room, SIZE_IN_TABLE).text));
 }
 
 static bool store_read_ahead(struct shell *shell, fatsh_volume *volume, const char *target,

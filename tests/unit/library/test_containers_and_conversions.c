@@ -113,8 +113,8 @@ static void sizes_read_well_and_can_be_typed_back(void **state)
     assert_string_equal(size_text(1).text, "1 byte");
     assert_string_equal(size_text(9542042).text, "9.1 MiB");
     assert_string_equal(size_text(UINT64_MAX).text, "16.0 EiB");
-    assert_string_equal(size_argument(33 * MIB).text, "33M");
-    assert_string_equal(size_argument(MIB + 1).text, "1025K");
+    assert_string_equal(figure_size(33 * MIB, SIZE_AS_TYPED).text, "33M");
+    assert_string_equal(figure_size(MIB + 1, SIZE_AS_TYPED).text, "1025K");
 }
 
 int main(void)

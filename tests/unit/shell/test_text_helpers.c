@@ -32,11 +32,11 @@ static void sizes_take_every_usual_suffix(void **state)
 static void sizes_never_show_as_1024(void **state)
 {
     (void)state;
-    assert_string_equal(figure_size(1023).text, "1023 B");
-    assert_string_equal(figure_size((1 << 20) - 1).text, "1.0 MiB");
-    assert_string_equal(figure_size(UINT64_MAX).text, "16.0 EiB");
-    assert_string_equal(figure_short_size(1474560).text, "1.4M");
-    assert_string_equal(figure_short_size(20 << 10).text, "20K");
+    assert_string_equal(figure_size(1023, SIZE_IN_TABLE).text, "1023 B");
+    assert_string_equal(figure_size((1 << 20) - 1, SIZE_IN_TABLE).text, "1.0 MiB");
+    assert_string_equal(figure_size(UINT64_MAX, SIZE_IN_TABLE).text, "16.0 EiB");
+    assert_string_equal(figure_size(1474560, SIZE_SHORT).text, "1.4M");
+    assert_string_equal(figure_size(20 << 10, SIZE_SHORT).text, "20K");
 }
 
 static void escaping_leaves_nothing_for_a_terminal_to_obey(void **state)

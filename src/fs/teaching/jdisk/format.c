@@ -32,7 +32,7 @@ fatsh_status jdisk_plan(struct env *env, struct mkfs_parameters *parameters)
         return mkfs_too_small(env, parameters, needed);
     if (parameters->size % SECTOR != 0)
         return fail(env, FATSH_E_INVALID, "a jdisk is whole sectors of %d bytes; %s would work",
-                    SECTOR, size_argument(parameters->size).text);
+                    SECTOR, figure_size(parameters->size, SIZE_AS_TYPED).text);
     return FATSH_OK;
 }
 

@@ -1,6 +1,7 @@
 /* Reads and prints boot sectors, and opens whole disks. */
 #include "programs/mtools/disk/sectors.h"
 
+#include "base/hex_dump.h"
 #include "programs/mtools/message.h"
 
 #include <errno.h>
@@ -81,13 +82,10 @@ void read_boot_file(const char *path, uint8_t boot[BOOT_SIZE])
 
 void print_hexdump(const char *heading, const uint8_t *bytes, size_t size)
 {
+    static const struct hex_layout LAYOUT = {3, "  ", .group = 1, .between = " ",
+                                             .before_text = " "};
+    struct hex_dump dump = {.layout = &LAYOUT};
     printf("%s:\n", heading);
-    for (size_t line = 0; line < size; line += 16) {
-        printf("%03zx  ", line);
-        for (size_t i = line; i < line + 16; i++)
-            printf("%02x ", bytes[i]);
-        for (size_t i = line; i < line + 16; i++)
-            putchar(bytes[i] >= ' ' && bytes[i] <= '~' ? bytes[i] : '.');
-        putchar('\n');
-    }
+    for (size_t at = 0; at < size; at += HEX_LINE_BYTES)
+        fputs(hex_dump_line(&dump, at, bytes + at, HEX_LINE_BYTES, false), stdout);
 }

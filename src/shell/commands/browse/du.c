@@ -33,7 +33,7 @@ static void close_subtotals(struct usage *usage, size_t depth)
             continue;
         uint64_t number = usage->exact ? done.bytes : (done.bytes + 1023) / 1024;
         fprintf(out->stream, "%s\t",
-                (usage->human ? figure_short_size(done.bytes) : figure_number(number)).text);
+                (usage->human ? figure_size(done.bytes, SIZE_SHORT) : figure_number(number)).text);
         output_line(out, done.path);
         free(done.path);
     }

@@ -1,48 +1,19 @@
 /* The hexdump command, which shows a file in the layout of `hexdump -C`. */
+#include "base/hex_dump.h"
 #include "shell/mounts.h"
 #include "shell/output/file_contents.h"
 
 #include <inttypes.h>
-#include <string.h>
 
-enum { BYTES_PER_LINE = 16, BUFFER_SIZE = 1024 * BYTES_PER_LINE };
+enum { BUFFER_SIZE = 1024 * HEX_LINE_BYTES };
 
-struct dump {
-    FILE *stream;
-    uint64_t offset;
-    unsigned char previous[BYTES_PER_LINE];
-    bool repeating; /* a star has been printed for lines that equal `previous` */
-};
-
-static void print_line(FILE *stream, uint64_t offset, const unsigned char *bytes, size_t count)
-{
-    fprintf(stream, "%08" PRIx64, offset);
-    for (size_t i = 0; i < BYTES_PER_LINE; i++) {
-        if (i % (BYTES_PER_LINE / 2) == 0)
-            fputc(' ', stream);
-        if (i < count)
-            fprintf(stream, " %02x", bytes[i]);
-        else
-            fputs("   ", stream);
-    }
-    fputs("  |", stream);
-    for (size_t i = 0; i < count; i++)
-        fputc(bytes[i] >= ' ' && bytes[i] <= '~' ? bytes[i] : '.', stream);
-    fputs("|\n", stream);
-}
-
-static void add_line(struct dump *dump, const unsigned char *bytes, size_t count)
-{
-    bool repeats =
-        dump->offset > 0 && count == BYTES_PER_LINE && memcmp(bytes, dump->previous, count) == 0;
-    if (!repeats)
-        print_line(dump->stream, dump->offset, bytes, count);
-    else if (!dump->repeating)
-        fputs("*\n", dump->stream);
-    dump->repeating = repeats;
-    memcpy(dump->previous, bytes, count);
-    dump->offset += count;
-}
+static const struct hex_layout LAYOUT = {.offset_digits = 8,
+                                         .after_offset = " ",
+                                         .group = 8,
+                                         .between = " ",
+                                         .spaced = true,
+                                         .before_text = "  |",
+                                         .after_text = "|"};
 
 static bool dump_file(struct shell *shell, const struct call *call, const struct value *operand)
 {
@@ -50,19 +21,21 @@ static bool dump_file(struct shell *shell, const struct call *call, const struct
     fatsh_file *file;
     if (!shell_ok(shell, fatsh_open(operand->mount->volume, operand->path, "r", &file)))
         return false;
-    struct dump dump = {.stream = shell->out->stream};
+    struct hex_dump dump = {.layout = &LAYOUT};
+    uint64_t offset = 0;
     unsigned char buffer[BUFFER_SIZE];
     fatsh_status status = FATSH_OK;
     size_t length = sizeof buffer;
     while (status == FATSH_OK && length == sizeof buffer && !shell_output_stopped(shell)) {
         length = 0;
         status = fatsh_read_unverified(file, buffer, sizeof buffer, &length);
-        for (size_t at = 0; at < length; at += BYTES_PER_LINE)
-            add_line(&dump, buffer + at,
-                     length - at < BYTES_PER_LINE ? length - at : BYTES_PER_LINE);
+        for (size_t at = 0, count; at < length; at += count, offset += count) {
+            count = length - at < HEX_LINE_BYTES ? length - at : HEX_LINE_BYTES;
+            fputs(hex_dump_line(&dump, offset, buffer + at, count, true), shell->out->stream);
+        }
     }
-    if (dump.offset > 0)
-        fprintf(dump.stream, "%08" PRIx64 "\n", dump.offset);
+    if (offset > 0)
+        fprintf(shell->out->stream, "%08" PRIx64 "\n", offset);
     bool ok = finish_reading(shell, file, status);
     fatsh_close(file);
     return ok;

@@ -71,7 +71,7 @@ static void add_long_row(struct grid *grid, const fatsh_entry *entry, bool human
                          entry_attribute_letters(entry).text);
     grid_add(grid, mode);
     free(mode);
-    grid_add(grid, (human ? figure_short_size(size) : figure_number(size)).text);
+    grid_add(grid, (human ? figure_size(size, SIZE_SHORT) : figure_number(size)).text);
     grid_add(grid, entry_time_text(entry, FATSH_TIME_MODIFIED).text);
     add_name(grid, entry);
 }

@@ -19,7 +19,7 @@ static void print_fields(struct output *out, const struct mount *mount, const fa
     if (*fatsh_entry_alias(entry))
         grid_add_field(&grid, "8.3 name:", fatsh_entry_alias(entry));
     grid_add_field(&grid, "type:", fatsh_entry_is_directory(entry) ? "directory" : "file");
-    grid_add_field(&grid, "size:", figure_exact_size(fatsh_entry_size(entry)).text);
+    grid_add_field(&grid, "size:", figure_size(fatsh_entry_size(entry), SIZE_EXACT).text);
     grid_add_field(&grid, "first block:", figure_number(fatsh_entry_first_block(entry)).text);
     if (mount_has(mount, FATSH_TRAIT_ATTRIBUTES))
         grid_add_field(&grid, "attributes:", entry_attribute_letters(entry).text);

@@ -1,34 +1,29 @@
 /* The dump command, which shows a volume's sectors in hexadecimal and as text. */
+#include "base/hex_dump.h"
 #include "shell/commands/inspect/sector_operands.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { BYTES_PER_LINE = 16 };
-
-/* How the lines look. */
 struct layout {
-    const char *types;   /* the formats whose course uses it, each between blanks */
-    int offset_digits;   /* 0 for lines without an offset */
-    size_t group;        /* so many bytes are printed together */
-    const char *between; /* what separates the groups */
-    bool spaced;         /* a blank comes before each byte */
-    bool upper_case;
-    bool has_text;
+    const char *types; /* the formats whose course uses it, each between blanks */
+    struct hex_layout lines;
     bool has_titles;    /* each block has a title, and offsets start again in it */
     bool counts_header; /* a header before the volume is block 0 */
 };
 
 static const struct layout USUAL_LAYOUT = {
-    .offset_digits = 8, .group = 2, .between = " ", .has_text = true};
+    .lines = {8, ": ", .group = 2, .between = " ", .before_text = "  "}};
 
 /* The courses of the other formats use xxd, whose layout is the usual one. */
 static const struct layout COURSE_LAYOUTS[] = {
-    {" jdisk ", .group = 4, .between = "    ", .spaced = true},
-    {" sffs ", .offset_digits = 6, .group = 1, .between = " ", .upper_case = true, .has_text = true,
+    {" jdisk ", .lines = {.group = 4, .between = "    ", .spaced = true}},
+    {" sffs ",
+     {6, ": ", .group = 1, .between = " ", .upper_case = true, .before_text = "  "},
      .counts_header = true},
-    {" indexed contiguous ", .offset_digits = 2, .group = 2, .between = " ", .has_text = true,
+    {" indexed contiguous ",
+     {2, ": ", .group = 2, .between = " ", .before_text = "  "},
      .has_titles = true},
 };
 
@@ -36,8 +31,7 @@ struct dump {
     FILE *stream;
     const struct layout *layout;
     bool folds; /* lines that repeat the one before become a single "*" */
-    bool folding, has_previous;
-    unsigned char previous[BYTES_PER_LINE];
+    struct hex_dump lines;
 };
 
 static const struct layout *course_layout(const char *type)
@@ -51,28 +45,6 @@ static const struct layout *course_layout(const char *type)
     return layout;
 }
 
-static void print_line(const struct dump *dump, uint64_t offset, const unsigned char *bytes)
-{
-    const struct layout *layout = dump->layout;
-    FILE *stream = dump->stream;
-    if (layout->offset_digits > 0)
-        fprintf(stream, layout->upper_case ? "%0*" PRIX64 ": " : "%0*" PRIx64 ": ",
-                layout->offset_digits, offset);
-    for (size_t i = 0; i < BYTES_PER_LINE; i++) {
-        if (i > 0 && i % layout->group == 0)
-            fputs(layout->between, stream);
-        if (layout->spaced)
-            fputc(' ', stream);
-        fprintf(stream, layout->upper_case ? "%02X" : "%02x", bytes[i]);
-    }
-    if (layout->has_text) {
-        fputs("  ", stream);
-        for (size_t i = 0; i < BYTES_PER_LINE; i++)
-            fputc(bytes[i] >= ' ' && bytes[i] <= '~' ? bytes[i] : '.', stream);
-    }
-    fputc('\n', stream);
-}
-
 /* The dump's very last line is never folded, so that its end shows. */
 static void print_block(struct dump *dump, uint64_t block, const unsigned char *bytes,
                         uint32_t size, bool is_last)
@@ -80,17 +52,11 @@ static void print_block(struct dump *dump, uint64_t block, const unsigned char *
     const uint64_t start = dump->layout->has_titles ? 0 : block * size;
     if (dump->layout->has_titles)
         fprintf(dump->stream, "Disk block %03" PRIx64 "\n", block);
-    for (uint32_t at = 0; at + BYTES_PER_LINE <= size; at += BYTES_PER_LINE) {
-        const bool ends = is_last && at + BYTES_PER_LINE == size;
-        const bool folded = dump->folds && dump->has_previous && !ends &&
-                            memcmp(dump->previous, bytes + at, BYTES_PER_LINE) == 0;
-        if (!folded)
-            print_line(dump, start + at, bytes + at);
-        else if (!dump->folding)
-            fputs("*\n", dump->stream);
-        dump->folding = folded;
-        dump->has_previous = true;
-        memcpy(dump->previous, bytes + at, BYTES_PER_LINE);
+    for (uint32_t at = 0; at + HEX_LINE_BYTES <= size; at += HEX_LINE_BYTES) {
+        const bool ends = is_last && at + HEX_LINE_BYTES == size;
+        fputs(hex_dump_line(&dump->lines, start + at, bytes + at, HEX_LINE_BYTES,
+                            dump->folds && !ends),
+              dump->stream);
     }
 }
 
@@ -132,6 +98,7 @@ static bool run_dump(struct shell *shell, const struct call *call)
                         .layout = classic ? course_layout(fatsh_volume_type(mount->volume))
                                           : &USUAL_LAYOUT,
                         .folds = shell->out->terminal && !classic};
+    dump.lines.layout = &dump.layout->lines;
     const bool shifted = dump.layout->counts_header && has_header(mount->volume);
     const uint64_t end = first + (call->count > 1 ? call->operands[1].number : 1);
     if (first > 0)

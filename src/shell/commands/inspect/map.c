@@ -82,7 +82,7 @@ static bool map_path(struct shell *shell, const struct value *path)
         uint32_t block_size = fatsh_volume_block_size(volume);
         uint64_t blocks = divide_up(table.bytes, block_size);
         fprintf(shell->out->stream, "%" PRIu64 " block%s of %s in %" PRIu64 " run%s\n", blocks,
-                plural_ending(blocks), figure_size(block_size).text, table.runs,
+                plural_ending(blocks), figure_size(block_size, SIZE_IN_TABLE).text, table.runs,
                 plural_ending(table.runs));
     }
     return shell_ok(shell, status);
@@ -230,7 +230,7 @@ static void print_cells(struct output *out, const struct picture *picture, size_
             fputc('\n', out->stream);
     }
     fprintf(out->stream, "\nEach mark is %s, and each row starts at the sector on its left.\n",
-            figure_size(picture->cell_size).text);
+            figure_size(picture->cell_size, SIZE_IN_TABLE).text);
 }
 
 static void add_files_to_legend(struct grid *grid, const struct picture *picture)
@@ -239,7 +239,7 @@ static void add_files_to_legend(struct grid *grid, const struct picture *picture
         const struct marked_file *file = &picture->marked[i];
         char *runs = file->runs > 1 ? xformat("in %" PRIu64 " runs", file->runs) : xstrdup("");
         grid_add_coloured(grid, file_colour(i), (char[]){FILE_MARKS[i], '\0'});
-        grid_add_field(grid, file->path, figure_size(file->bytes).text);
+        grid_add_field(grid, file->path, figure_size(file->bytes, SIZE_IN_TABLE).text);
         grid_add(grid, runs);
         free(runs);
     }
@@ -258,7 +258,7 @@ static void print_legend(struct output *out, const struct picture *picture)
             continue;
         }
         grid_add_coloured(&grid, style->colour, (char[]){style->mark, '\0'});
-        grid_add_field(&grid, style->name, figure_size(bytes).text);
+        grid_add_field(&grid, style->name, figure_size(bytes, SIZE_IN_TABLE).text);
         bool may_be_partial = use == FATSH_USE_FILE && picture->cell_size > picture->block_size;
         grid_add(&grid, may_be_partial ? "(+ where most of the mark is free)" : "");
     }
@@ -267,7 +267,8 @@ static void print_legend(struct output *out, const struct picture *picture)
     fprintf(out->stream, "Fragmentation: %.1f%% (%" PRIu64 " of %" PRIu64 " file%s in pieces)\n",
             share * 100, picture->split_files, picture->files, plural_ending(picture->files));
     fprintf(out->stream, "Free space: %" PRIu64 " run%s, the longest %s\n", picture->free_runs,
-            plural_ending(picture->free_runs), figure_size(picture->longest_free_run).text);
+            plural_ending(picture->free_runs),
+            figure_size(picture->longest_free_run, SIZE_IN_TABLE).text);
 }
 
 /* A power of two, which keeps the numbers in the margin round. */

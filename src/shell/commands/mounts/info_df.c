@@ -31,7 +31,7 @@ static void add_fact(struct grid *grid, const fatsh_facts *facts, const char *ke
     const char *text = fatsh_facts_text(facts, key);
     uint64_t number = fatsh_facts_number(facts, key);
     struct figure figure =
-        strstr(key, "_bytes") ? figure_exact_size(number) : figure_number(number);
+        strstr(key, "_bytes") ? figure_size(number, SIZE_EXACT) : figure_number(number);
     char *value = xformat("%s%s", text ? text : figure.text,
                           strcmp(key, ROOM_KEY) == 0 ? ", which resize max would add" : "");
     grid_add(grid, value);
@@ -88,7 +88,7 @@ static void add_space_row(struct grid *grid, const struct mount *mount, const fa
     grid_add(grid, fatsh_volume_type(mount->volume));
     for (size_t i = 0; i < COUNT_OF(SPACE_KEYS); i++) {
         uint64_t bytes = fatsh_facts_number(facts, SPACE_KEYS[i]);
-        grid_add(grid, (human ? figure_short_size(bytes) : figure_number(bytes / 1024)).text);
+        grid_add(grid, (human ? figure_size(bytes, SIZE_SHORT) : figure_number(bytes / 1024)).text);
     }
     uint64_t total = fatsh_facts_number(facts, "total_bytes");
     uint64_t used = fatsh_facts_number(facts, "used_bytes");
@@ -117,10 +117,10 @@ static void mention_room(struct shell *shell, const struct mount *mount, const f
     const unsigned partition = fatsh_volume_partition(mount->volume);
     if (room > 0 && partition > 0)
         shell_say(shell, "%s: %s lie behind the volume in partition %u; resize max takes them",
-                  mount->spec.image, figure_size(room).text, partition);
+                  mount->spec.image, figure_size(room, SIZE_IN_TABLE).text, partition);
     else if (room > 0)
         shell_say(shell, "%s: %s lie behind the volume; resize max takes them", mount->spec.image,
-                  figure_size(room).text);
+                  figure_size(room, SIZE_IN_TABLE).text);
 }
 
 static bool run_df(struct shell *shell, const struct call *call)

@@ -24,7 +24,7 @@ static void add_partition_row(void *user, const fatsh_facts *partition)
     grid_add(grid, figure_number(fatsh_facts_number(partition, "number")).text);
     grid_add(grid, fatsh_facts_number(partition, "bootable") ? "*" : "-");
     grid_add(grid, figure_number(fatsh_facts_number(partition, "start")).text);
-    grid_add(grid, figure_size(fatsh_facts_number(partition, "size")).text);
+    grid_add(grid, figure_size(fatsh_facts_number(partition, "size"), SIZE_IN_TABLE).text);
     for (size_t i = 0; i < COUNT_OF(TEXTS); i++) {
         const char *text = fatsh_facts_text(partition, TEXTS[i]);
         grid_add(grid, *text ? text : "-");

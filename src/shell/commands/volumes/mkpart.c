@@ -65,7 +65,7 @@ static bool read_piped_contents(struct shell *shell, const struct call *call,
     if (size == 0)
         return shell_fail(shell, "%s: the input is empty", given->text);
     return size <= limit || shell_fail(shell, "%s: the input is larger than the partition's %s",
-                                       given->text, figure_size(limit).text);
+                                       given->text, figure_size(limit, SIZE_IN_TABLE).text);
 }
 
 static char *partition_number(const fatsh_volume *volume)
