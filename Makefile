@@ -51,7 +51,7 @@ STORE_OPEN ?= src/store/open.c
 LIBRARY_OBJECTS := $(call objects,$(STORE_OPEN) $(filter-out src/store/open.c $(PROGRAM_HOST_SOURCES), \
 	$(call sources,src/base) $(HOST_SOURCES) \
 	$(call sources,src/store src/disk src/table src/fs src/volume src/ops)))
-SHELL_OBJECTS := $(call objects,$(filter-out src/shell/manual/%,$(call sources,src/cli src/shell)))
+SHELL_OBJECTS := $(call objects,$(filter-out src/shell/manual/%,$(call sources,src/frontend src/shell)))
 
 .DELETE_ON_ERROR:
 .SECONDARY:

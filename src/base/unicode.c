@@ -3,19 +3,31 @@
 
 #include "base/bytes.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <utf8proc.h>
 
 enum { HIGH_SURROGATE = 0xD800, LOW_SURROGATE = 0xDC00, SURROGATES = 0x400, ASTRAL = 0x10000 };
 
+size_t character_at(const char *text, size_t length, int32_t *character)
+{
+    assert(length > 0);
+    *character = (uint8_t)text[0];
+    if (*character < 0x80)
+        return 1;
+    const utf8proc_ssize_t used =
+        utf8proc_iterate((const uint8_t *)text, (utf8proc_ssize_t)length, character);
+    if (used > 0)
+        return (size_t)used;
+    *character = NOT_UTF8;
+    return 1;
+}
+
 int32_t utf8_next(const char **text)
 {
-    const uint8_t *bytes = (const uint8_t *)*text;
-    int32_t character = bytes[0];
-    const utf8proc_ssize_t length =
-        character < 0x80 ? 1 : utf8proc_iterate(bytes, (ptrdiff_t)strnlen(*text, 4), &character);
-    *text += MAX(length, 1);
-    return length > 0 ? character : -1;
+    int32_t character;
+    *text += character_at(*text, **text & 0x80 ? strnlen(*text, 4) : 1, &character);
+    return character;
 }
 
 char *utf8_put_wide(char *out, uint32_t character)

@@ -5,9 +5,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { REPLACEMENT_CHARACTER = 0xFFFD };
+enum { NOT_UTF8 = -1, REPLACEMENT_CHARACTER = 0xFFFD };
 
-/* Decodes one character and steps past it. A malformed byte gives -1. */
+/* Decodes the first character of a text that is not empty, and returns its length in bytes. A
+ * malformed byte gives NOT_UTF8 and a length of 1. */
+size_t character_at(const char *text, size_t length, int32_t *character);
+
+/* The same for a text that ends in a NUL. It returns the character, and steps past it. */
 int32_t utf8_next(const char **text);
 
 /* The part of utf8_put() for characters beyond ASCII. */

@@ -1,8 +1,8 @@
 /* Looks things up in the command table. */
 #include "shell/command.h"
 
-#include "cli/alloc.h"
 #include "fatsh.h"
+#include "frontend/alloc.h"
 
 #include <stdlib.h>
 #include <string.h>

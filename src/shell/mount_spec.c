@@ -1,8 +1,8 @@
 /* Builds and compares mount specifications, and turns them into the library's options. */
 #include "shell/mount_spec.h"
 
-#include "cli/alloc.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/alloc.h"
 #include "host/status.h"
 
 #include <stdlib.h>

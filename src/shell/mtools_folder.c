@@ -2,7 +2,7 @@
  * folder, under any prefix, in a staged installation and in one that was moved. */
 #include "shell/mtools_folder.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "host/path.h"
 #include "host/process.h"
 

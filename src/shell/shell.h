@@ -5,8 +5,8 @@
  * through output/. To add a command, start with command.h. */
 #pragma once
 
-#include "cli/alloc.h"
 #include "fatsh.h"
+#include "frontend/alloc.h"
 #include "shell/mount_spec.h"
 #include "shell/output/output.h"
 #include "shell/parse/arguments.h"

@@ -2,7 +2,7 @@
  */
 #include "shell/undo.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "shell/descriptors.h"
 #include "shell/paths.h"
 

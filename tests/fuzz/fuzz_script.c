@@ -1,5 +1,5 @@
 /* Fuzzes the script decoder and the lexer. How the bytes arrive must not change the lines. */
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 #include "shell/parse/lexer.h"
 
 #include <assert.h>

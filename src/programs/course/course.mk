@@ -13,9 +13,9 @@ $(BUILD)/libfatsh.a $(SHARED_LIBRARY): $(BUILD)/obj/jdisk.o
 
 # The programs escape text and read numbers as the shell does. Each takes only what it calls.
 $(BUILD)/obj/course.a: $(call objects,$(filter-out %/jdisk.c,$(sort $(wildcard src/programs/course/*.c))) \
-		$(call sources,src/cli))
+		$(call sources,src/frontend))
 	$(ARCHIVE)
 
 $(COURSE_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/src/programs/course/main/%.o $(BUILD)/obj/course.a \
-		$(BUILD)/libfatsh.a
+		$(BUILD)/libfatsh.a $(BUILD)/obj/common.a
 	$(LINK) $^ $(LIBRARY_LIBS)

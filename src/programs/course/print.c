@@ -1,7 +1,7 @@
 /* Printing for the course programs, with the shell's rules for what a terminal may be sent. */
 #include "programs/course/print.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 
 #include <signal.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
  * university assignments on file systems. Each has its main() in main/. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <errno.h>
 #include <stdbool.h>

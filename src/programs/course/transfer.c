@@ -2,7 +2,7 @@
  * failure. */
 #include "programs/course/transfer.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 #include "jdisk.h"
 #include "programs/course/print.h"
 #include "programs/course/session.h"

@@ -1,7 +1,7 @@
 /* Prints messages and names for the mtools programs. */
 #include "programs/mtools/message.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "host/terminal.h"
 
 #include <errno.h>

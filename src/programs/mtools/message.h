@@ -2,7 +2,7 @@
  * its control characters. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 /* Sets the name that each message starts with. */
 void report_as(const char *name);

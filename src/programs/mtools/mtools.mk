@@ -8,12 +8,12 @@ MTOOLS_OBJECTS := $(call objects,$(call sources,src/programs/mtools))
 all: $(BUILD)/mtools/mtools $(MTOOLS_LINKS)
 
 # Binding all symbols at the start is faster for so few.
-$(BUILD)/mtools/mtools: $(MTOOLS_OBJECTS) $(BUILD)/obj/cli.a $(BUILD)/libfatsh.a \
+$(BUILD)/mtools/mtools: $(MTOOLS_OBJECTS) $(BUILD)/obj/frontend.a $(BUILD)/libfatsh.a \
 		$(BUILD)/obj/common.a
 	@mkdir -p $(@D)
 	$(LINK) -Wl,-z,now $^ $(PROGRAM_LIBS)
 
-$(BUILD)/obj/cli.a: $(call objects,$(call sources,src/cli))
+$(BUILD)/obj/frontend.a: $(call objects,$(call sources,src/frontend))
 	$(ARCHIVE)
 
 $(MTOOLS_LINKS): | $(BUILD)/mtools/mtools

@@ -2,7 +2,7 @@
  * pattern gave each letter, and takes `[!a]` and a lone `[` in other ways than mtools does. */
 #include "programs/mtools/wildcard.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 
 #include <stdlib.h>
 #include <string.h>

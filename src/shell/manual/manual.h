@@ -2,7 +2,7 @@
  * docs/commands.md, the manual page and the bash completion. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "shell/command.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* The commands and options that the shell suggests for each cause that the library names. */
 #include "shell/output/advice.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* Looks up and describes directory entries, for all the commands that show them. */
 #pragma once
 
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mounts.h"
 
 struct attribute {

@@ -1,7 +1,7 @@
 /* Prints the bytes of files in an image, a piece at a time: exact, or escaped on a terminal. */
 #include "shell/output/file_contents.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "shell/mounts.h"
 #include "shell/output/progress.h"
 #include "shell/paths.h"

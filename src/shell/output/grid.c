@@ -1,7 +1,7 @@
 /* Lines up cells of text in columns, by their width on the screen. */
 #include "shell/output/grid.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <assert.h>
 #include <stdlib.h>

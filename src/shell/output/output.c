@@ -1,7 +1,7 @@
 /* Where results go: a stream that knows whether it is a terminal, and why a write to it failed. */
 #include "shell/output/output.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "host/program.h"
 #include "host/signals.h"
 #include "host/status.h"

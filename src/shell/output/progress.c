@@ -1,8 +1,8 @@
 /* The progress bar on standard error, for work that outlasts half a second. */
 #include "shell/output/progress.h"
 
-#include "cli/alloc.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/alloc.h"
 #include "host/system.h"
 #include "host/terminal.h"
 #include "shell/output/terminal.h"

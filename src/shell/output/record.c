@@ -1,7 +1,7 @@
 /* Results for programs: one JSON object a line. */
 #include "shell/output/record.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* "Did you mean": picks the candidate that is nearest to a mistyped word. */
 #include "shell/output/suggest.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <ctype.h>
 #include <stdbool.h>

@@ -1,7 +1,7 @@
 /* Describes a command from its row of the table. */
 #include "shell/output/usage.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,9 +3,9 @@
  * getopt_long() would lose what was quoted, and knows neither `attrib +r` nor `seek 3 -1 end`. */
 #include "shell/parse/arguments.h"
 
-#include "cli/alloc.h"
-#include "cli/display.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/alloc.h"
+#include "frontend/display.h"
 #include "shell/deleted_mounts.h"
 #include "shell/output/suggest.h"
 #include "shell/output/usage.h"

@@ -2,7 +2,7 @@
  * command's description. The result is a `struct call`, which the command's handler reads. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "shell/command.h"
 #include "shell/parse/lexer.h"
 

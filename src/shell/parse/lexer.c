@@ -1,8 +1,8 @@
 /* Splits one line into statements and words. It touches nothing but its arguments. */
 #include "shell/parse/lexer.h"
 
-#include "cli/display.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/display.h"
 
 #include <assert.h>
 #include <stdlib.h>

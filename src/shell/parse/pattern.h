@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/pattern.h"
-#include "cli/alloc.h"
 #include "fatsh.h"
+#include "frontend/alloc.h"
 #include "shell/parse/lexer.h"
 
 /* Returns the rules by which a volume's names match, or the host's if it is NULL. */

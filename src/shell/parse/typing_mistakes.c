@@ -1,7 +1,7 @@
 /* Finds syntax of sh that this shell takes literally, and non-breaking spaces. */
 #include "shell/parse/typing_mistakes.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "host/status.h"
 #include "shell/paths.h"
 

@@ -1,7 +1,7 @@
 /* What may stand in the word being typed, going by the command table. */
 #include "shell/prompt/candidates.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 #include "host/folder.h"
 #include "host/status.h"
 #include "shell/deleted_mounts.h"

@@ -1,7 +1,7 @@
 /* Tab completion: finds the word at the cursor, and quotes the text that is to replace it. */
 #include "shell/prompt/completion.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "shell/parse/typing_mistakes.h"
 #include "shell/prompt/candidates.h"
 #include "shell/prompt/host_word.h"

@@ -1,7 +1,7 @@
 /* The line that introduces a volume to someone at the prompt. */
 #include "shell/prompt/greeting.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* The lines typed at the prompt, kept between runs. */
 #include "shell/prompt/history.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "host/folder.h"
 #include "shell/prompt/readline_library.h"
 

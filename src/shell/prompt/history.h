@@ -1,7 +1,7 @@
 /* The lines typed at the prompt, kept between runs. A history that cannot be saved is no error. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <stdbool.h>
 

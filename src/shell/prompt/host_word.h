@@ -1,7 +1,7 @@
 /* Reads and writes one word of a host command by the rules of sh, for Tab completion. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "shell/parse/lexer.h"
 
 /* Finds the last word in the text from `start` to `length`, and resolves its quotes. Returns the

@@ -1,7 +1,7 @@
 /* The interactive shell of `fatsh -i`. It needs no readline, and leaves the history file alone. */
 #include "shell/prompt/piped_prompt.h"
 
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 #include "host/file.h"
 #include "host/signals.h"
 #include "shell/mounts.h"

@@ -1,7 +1,7 @@
 /* The interactive shell, on GNU readline. */
 #include "shell/prompt/prompt.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "host/file.h"
 #include "host/signals.h"
 #include "shell/output/grid.h"

@@ -1,7 +1,7 @@
 /* The text of the prompt: the mount, its working directory and any open transaction. */
 #include "shell/prompt/prompt_text.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "shell/mounts.h"
 #include "shell/prompt/readline_library.h"
 

@@ -1,7 +1,7 @@
 /* Decides whether a line of a script goes on in the next one. */
 #include "shell/script/continuation.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "shell/parse/lexer.h"
 
 #include <stdlib.h>

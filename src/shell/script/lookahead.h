@@ -6,7 +6,7 @@
  * reader took it first. */
 #pragma once
 
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 #include "shell/shell.h"
 
 enum lock_time {

@@ -1,7 +1,7 @@
 /* Data that comes through a pipe, and reading it before the image is locked. */
 #include "shell/script/piped_input.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 #include "host/path.h"
 #include "host/program.h"
 #include "host/scratch.h"

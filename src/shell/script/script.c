@@ -1,7 +1,7 @@
 /* Runs scripts line by line. */
 #include "shell/script/script.h"
 
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 #include "host/file.h"
 #include "host/signals.h"
 #include "shell/execute.h"

@@ -1,8 +1,6 @@
 /* The spooling of a pipe into a temporary file, so that its writer can finish. */
 #pragma once
 
-#include "cli/spool_file.h"
-
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>

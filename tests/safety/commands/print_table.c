@@ -1,5 +1,5 @@
 /* Prints the shell's command table as JSON, one command a line, for test_commands.py. */
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "shell/command.h"
 
 #include <jansson.h>

@@ -1,5 +1,5 @@
 /* The lexer: a line in, statements or an error out. */
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "shell/parse/lexer.h"
 
 #include <setjmp.h>

@@ -1,5 +1,5 @@
 /* The script decoder gives the same lines however the bytes are saved, and however they arrive. */
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 
 #include <setjmp.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* The shell's small text helpers: sizes, escaping, widths, suggestions and the progress bar. */
-#include "cli/display.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/display.h"
 #include "shell/output/progress.h"
 #include "shell/output/suggest.h"
 

@@ -1,5 +1,5 @@
 /* FAT: format a jdisk, import to it, export from it and report on it. */
-#include "cli/jdisk_report.h"
+#include "frontend/jdisk_report.h"
 #include "programs/course/print.h"
 #include "programs/course/session.h"
 #include "programs/course/transfer.h"

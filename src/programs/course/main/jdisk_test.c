@@ -1,5 +1,5 @@
 /* jdisk_test: make a disk, and read or write any of its bytes through jdisk.h. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "jdisk.h"
 #include "programs/course/print.h"
 

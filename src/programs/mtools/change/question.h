@@ -2,7 +2,7 @@
  * terminal, whatever the standard streams are. */
 #pragma once
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <stdbool.h>
 

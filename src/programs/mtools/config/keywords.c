@@ -1,7 +1,7 @@
 /* Says what each keyword of the configuration sets, and reads the values. */
 #include "programs/mtools/config/keywords.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -6,7 +6,7 @@
  * A line end is white space like any other, and case matters only in values. */
 #include "programs/mtools/config/keywords.h"
 
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 
 #include <ctype.h>
 #include <stdlib.h>

@@ -3,7 +3,7 @@
  * The reader of a pipe may change the image before it has read everything, as a loop over the lines
  * of a file does. It would wait for our lock while we waited for it to read. So the bytes for a
  * pipe are held back until the image has been let go. */
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "programs/mtools/copy/copy.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Stores labels as mtools does, and reads serial numbers. */
 #include "programs/mtools/disk/label.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 #include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 

@@ -1,7 +1,7 @@
 /* Chooses the geometry, the type and the sizes of a new FAT volume as mtools does. */
 #include "programs/mtools/disk/layout.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
 #include <assert.h>
 

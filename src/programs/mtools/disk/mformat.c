@@ -1,5 +1,5 @@
 /* mformat makes a FAT volume in an image, in a partition or at an offset. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "host/status.h"
 #include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/disk/label.h"

@@ -1,5 +1,5 @@
 /* mlabel shows and changes a volume's label and serial number. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "host/system.h"
 #include "programs/mtools/disk/label.h"
 #include "programs/mtools/disk/sectors.h"

@@ -1,7 +1,7 @@
 /* Prints the entries of mdir's listings. Scripts parse them, so each space is as mtools has it. */
 #include "programs/mtools/list/row.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "programs/mtools/message.h"
 
 #include <inttypes.h>

@@ -1,5 +1,5 @@
 /* The du command, which adds up the space that the files below a directory take. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/output/entry_text.h"
 
 #include <stdlib.h>

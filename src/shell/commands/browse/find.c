@@ -1,5 +1,5 @@
 /* The find command, which prints the paths below a directory that match a name, type or size. */
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "shell/deleted_mounts.h"
 #include "shell/output/entry_text.h"
 #include "shell/output/record.h"

@@ -1,5 +1,5 @@
 /* The grep command, which prints the lines of files that match a regular expression. */
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "shell/output/entry_text.h"
 #include "shell/output/file_contents.h"
 #include "shell/output/record.h"

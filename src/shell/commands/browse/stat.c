@@ -1,5 +1,5 @@
 /* The stat command, which shows all that a directory entry stores about a file. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/output/entry_text.h"
 #include "shell/output/grid.h"
 #include "shell/output/record.h"

@@ -1,5 +1,5 @@
 /* The tree command, which draws a directory and everything below it. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/output/entry_text.h"
 
 #include <stdlib.h>

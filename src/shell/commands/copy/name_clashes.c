@@ -2,8 +2,8 @@
  * lists every file with its destination, sorts the list, and compares neighbours. */
 #include "shell/commands/copy/name_clashes.h"
 
+#include "host/signals.h"
 #include "shell/paths.h"
-#include "shell/signals.h"
 
 #include <assert.h>
 #include <stdlib.h>

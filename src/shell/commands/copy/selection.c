@@ -2,9 +2,9 @@
  * questions of -i. */
 #include "shell/commands/copy/selection.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
+#include "host/signals.h"
 #include "shell/output/progress.h"
-#include "shell/signals.h"
 
 #include <stdio.h>
 #include <stdlib.h>

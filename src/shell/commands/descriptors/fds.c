@@ -1,5 +1,5 @@
 /* The fds command, which lists the open files. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/descriptors.h"
 #include "shell/output/grid.h"
 

@@ -1,5 +1,5 @@
 /* The read, write and seek commands, which work on a file that `open` has opened. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/descriptors.h"
 #include "shell/output/file_contents.h"
 

@@ -1,5 +1,5 @@
 /* The explain command, which shows a sector or a file's entries field by field. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/output/record.h"
 #include "shell/paths.h"
 

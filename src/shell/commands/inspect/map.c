@@ -1,5 +1,5 @@
 /* The map command, which lists where a file's bytes are, or draws a picture of the whole volume. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mounts.h"
 #include "shell/output/grid.h"
 #include "shell/output/record.h"
@@ -28,11 +28,6 @@ static const struct use_style {
 static const char FILE_MARKS[] = "abcdefghijklmnopqrstuvwxyzABCEFGHIJKLNOPQRSTUVWXYZ0123456789";
 enum { MARKED_FILES = sizeof FILE_MARKS - 1 };
 static const enum colour FILE_COLOURS[] = {COLOUR_GREEN, COLOUR_MAGENTA, COLOUR_CYAN};
-
-static uint64_t divide_up(uint64_t number, uint64_t divisor)
-{
-    return number / divisor + (number % divisor != 0);
-}
 
 struct run_table {
     struct grid grid;

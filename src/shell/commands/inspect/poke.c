@@ -1,5 +1,5 @@
 /* The poke command, which changes bytes in a sector. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/commands/inspect/sector_operands.h"
 
 #include <stdlib.h>

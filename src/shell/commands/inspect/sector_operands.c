@@ -1,7 +1,7 @@
 /* What the commands that take a sector or an offset share. */
 #include "shell/commands/inspect/sector_operands.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* import, export and report, for volumes whose files are known by their first sector. */
-#include "cli/jdisk_report.h"
+#include "frontend/jdisk_report.h"
 #include "shell/mounts.h"
 #include "shell/script/piped_input.h"
 

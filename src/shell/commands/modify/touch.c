@@ -1,5 +1,5 @@
 /* The touch command, which sets a file's modification time, and makes the file if it is missing. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/commands/copy/selection.h"
 #include "shell/mounts.h"
 

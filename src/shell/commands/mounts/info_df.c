@@ -1,5 +1,5 @@
 /* The info and df commands, which describe a volume's layout and its free space. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mount_operand.h"
 #include "shell/output/grid.h"
 #include "shell/output/record.h"

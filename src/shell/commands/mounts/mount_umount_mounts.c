@@ -1,5 +1,5 @@
 /* The mount, umount and mounts commands, which open, close and list the mounted volumes. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mount_operand.h"
 #include "shell/output/grid.h"
 #include "shell/prompt/greeting.h"

@@ -1,6 +1,6 @@
 /* The parts command, which lists the partitions of an image. */
-#include "cli/alloc.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/alloc.h"
 #include "shell/mounts.h"
 #include "shell/output/grid.h"
 #include "shell/output/record.h"

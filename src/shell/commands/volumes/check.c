@@ -1,5 +1,5 @@
 /* The check command, which prints the damage that the library finds, and can have it repaired. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mount_operand.h"
 #include "shell/output/record.h"
 

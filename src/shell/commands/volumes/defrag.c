@@ -1,6 +1,6 @@
 /* The defrag command, which makes each file one run of blocks. */
-#include "cli/alloc.h"
-#include "cli/units.h"
+#include "base/units.h"
+#include "frontend/alloc.h"
 #include "shell/mounts.h"
 #include "shell/output/record.h"
 

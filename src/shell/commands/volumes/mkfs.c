@@ -1,7 +1,7 @@
 /* The mkfs command, which formats an image and mounts the new volume in place of any that was
  * mounted there. */
 #include "shell/commands/volumes/mkfs.h"
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/commands/copy/selection.h"
 #include "shell/paths.h"
 #include "shell/prompt/greeting.h"

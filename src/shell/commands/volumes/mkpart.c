@@ -1,5 +1,5 @@
 /* The mkpart command, which adds a partition to an image and mounts it. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/commands/copy/selection.h"
 #include "shell/commands/volumes/mkfs.h"
 #include "shell/paths.h"

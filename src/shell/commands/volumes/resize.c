@@ -1,5 +1,5 @@
 /* The resize command, which gives the current volume another size. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mount_operand.h"
 
 #include <ctype.h>

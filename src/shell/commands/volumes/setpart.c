@@ -1,5 +1,5 @@
 /* The setpart command, which changes or removes an entry of an MBR. */
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/mounts.h"
 
 #include <inttypes.h>

@@ -1,26 +1,11 @@
 /* UTF-8 as a terminal shows it: which characters are safe, and how wide they are. */
-#include "cli/display.h"
+#include "frontend/display.h"
 
-#include <assert.h>
 #include <locale.h>
 #include <string.h>
 #include <utf8proc.h>
 
 enum { MAX_CHARACTER_BYTES = 4 };
-
-size_t character_at(const char *text, size_t length, int32_t *character)
-{
-    assert(length > 0);
-    *character = (unsigned char)text[0];
-    if (*character < 0x80)
-        return 1;
-    utf8proc_ssize_t used =
-        utf8proc_iterate((const utf8proc_uint8_t *)text, (utf8proc_ssize_t)length, character);
-    if (used > 0)
-        return (size_t)used;
-    *character = NOT_UTF8;
-    return 1;
-}
 
 bool character_is_safe(int32_t character)
 {

@@ -1,5 +1,5 @@
 /* Turns a text's bytes, however they were saved, into lines of UTF-8. */
-#include "cli/decoder.h"
+#include "frontend/decoder.h"
 
 #include <assert.h>
 #include <stdlib.h>

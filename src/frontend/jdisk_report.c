@@ -1,8 +1,8 @@
 /* A jdisk's report, for the program FAT and for the shell. The course grades disks by it, so it
  * judges the raw table by the course's own tests, in the course's words. */
-#include "cli/jdisk_report.h"
+#include "frontend/jdisk_report.h"
 
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "jdisk.h"
 
 #include <stdlib.h>

@@ -1,28 +1,16 @@
 /* Memory allocation that ends the program instead of failing, a growing string, and a list of
  * strings. */
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 
-#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
-
-void use_one_heap(void)
-{
-#ifdef __GLIBC__
-    enum { STEP = 8 << 20 };
-    mallopt(M_MMAP_THRESHOLD, STEP);
-    mallopt(M_TOP_PAD, STEP);
-    mallopt(M_TRIM_THRESHOLD, 8 * STEP);
-#endif
-}
 
 void *allocated(void *memory)
 {
     if (!memory) {
         fputs("fatsh: out of memory\n", stderr);
-        _exit(EXIT_FAILURE);
+        _Exit(EXIT_FAILURE);
     }
     return memory;
 }

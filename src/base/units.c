@@ -1,7 +1,7 @@
 /* Numbers, sizes and times, to and from text. */
-#include "cli/units.h"
+#include "base/units.h"
 
-#include "cli/alloc.h"
+#include "base/bytes.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -66,10 +66,16 @@ bool read_serial(const char *text, uint64_t *serial)
     if (strncasecmp(text, "0x", 2) == 0)
         text += 2;
     bool halves = strlen(text) == 9 && text[4] == '-';
-    char *digits = halves ? xformat("0x%.4s%s", text, text + 5) : xformat("0x%s", text);
-    bool ok = read_number(digits, serial) && *serial <= UINT32_MAX;
-    free(digits);
-    return ok;
+    *serial = 0;
+    for (const char *at = text; *at; at++) {
+        if (halves && at == text + 4)
+            continue;
+        const int digit = hex_digit(*at);
+        if (digit < 0 || *serial > UINT32_MAX >> 4)
+            return false;
+        *serial = *serial << 4 | (uint64_t)digit;
+    }
+    return *text != '\0';
 }
 
 bool read_hex_byte(const char *text, uint8_t *byte)
