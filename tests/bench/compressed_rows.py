@@ -1,7 +1,9 @@
 """The rows of bench.py that time reading one small file of an .img.xz against testing it with xz."""
 import lzma
+import os
 import random
 import shutil
+import tty
 from functools import partial
 from pathlib import Path
 
@@ -65,16 +67,20 @@ def small_file(fatsh, table, indexed, kind, peer=False):
     if peer:
         return Side([[shutil.which("xz"), "-t", "-T1", image]])
 
+    # Anywhere but on a terminal, cat waits for the checksum, and so takes as long as xz does.
+    screen, terminal = os.openpty()
+    tty.setraw(terminal)
+
     def verify():
-        if Path("output.txt").read_bytes() != CONFIG:
+        if os.read(screen, 2 * len(CONFIG)) != CONFIG:
             raise SystemExit(f"wrong result: config.txt of {image}")
 
-    return Side([[fatsh, image, "cat", "config.txt"]], verify=verify)
+    return Side([[fatsh, image, "cat", "config.txt"]], verify=verify, output=os.ttyname(terminal))
 
 
 def against_peers(fatsh):
     return [
-        ("cat of a small file in a 600 MiB .img.xz of one block, MBR", "xz -t", 0.10, 3,
+        ("cat to a terminal of a small file in a 600 MiB .img.xz of one block, MBR", "xz -t", 0.10, 3,
          partial(small_file, fatsh, "dos", False)),
         ("the same with blocks of 24 MiB, GPT", "xz -t", 0.10, 3, partial(small_file, fatsh, "gpt", True)),
     ]

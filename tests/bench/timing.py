@@ -32,7 +32,7 @@ class Side:
 
     def time(self, prefix):
         commands = [[*prefix, *map(str, command)] for command in self.commands]
-        with open(self.output, "wb") as output:
+        with open(self.output, "wb", opener=lambda path, flags: os.open(path, flags | os.O_NOCTTY, 0o666)) as output:
             actions = [(os.POSIX_SPAWN_DUP2, output.fileno(), 1)]
             start = time.perf_counter()
             for command in commands:
