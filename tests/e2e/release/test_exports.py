@@ -28,6 +28,23 @@ class Exports(Case):
     def test_the_first_node_is_the_first_release(self):
         self.assertEqual(version_nodes()["FATSH_1.0"], declared(ROOT / "tests/released/include"))
 
+    def test_the_second_node_is_what_the_second_release_added(self):
+        added = declared(ROOT / "tests/released/1.1/include") - declared(ROOT / "tests/released/include")
+        self.assertEqual(version_nodes()["FATSH_1.1"], added)
+
+    def test_the_constants_of_the_second_release_keep_their_values(self):
+        text = re.sub(r"/\*.*?\*/", "", (ROOT / "tests/released/1.1/include/fatsh.h").read_text(), flags=re.S)
+        names = [name for body in re.findall(r"\benum\b[^{;(]*\{(.*?)\}", text, re.S)
+                 for name in re.findall(r"\bFATSH_\w+", body)]
+        self.assertIn("FATSH_OPTION_BARE_ALIASES", names)
+        prints = "".join(f'printf("{name} %d\\n", {name});\n' for name in names)
+        source = self.write("values.c", f"#include <fatsh.h>\n#include <stdio.h>\nint main(void) {{\n{prints}}}\n")
+        values = []
+        for folder in "tests/released/1.1/include", "include":
+            self.tool("cc", f"-I{ROOT / folder}", source)
+            values.append(self.tool("./a.out").out)
+        self.assertEqual(*values)
+
     def test_the_static_library_shows_only_declared_functions(self):
         self.assertEqual(self.global_names(BUILD / "libfatsh.a"), declared(ROOT / "include"))
 
