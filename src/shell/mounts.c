@@ -206,9 +206,25 @@ void mounts_report_launch(struct shell *shell)
     }
 }
 
+/* What the user gave may no longer lead to the volume. A resize can have changed its type, `label`
+ * the name of its partition, mkpart the number of volumes, and a poke whether it mounts at all. */
+static void note_how_to_reopen(struct mount *mount)
+{
+    struct mount_spec *spec = &mount->reopening;
+    const unsigned partition = fatsh_volume_partition(mount->volume);
+    mount_spec_free(spec);
+    *spec = mount_spec_copy(&mount->spec);
+    spec->raw |= mount_has(mount, FATSH_TRAIT_RAW);
+    if (!mount_has(mount, FATSH_TRAIT_RAW))
+        replace_string(&spec->type, xstrdup(fatsh_volume_type(mount->volume)));
+    if (partition > 0 && spec->offset == 0)
+        replace_string(&spec->partition, xstrdup(figure_number(partition).text));
+}
+
 static bool unmount(struct shell *shell, struct mount *mount)
 {
     assert(mount->volume);
+    note_how_to_reopen(mount);
     if (!shell_ok(shell, fatsh_unmount(mount->volume)))
         return false;
     mount->volume = NULL;
@@ -243,7 +259,8 @@ bool mount_close(struct shell *shell, struct mount *mount)
 bool mount_reopen(struct shell *shell, struct mount *mount)
 {
     assert(!mount->volume);
-    if (!shell_ok(shell, open_volume(shell, &mount->spec, &mount->volume)))
+    replace_string(&mount->reopening.image, xstrdup(mount->spec.image)); /* after an lcd */
+    if (!shell_ok(shell, open_volume(shell, &mount->reopening, &mount->volume)))
         return false;
     remove_mount(&shell->closed_mounts, mount);
     insert_mount(shell, mount);
@@ -273,6 +290,7 @@ void mounts_free(struct mount *first)
     for (struct mount *mount = first, *next; mount; mount = next) {
         next = mount->next;
         mount_spec_free(&mount->spec);
+        mount_spec_free(&mount->reopening);
         free(mount->name);
         free(mount->directory);
         free(mount->previous_directory);

@@ -8,6 +8,7 @@ struct mount {
     char *name;
     unsigned long serial; /* higher for each new mount, to tell those made since a savepoint */
     struct mount_spec spec;
+    struct mount_spec reopening; /* leads to the volume as it was when it was last closed */
     fatsh_volume *volume;        /* NULL while the mount is in the shell's `closed_mounts` */
     char *directory;             /* absolute, spelled as stored */
     char *previous_directory;    /* for `cd -`; may be NULL */

@@ -107,18 +107,22 @@ void shell_say(struct shell *shell, const char *format, ...)
     free(line.data);
 }
 
-static bool fail_interrupted(struct shell *shell)
+static const char INTERRUPTED[] = "interrupted";
+
+/* The library's message says more than that word only if a part of the work cannot be undone. */
+static bool fail_interrupted(struct shell *shell, const char *message)
 {
     if (terminal_is_capable(HOST_STDERR))
         fputs("\r\033[K", stderr); /* over the ^C that the terminal has echoed */
-    bool undone = shell->call && call_is_transacted(shell->call);
-    return shell_fail(shell, "interrupted%s", undone ? "; its changes are rolled back" : "");
+    bool undone =
+        shell->call && call_is_transacted(shell->call) && strcmp(message, INTERRUPTED) == 0;
+    return shell_fail(shell, "%s%s", message, undone ? "; its changes are rolled back" : "");
 }
 
 bool shell_host_ok(struct shell *shell, const char *path, int fault)
 {
     if (fault == EINTR && signals_pending())
-        return fail_interrupted(shell);
+        return fail_interrupted(shell, INTERRUPTED);
     return !fault || shell_fail(shell, "%s: %s", path, strerror(fault));
 }
 
@@ -127,7 +131,7 @@ bool shell_ok(struct shell *shell, fatsh_status status)
     if (status == FATSH_OK)
         return true;
     if (status == FATSH_E_CANCELLED)
-        return fail_interrupted(shell);
+        return fail_interrupted(shell, fatsh_message(shell->context));
     /* A copy, since looking for a hint calls the library again. */
     char *message = advice_append(shell->context, fatsh_message(shell->context));
     char *hint = status == FATSH_E_NOT_FOUND ? paths_hint(shell, message) : NULL;
@@ -141,7 +145,7 @@ bool shell_ok(struct shell *shell, fatsh_status status)
 
 bool shell_uninterrupted(struct shell *shell)
 {
-    return !signals_pending() || fail_interrupted(shell);
+    return !signals_pending() || fail_interrupted(shell, INTERRUPTED);
 }
 
 bool shell_output_stopped(const struct shell *shell)
