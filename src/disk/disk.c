@@ -67,6 +67,9 @@ void disk_restore_blank(struct disk *disk)
     if (!disk->was_blank || disk->image->broken)
         return;
     disk->was_blank = false;
+    /* What another program has written cannot be told from our own data. */
+    if (image_interference(disk->image) == INTERFERENCE_WRITE)
+        return;
     /* This is part of a rollback, whose own cause must stay in the message. */
     const struct env cause = *disk->env;
     /* What a table or another volume has released was never blank, nor written ahead. */
@@ -74,6 +77,7 @@ void disk_restore_blank(struct disk *disk)
     const uint64_t end = disk->start + disk->size;
     (void)zero_data(disk->image, disk->start, MIN(end, released.start));
     (void)zero_data(disk->image, MAX(disk->start, released.end), end);
+    image_note_own_writes(disk->image);
     *disk->env = cause;
 }
 

@@ -41,6 +41,7 @@ void image_close(struct image *image)
     host_close_if_open(&image->store.file);
     image_close(image->replaces);
     overlay_free(&image->pending);
+    free(image->given_path);
     free(image->path);
     free(image->name);
     free(image);
@@ -112,6 +113,23 @@ static fatsh_status open_file(struct image *image, bool write)
     return FATSH_OK;
 }
 
+/* A file that has been removed, or never had a name, can still be reached through a descriptor,
+ * such as /dev/fd/3. That is then its path. A pipe has no name either, and is refused as a pipe
+ * once it is open. */
+static fatsh_status find_path(struct image *image)
+{
+    free(image->path);
+    int fault = host_real_path(image->name, &image->path);
+    const enum host_kind kind = fault == ENOENT ? host_kind_of(image->name) : 0;
+    image->nameless = kind == HOST_REGULAR || kind == HOST_FIFO;
+    if (image->nameless) {
+        image->path = strdup(image->name);
+        fault = image->path ? 0 : ENOMEM;
+    }
+    image->pending.beside = image->path;
+    return image_fault(image, image->env, fault);
+}
+
 /* The container is identified before the lock is taken, since one that can only be read must not
  * keep other readers out. `*named` is the status of the file that has the name afterwards. */
 static fatsh_status identify_and_lock(struct image *image, bool write,
@@ -120,11 +138,14 @@ static fatsh_status identify_and_lock(struct image *image, bool write,
 {
     TRY(open_file(image, write));
     TRY(image_identify(image, &image->identity, request->container));
-    TRY(lock_acquire(image, image->writable ? LOCK_EXCLUSIVE : LOCK_SHARED, request->wait_ms));
-    TRY(image_fault(image, image->env, host_examine(image->path, named)));
-    /* While we waited, a format may have put a new file under the name, or rewritten this one. */
+    TRY(lock_acquire(image, request));
+    TRY(image_fault(image, image->env, host_examine(image->name, named)));
+    /* While we waited, the name may have come to lead to another file, or this one been rewritten.
+     */
     *replaced = !image_is_file(image, named);
-    if (*replaced || !host_was_modified(named, &image->identity))
+    if (*replaced)
+        return find_path(image);
+    if (!host_was_modified(named, &image->identity))
         return FATSH_OK;
     const struct store_kind *before = image->store.kind;
     TRY(image_identify(image, named, request->container));
@@ -155,7 +176,7 @@ static fatsh_status open_and_recover(struct image *image, struct image_request r
     /* Recovering in the file takes the exclusive lock. If other readers prevent that, recovering
      * in memory will do. */
     struct image_request at_once = request;
-    at_once.wait_ms = 0;
+    at_once.wait_ms = at_once.held.count = 0;
     const fatsh_status status = open_locked(image, true, &at_once);
     if (status == FATSH_E_CANCELLED)
         return status;
@@ -163,22 +184,6 @@ static fatsh_status open_and_recover(struct image *image, struct image_request r
         TRY(journal_recover(image));
     request.access = ACCESS_READ_ONLY;
     return open_and_recover(image, request);
-}
-
-/* A file that has been removed, or never had a name, can still be reached through a descriptor,
- * such as /dev/fd/3. That is then its path. A pipe has no name either, and is refused as a pipe
- * once it is open. */
-static fatsh_status find_path(struct image *image)
-{
-    int fault = host_real_path(image->name, &image->path);
-    const enum host_kind kind = fault == ENOENT ? host_kind_of(image->name) : 0;
-    image->nameless = kind == HOST_REGULAR || kind == HOST_FIFO;
-    if (image->nameless) {
-        image->path = strdup(image->name);
-        fault = image->path ? 0 : ENOMEM;
-    }
-    image->pending.beside = image->path;
-    return image_fault(image, image->env, fault);
 }
 
 fatsh_status image_open_as(struct env *env, const char *name, const struct image_request *request,
@@ -228,10 +233,11 @@ static fatsh_status reopen_for_writing(struct image *image)
     return FATSH_OK;
 }
 
-/* Repeats the recovery of an interrupted commit: in the file if the image is writable, and else
- * in the overlay. */
-static fatsh_status recover_again(struct image *image)
+fatsh_status image_recover_again(struct image *image)
 {
+    /* A journal under the name belongs to the file that has the name now. */
+    if (image->displaced)
+        return FATSH_OK;
     overlay_cut(&image->pending, 0);
     image_adopt_size(image, image->stored_size);
     const fatsh_status status = journal_recover(image);
@@ -239,8 +245,7 @@ static fatsh_status recover_again(struct image *image)
     return status;
 }
 
-/* Runs a step that gives no warning, and leaves the latest message as it is. */
-static fatsh_status run_quietly(struct image *image, fatsh_status (*step)(struct image *image))
+fatsh_status image_run_quietly(struct image *image, fatsh_status (*step)(struct image *image))
 {
     struct env quiet = {0};
     struct env *env = image->env;
@@ -250,7 +255,7 @@ static fatsh_status run_quietly(struct image *image, fatsh_status (*step)(struct
     return status;
 }
 
-fatsh_status image_upgrade(struct image *image, uint64_t wait_ms)
+fatsh_status image_upgrade(struct image *image, const struct image_request *request)
 {
     assert(!image->writable);
     if (store_kind_is_read_only(image->store.kind))
@@ -258,17 +263,18 @@ fatsh_status image_upgrade(struct image *image, uint64_t wait_ms)
     TRY(reopen_for_writing(image));
     if (image->write_denied)
         return FATSH_OK;
-    TRY(lock_upgrade(image, wait_ms));
+    TRY(lock_upgrade(image, request));
+    (void)image_interference(image);
     image->writable = true;
     fatsh_status status =
         image_is_device(image) ? refuse_mounted_device(image) : image_reopen_store(image);
     if (status == FATSH_OK)
-        status = recover_again(image);
+        status = image_recover_again(image);
     if (status != FATSH_OK) {
         /* The image goes back to being read, and the message of the first failure is kept. */
         image->broken = false;
         image_downgrade(image);
-        image->broken = image->broken || run_quietly(image, recover_again) != FATSH_OK;
+        image->broken = image->broken || image_run_quietly(image, image_recover_again) != FATSH_OK;
     }
     return status;
 }
@@ -278,6 +284,6 @@ void image_downgrade(struct image *image)
     assert(image->writable && !image->temporary);
     image->writable = image->wrote_ahead = false;
     /* A container's store may hold locks of its own. A failure shows as `broken`. */
-    (void)run_quietly(image, image_reopen_store);
+    (void)image_run_quietly(image, image_reopen_store);
     lock_downgrade(image);
 }

@@ -28,11 +28,33 @@ enum access {
     ACCESS_WRITE      /* without permission to write, acts as ACCESS_READ_ONLY */
 };
 
+/* An image whose lock this process holds while it asks for another; see lock.h. */
+struct held_image {
+    struct image *image;
+    bool is_idle; /* it has no uncommitted change, so its lock can be released for a time */
+};
+
 struct image_request {
     enum access access;
     uint64_t wait_ms;      /* for another process to release its lock */
     const char *container; /* the name of its kind, or NULL to go by its contents */
     store_disk_test *is_disk;
+    ARRAY(struct held_image) held;
+};
+
+/* What other programs have done to a file's bytes during a pause, from the least to the most. */
+enum interference {
+    INTERFERENCE_NONE,
+    INTERFERENCE_UNKNOWN,  /* it is a device, whose times say nothing */
+    INTERFERENCE_POSSIBLE, /* its status has changed, as it does when a writer sets the time back */
+    INTERFERENCE_WRITE
+};
+
+struct image_pause {
+    bool is_on;
+    struct host_status file; /* as this process last left it */
+    uint64_t other_files;    /* see the store's `stamp_other_files` */
+    enum interference found;
 };
 
 enum { MAX_SAVEPOINTS = 16 };
@@ -47,6 +69,7 @@ struct image {
     struct env *env;
     char *name;                  /* as the user gave it */
     char *path;                  /* absolute, with links resolved */
+    char *given_path;            /* `name` made absolute, or NULL before the first pause */
     struct store store;          /* its file is -1 until one is open */
     struct host_status identity; /* of the file, when it was opened */
     uint64_t size;               /* as it will be once the pending changes are committed */
@@ -69,15 +92,13 @@ struct image {
     struct {
         char *path; /* NULL unless the journal has been started; see commit/preamble.h */
         int fd;
+        uint64_t start_hash;
     } preamble;
 
-    bool paused; /* see fatsh_pause() */
-    struct host_status at_pause;
-    uint64_t size_at_pause;
-    uint64_t other_files_at_pause; /* see the store's `stamp_other_files` */
+    struct image_pause pause;
+    bool displaced; /* at the end of the latest pause, `name` or `path` did not lead to the file */
 
     struct undo_log *undo_log; /* NULL unless a history is kept */
-    struct image *next_kept; /* in the context's list of those that are open only for their lock */
 
     /* A temporary image is a new one that gets its name at its first commit. */
     bool temporary;
@@ -111,10 +132,16 @@ void image_close(struct image *image);
 /* Makes an image that was opened for reading writable, by trading its shared lock for the exclusive
  * one. Without permission to write, this succeeds and only sets `write_denied`. After a failure the
  * image is still locked for reading, or else is `broken`. */
-fatsh_status image_upgrade(struct image *image, uint64_t wait_ms);
+fatsh_status image_upgrade(struct image *image, const struct image_request *request);
 
 /* Makes a writable image read-only, by trading its exclusive lock for a shared one. */
 void image_downgrade(struct image *image);
+
+/* For src/disk/ alone. The first repeats the recovery of an interrupted commit: in the file if the
+ * image is writable, and else in the overlay. The second runs a step so that it gives no warning
+ * and leaves the latest message as it is. */
+fatsh_status image_recover_again(struct image *image);
+fatsh_status image_run_quietly(struct image *image, fatsh_status (*step)(struct image *image));
 
 /* Whether `file` is the image's own file, or the one that a temporary image will replace. */
 bool image_is_file(const struct image *image, const struct host_status *file);
@@ -209,6 +236,9 @@ fatsh_status image_is_blank(struct image *image, uint64_t offset, uint64_t size,
 /* Whether there is anything for a commit to do. */
 bool image_has_changes(const struct image *image);
 
+/* The same, but what has been written ahead does not count. */
+bool image_has_pending_changes(const struct image *image);
+
 /* Finds whether any part of a range has a pending change. */
 fatsh_status image_is_changed(struct image *image, uint64_t offset, uint64_t size, bool *changed);
 
@@ -294,6 +324,9 @@ bool image_was_released(const struct image *image, uint64_t offset, uint64_t siz
 /* Takes `size` as what the store has, with no change of it pending. */
 void image_adopt_size(struct image *image, uint64_t size);
 
+/* The same for a size that another program has given the file, which no rollback changes. */
+void image_accept_size(struct image *image, uint64_t size);
+
 /* Changes `stored_size` at once, with no journal. */
 fatsh_status image_resize_file(struct image *image, uint64_t size);
 
@@ -311,19 +344,29 @@ bool image_roll_back_size(struct image *image, unsigned depth);
  * pending. commit/commit.h has the same for several images. */
 fatsh_status image_commit(struct image *image);
 
-/* ---- Noticing writes by a program that ignores the lock: image_pause.c ---- */
+/* ---- Noticing what other programs do: image_pause.c ----
+ *
+ * For a temporary image, these concern the file that it will replace. */
 
-/* Notes the file's size and time, and sets `paused`. The caller clears that to end the pause. */
+/* These begin and end a pause. Repeating either does nothing. */
 void image_pause(struct image *image);
+void image_resume(struct image *image);
 
-/* These say what has happened to the file since image_pause(). The first rules out the other two
- * with one system call. */
-bool image_was_left_alone(const struct image *image);
-bool image_was_written(const struct image *image);
-bool image_was_removed(const struct image *image);
+/* Finds what has been done to the file since the pause began, and whether it is displaced. */
+enum interference image_interference(struct image *image);
 
-/* Updates `size` to what the other program has left, and returns the size before the pause. */
-uint64_t image_measure_again(struct image *image);
+/* Gives what that has found, with no system call. */
+enum interference image_interference_so_far(struct image *image);
+
+/* Whether the file was renamed, removed or replaced, or its symbolic link leads elsewhere. A change
+ * would then go to a file that the user no longer means, and its journal to the wrong one. */
+bool image_is_displaced(const struct image *image);
+
+/* A rollback may write during a pause. It calls image_interference() before, and this after. */
+void image_note_own_writes(struct image *image);
+
+/* Forgets what was known of the file, its size included. A failure leaves the image `broken`. */
+void image_read_anew(struct image *image);
 
 /* ---- Making a new image: temporary_image.c ---- */
 

@@ -6,8 +6,13 @@
 
 bool image_has_changes(const struct image *image)
 {
-    return image->writable && (image->pending.length > 0 || image->wrote_ahead ||
-                               image->size != image->recovery_size || image->preamble.path);
+    return image_has_pending_changes(image) || (image->writable && image->wrote_ahead);
+}
+
+bool image_has_pending_changes(const struct image *image)
+{
+    return image->writable && (image->pending.length > 0 || image->size != image->recovery_size ||
+                               image->preamble.path);
 }
 
 bool image_spills_to(const struct image *image, int descriptor)

@@ -19,6 +19,13 @@ void image_adopt_size(struct image *image, uint64_t size)
     image->size = image->stored_size = image->recovery_size = size;
 }
 
+void image_accept_size(struct image *image, uint64_t size)
+{
+    image_adopt_size(image, size);
+    for (size_t depth = 0; depth < MAX_SAVEPOINTS; depth++)
+        image->savepoints[depth].size = image->savepoints[depth].stored_size = size;
+}
+
 fatsh_status image_resize_file(struct image *image, uint64_t size)
 {
     assert(image->writable && image->exclusive); /* invariant 4 */
@@ -111,6 +118,26 @@ static fatsh_status cut_file(struct image *image, uint64_t size)
     return FATSH_OK;
 }
 
+/* Whether another program may have put the file's new end to use. As in a recovery, the signs are
+ * another length or another start. */
+static bool end_is_taken(struct image *image)
+{
+    uint64_t size, hash;
+    if (image_interference(image) != INTERFERENCE_WRITE || image->temporary)
+        return false;
+    return !image->preamble.path || image->store.ops->size(&image->store, &size) != 0 ||
+           size != image->stored_size || preamble_hash_start(image, &hash) != FATSH_OK ||
+           hash != image->preamble.start_hash;
+}
+
+static fatsh_status keep_length(struct image *image)
+{
+    if (image->preamble.path)
+        TRY(journal_remove(image, image->preamble.path));
+    image_accept_size(image, image->stored_size);
+    return FATSH_OK;
+}
+
 bool image_roll_back_size(struct image *image, unsigned depth)
 {
     const struct image_savepoint *savepoint = &image->savepoints[depth];
@@ -123,7 +150,9 @@ bool image_roll_back_size(struct image *image, unsigned depth)
         return true;
     /* The cause of the rollback must stay in the message. */
     const struct env cause = *image->env;
-    const fatsh_status status = cut_file(image, savepoint->stored_size);
+    const fatsh_status status =
+        end_is_taken(image) ? keep_length(image) : cut_file(image, savepoint->stored_size);
+    image_note_own_writes(image);
     *image->env = cause;
     return status == FATSH_OK;
 }

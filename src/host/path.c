@@ -69,6 +69,18 @@ int host_working_folder(char **path)
     return *path ? 0 : errno;
 }
 
+int host_absolute_path(const char *path, char **absolute)
+{
+    char *folder = NULL;
+    int fault = path[0] == '/' ? 0 : host_working_folder(&folder);
+    if (!fault && asprintf(absolute, "%s%s%s", folder ? folder : "", folder ? "/" : "", path) < 0)
+        fault = ENOMEM;
+    if (fault)
+        *absolute = NULL;
+    free(folder);
+    return fault;
+}
+
 int host_enter_folder(const char *path)
 {
     return FAULT_OF(chdir(path));

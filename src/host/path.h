@@ -10,6 +10,9 @@ int host_real_path(const char *path, char **real);
 /* The same for a name that need not exist, in a folder that does. The name is not followed. */
 int host_future_path(const char *path, char **real);
 
+/* Puts the working folder before a relative path, and follows no link. */
+int host_absolute_path(const char *path, char **absolute);
+
 /* Follows the last name while it is a symbolic link, and gives the path at which a file is, or
  * would be made. */
 int host_follow_links(const char *path, char **end);

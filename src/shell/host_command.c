@@ -17,6 +17,7 @@ bool child_start(struct shell *shell, const char *command, const char *argument,
         input = HOST_NO_INPUT; /* or the child would eat the lines to come */
     progress_end();
     fflush(shell->out->stream);
+    fatsh_pause(shell->context);
     return shell_host_ok(
         shell, HOST_SHELL,
         host_start_command(command, argument, input, shell->out->descriptor, child));

@@ -195,6 +195,8 @@ bool savepoint_restore(struct shell *shell)
     assert(savepoint);
     /* The signal that caused the rollback must not cancel a part of it. */
     shell->restoring = true;
+    /* A conflict with an outer transaction is reported by the next command. */
+    (void)fatsh_resume(shell->context);
     input_rewind(shell, savepoint->input_position);
     close_newer_files(shell, savepoint);
     bool ok = !shell->closed_mounts || mounts_keep_locks(shell, true);

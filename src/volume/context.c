@@ -6,11 +6,6 @@
 
 #include <limits.h>
 
-/* The images that no volume uses any more, and that stay open for the sake of their locks. */
-struct kept_locks {
-    struct image *images;
-};
-
 const char *fatsh_version(void)
 {
     return VERSION;
@@ -147,11 +142,11 @@ bool fatsh_is_mounted(const fatsh_context *context, const char *host_path)
 }
 
 static fatsh_status reopen_for_writing(fatsh_context *context, struct image *image,
-                                       uint64_t wait_ms)
+                                       const struct image_request *request)
 {
     if (context->walking)
         return fail_at(&context->env, FATSH_E_BUSY, image->name, "the image is being walked");
-    const fatsh_status status = image_upgrade(image, wait_ms);
+    const fatsh_status status = image_upgrade(image, request);
     for (fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
         if (volume->image == image) {
             volume_drop_caches(volume);
@@ -171,12 +166,10 @@ struct image *context_find_temporary(const fatsh_context *context, const char *n
 
 static struct image *take_kept_image(fatsh_context *context, const struct host_status *file)
 {
-    if (!context->kept)
-        return NULL;
-    for (struct image **link = &context->kept->images; *link; link = &(*link)->next_kept) {
-        struct image *image = *link;
+    for (size_t i = 0; i < context->kept.count; i++) {
+        struct image *image = context->kept.items[i];
         if (image_is_file(image, file)) {
-            *link = image->next_kept;
+            context->kept.items[i] = context->kept.items[--context->kept.count];
             return image;
         }
     }
@@ -191,11 +184,11 @@ static fatsh_status share_image(fatsh_context *context, struct image *image,
     TRY(image_fits_container(image, request->container, fits));
     if (!*fits || request->access != ACCESS_WRITE || image->writable || image_compression(image))
         return FATSH_OK;
-    return reopen_for_writing(context, image, request->wait_ms);
+    return reopen_for_writing(context, image, request);
 }
 
-fatsh_status context_open_image(fatsh_context *context, const char *name,
-                                const struct image_request *request, struct image **image)
+static fatsh_status open_or_share(fatsh_context *context, const char *name,
+                                  const struct image_request *request, struct image **image)
 {
     struct host_status file;
     const bool exists = host_examine(name, &file) == 0;
@@ -206,6 +199,10 @@ fatsh_status context_open_image(fatsh_context *context, const char *name,
     const bool mounted = *image != NULL;
     if (!mounted && exists)
         *image = take_kept_image(context, &file);
+    if (!mounted && *image && image_is_displaced(*image)) {
+        image_close(*image);
+        *image = NULL;
+    }
     bool fits = true;
     fatsh_status status = FATSH_OK;
     if (*image)
@@ -229,18 +226,70 @@ fatsh_status context_open_image(fatsh_context *context, const char *name,
     return status;
 }
 
-static void keep_image(struct kept_locks *kept, struct image *image)
+bool context_is_idle_on(const fatsh_context *context, const struct image *image)
+{
+    FOR_VOLUMES (volume, context)
+        if (volume->image == image && volume_has_uncommitted_changes(volume))
+            return false;
+    return !image->temporary && !image_has_pending_changes(image);
+}
+
+static fatsh_status list_held_images(fatsh_context *context, struct image_request *request)
+{
+    FOR_VOLUMES (volume, context) {
+        struct image *image = volume->image;
+        /* Nobody waits for an image that can only be read, and opening it again is slow. */
+        const bool is_idle = context_is_idle_on(context, image) && !context->walking &&
+                             !image->broken && !image_compression(image);
+        const struct held_image held = {image->replaces ? image->replaces : image, is_idle};
+        if (volume_is_first_on_image(volume))
+            TRY(array_push(&context->env, &request->held, held));
+    }
+    for (size_t i = 0; i < context->kept.count; i++)
+        TRY(array_push(&context->env, &request->held,
+                       ((struct held_image){.image = context->kept.items[i]})));
+    return FATSH_OK;
+}
+
+/* Follows what other programs have done since a pause began, as one does in a wait for a lock. A
+ * conflict is left for the next change or commit to report. */
+static void resume_quietly(fatsh_context *context)
+{
+    const struct env before = context->env;
+    (void)fatsh_resume(context);
+    context->env = before;
+}
+
+fatsh_status context_open_image(fatsh_context *context, const char *name,
+                                const struct image_request *request, struct image **image)
+{
+    struct image_request with_held = *request;
+    *image = NULL;
+    resume_quietly(context);
+    fatsh_status status = list_held_images(context, &with_held);
+    if (status == FATSH_OK)
+        status = open_or_share(context, name, &with_held, image);
+    array_free(&with_held.held);
+    resume_quietly(context);
+    if (status != FATSH_OK || request->access != ACCESS_WRITE || !image_is_displaced(*image))
+        return status;
+    context_release_image(context, *image);
+    *image = NULL;
+    return fail_at(&context->env, FATSH_E_BUSY, name,
+                   "the image was renamed or replaced while it was mounted");
+}
+
+static void keep_image(fatsh_context *context, struct image *image)
 {
     /* For an abandoned temporary image, keep the lock of the file that it was to replace. */
     if (image && image->temporary) {
         struct image *replaces = image->replaces;
         image->replaces = NULL;
         image_close(image);
-        keep_image(kept, replaces);
-    } else if (image && !image->broken) {
+        keep_image(context, replaces);
+    } else if (image && !image->broken &&
+               array_push(&(struct env){0}, &context->kept, image) == FATSH_OK) {
         image_reset_savepoints(image);
-        image->next_kept = kept->images;
-        kept->images = image;
     } else {
         image_close(image);
     }
@@ -249,34 +298,28 @@ static void keep_image(struct kept_locks *kept, struct image *image)
 void context_release_image(fatsh_context *context, struct image *image)
 {
     bool used = false, written = false;
-    for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
+    FOR_VOLUMES (volume, context) {
         used |= volume->image == image;
         written |= volume->image == image && volume->writable;
     }
-    if (!used && context->kept)
-        keep_image(context->kept, image);
+    if (!used && context->keeps_locks)
+        keep_image(context, image);
     else if (!used)
         image_close(image);
-    else if (image->writable && !written && !image->temporary && !context->kept)
+    else if (image->writable && !written && !image->temporary && !context->keeps_locks)
         image_downgrade(image);
 }
 
 fatsh_status fatsh_keep_locks(fatsh_context *context, bool keep)
 {
-    struct kept_locks *kept = context->kept;
-    if (keep && !kept) {
-        context->kept = calloc(1, sizeof *context->kept);
-        return context->kept ? FATSH_OK : fail_memory(&context->env);
-    }
-    if (keep || !kept)
+    const bool ends = context->keeps_locks && !keep;
+    context->keeps_locks = keep;
+    if (!ends)
         return FATSH_OK;
-    context->kept = NULL;
-    for (struct image *image = kept->images, *next; image; image = next) {
-        next = image->next_kept;
-        image_close(image);
-    }
-    free(kept);
-    for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
+    while (context->kept.count > 0)
+        image_close(context->kept.items[--context->kept.count]);
+    array_free(&context->kept);
+    FOR_VOLUMES (volume, context)
         context_release_image(context, volume->image);
     return FATSH_OK;
 }

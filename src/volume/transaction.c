@@ -6,6 +6,7 @@
 #include "volume/damage_scan.h"
 #include "volume/interim.h"
 #include "volume/open_file.h"
+#include "volume/pause.h"
 #include "volume/undo.h"
 
 #include <assert.h>
@@ -19,6 +20,11 @@ fatsh_status volume_flush(fatsh_volume *volume)
         TRY(fs->driver->flush(fs));
     volume->flushed = fs->changes;
     return cache_flush(&volume->disk);
+}
+
+bool volume_has_uncommitted_changes(const fatsh_volume *volume)
+{
+    return volume->context->depth > 0 && volume->fs.changes != volume->savepoints[0].changes;
 }
 
 static fatsh_status require_idle(fatsh_context *context)
@@ -122,7 +128,7 @@ static void roll_back(fatsh_context *context, bool commit_failed)
      * back may change the type. */
     FOR_VOLUMES (volume, context)
         if ((volume->poked || volume->ever_reshaped) && volume->needs_reload && !volume->gone &&
-            !volume->image->broken)
+            !volume->unlocated && !volume->image->broken)
             volume_try_reload(volume);
 }
 
@@ -151,11 +157,9 @@ static bool frees_data(const fatsh_context *context, const struct image *image)
 static bool is_first_on_changed_image(const fatsh_volume *volume)
 {
     const struct image *image = volume->image;
-    const fatsh_volume *first = volume->context->volumes;
-    while (first->image != image)
-        first = first->next;
     /* A new image goes with the volume that it was made for. */
-    return first == volume && image_has_changes(image) && !(first->gone && image->temporary);
+    return volume_is_first_on_image(volume) && image_has_changes(image) &&
+           !(volume->gone && image->temporary);
 }
 
 static fatsh_status add_images(fatsh_context *context, bool freeing, struct image_list *images)
@@ -202,6 +206,9 @@ static fatsh_status commit_images(fatsh_context *context, struct image_list *ima
 static fatsh_status commit_all(fatsh_context *context)
 {
     assert(context->depth == 1);
+    FOR_VOLUMES (volume, context)
+        if (volume_has_uncommitted_changes(volume) || image_has_pending_changes(volume->image))
+            TRY(volume_require_own_file(volume));
     TRY(commit_tasks_before(context));
     FOR_VOLUMES (volume, context) {
         TRY(volume_flush(volume));
@@ -251,6 +258,7 @@ fatsh_status volume_require_writable(fatsh_volume *volume)
     if (volume->fs.unwritable)
         return fail(env, FATSH_E_UNSUPPORTED, "the volume can only be read: %s",
                     volume->fs.unwritable);
+    TRY(volume_require_own_file(volume));
     if (env->clock.malformed)
         return fail_at(env, FATSH_E_INVALID, "SOURCE_DATE_EPOCH",
                        "is not a count of seconds since 1970");

@@ -6,6 +6,7 @@
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
 #include "volume/owner_scan.h"
+#include "volume/pause.h"
 
 #include <assert.h>
 
@@ -98,6 +99,14 @@ void volume_register(fatsh_volume *volume)
         undo_log_attach(volume->context->undo_log, volume->image);
 }
 
+bool volume_is_first_on_image(const fatsh_volume *volume)
+{
+    const fatsh_volume *first = volume->context->volumes;
+    while (first->image != volume->image)
+        first = first->next;
+    return first == volume;
+}
+
 void volume_free(fatsh_volume *volume)
 {
     for (fatsh_volume **link = &volume->context->volumes; *link; link = &(*link)->next) {
@@ -168,6 +177,8 @@ fatsh_status volume_enter(fatsh_volume *volume)
     if (volume->image->broken)
         return fail_at(env, FATSH_E_IO, volume->image->name,
                        "unusable after an earlier failure; unmount it and mount it again");
+    if (volume->unlocated)
+        TRY(volume_relocate(volume));
     if (volume->needs_reload)
         TRY(error_prefix(env, volume->image->name, volume_reload(volume)));
     return files_attach(volume);
@@ -188,6 +199,8 @@ fatsh_status volume_enter_sectors(fatsh_volume *volume)
 {
     if (volume->gone || volume->image->broken)
         return volume_enter(volume);
+    if (volume->unlocated)
+        TRY(volume_relocate(volume));
     if (volume->fs.state && volume->needs_reload)
         volume_try_reload(volume);
     return volume->fs.state ? volume_enter(volume) : FATSH_OK;
@@ -218,7 +231,7 @@ fatsh_status fatsh_unmount(fatsh_volume *volume)
                        "the file is open; close it first");
     if (context->walking)
         return fail_at(&context->env, FATSH_E_BUSY, image->name, "the image is being walked");
-    if (context->depth > 0 && volume->fs.changes != volume->savepoints[0].changes)
+    if (volume_has_uncommitted_changes(volume))
         return fail_at(&context->env, FATSH_E_BUSY, image->name,
                        "has uncommitted changes; commit or roll back first");
     volume_free(volume);

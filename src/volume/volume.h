@@ -19,8 +19,9 @@ struct fatsh_context {
     void *clash_user;
     ARRAY(const char *) patterns; /* of fatsh_exclude(); see copy/exclusions.c */
     struct pool pattern_texts;
-    struct kept_locks *kept;   /* not NULL while fatsh_keep_locks() is on */
-    struct undo_log *undo_log; /* NULL until fatsh_keep_history() */
+    bool keeps_locks;           /* see fatsh_keep_locks() */
+    ARRAY(struct image *) kept; /* no volume uses these, which stay open for their locks */
+    struct undo_log *undo_log;  /* NULL until fatsh_keep_history() */
 };
 
 /* A rename or removal that is not committed yet. See open_file.h. */
@@ -84,6 +85,7 @@ struct fatsh_volume {
     bool ever_reshaped;    /* some transaction has done that */
     bool poked;            /* fatsh_poke() has been used on it */
     bool unidentified;     /* it has never mounted, so its format is at most a guess */
+    bool unlocated;        /* another program may have changed its place; see pause.h */
     bool needs_reload;     /* it must be mounted afresh before its next use */
     bool was_temporary;    /* its image was a temporary one when the latest commit began */
     uint64_t bytes_wanted; /* by the current change, for the message if space runs out */
@@ -108,6 +110,9 @@ struct image *context_find_temporary(const fatsh_context *context, const char *n
 fatsh_status context_open_image(fatsh_context *context, const char *name,
                                 const struct image_request *request, struct image **image);
 void context_release_image(fatsh_context *context, struct image *image);
+
+/* Whether no volume of the image has uncommitted changes. */
+bool context_is_idle_on(const fatsh_context *context, const struct image *image);
 
 /* Fails if the range overlaps a mounted volume, unless both only read. */
 fatsh_status context_require_unmounted(fatsh_context *context, const struct image *image,
@@ -141,8 +146,11 @@ fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver,
 /* Adds the volume to its context, so that transactions cover it. */
 void volume_register(fatsh_volume *volume);
 
-/* Gives a volume that is being made its range of the image, at every savepoint. */
+/* Gives a volume its range of the image, at every savepoint. */
 void volume_move(fatsh_volume *volume, uint64_t start, uint64_t size);
+
+/* Whether no volume before this one in its context has the same image. */
+bool volume_is_first_on_image(const fatsh_volume *volume);
 
 /* Unregisters and frees, but leaves the image to context_release_image(). */
 void volume_free(fatsh_volume *volume);
@@ -178,6 +186,8 @@ void volume_try_reload(fatsh_volume *volume);
 /* Moves all changes from the driver's state and the sector cache into the image's overlay. Nothing
  * is committed. */
 fatsh_status volume_flush(fatsh_volume *volume);
+
+bool volume_has_uncommitted_changes(const fatsh_volume *volume);
 
 /* Both call volume_enter(), and fail if the volume cannot be written. The second also refuses a
  * volume that is too damaged for any change but a repair. */

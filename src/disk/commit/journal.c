@@ -101,16 +101,6 @@ fatsh_status journal_remove(struct image *image, const char *path)
     return FATSH_OK;
 }
 
-static void make_folders(const struct image *image, char *path)
-{
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        if (host_make_folder(HOST_WORKING_FOLDER, path, 0700) == 0 && image->sync)
-            host_sync_name(path);
-        *slash = '/';
-    }
-}
-
 int journal_create_file(const struct image *image, const char *path, int *fd)
 {
     assert(image->exclusive); /* invariant 4 */
@@ -136,7 +126,7 @@ fatsh_status journal_create(struct journal *journal)
         if (!journal_path(image, place, journal->path))
             continue;
         if (place == JOURNAL_IN_STATE)
-            make_folders(image, journal->path);
+            host_make_folders_for(journal->path, image->sync);
         fault = journal_create_file(image, journal->path, &journal->fd);
         journal->created = !fault;
         if (journal->created)

@@ -37,6 +37,7 @@ fatsh_status preamble_write(struct image *image, uint64_t size)
     TRY(preamble_hash_start(image, &hash));
     if (!image->preamble.path)
         TRY(create_file(image));
+    image->preamble.start_hash = hash;
     uint8_t bytes[PREAMBLE_SIZE] = {0};
     set_text(bytes, JOURNAL_MAGIC);
     set_le32(bytes + VERSION_AT, JOURNAL_RESIZING);

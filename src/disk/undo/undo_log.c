@@ -97,7 +97,7 @@ void undo_log_detach(struct image *image)
     if (!image->undo_log)
         return;
     struct host_status file = {0};
-    if (image_was_written(image))
+    if (image_interference(image) == INTERFERENCE_WRITE)
         undo_log_note_foreign_write(image);
     if (image->broken)
         cut_at_image(image, "was left to be recovered after a failure");

@@ -1,7 +1,6 @@
 /* Locking with flock(2), or with fcntl(2) on a file system that has only that. */
 #include "host/lock.h"
 
-#include "host/inherited_lock.h"
 #include "host/internal.h"
 
 #include <dirent.h>
@@ -33,7 +32,7 @@ static bool holds_exclusive_lock(int folder, const char *name)
     return strstr(text, "FLOCK  ADVISORY  WRITE") != NULL;
 }
 
-bool host_has_inherited_lock(int fd)
+static bool has_inherited_lock(int fd)
 {
     struct stat file;
     DIR *folder = fstat(fd, &file) == 0 ? opendir("/proc/self/fdinfo") : NULL;
@@ -49,28 +48,45 @@ bool host_has_inherited_lock(int fd)
     return found;
 }
 
-static bool lacks_locks(int fault)
+/* Hosts differ in how they refuse a lock: SMB gives EACCES, as POSIX allows. So any error but these
+ * means that another process holds it. */
+static int classify(int fault)
 {
-    return fault == ENOLCK || host_lacks(fault);
+    if (fault == ENOLCK || fault == ENOSYS || fault == EOPNOTSUPP || fault == EINVAL)
+        return ENOLCK;
+    return fault ? EWOULDBLOCK : 0;
+}
+
+/* A `size` of 0 reaches to the end. */
+static int set_byte_lock(int fd, uint64_t offset, uint64_t size, enum host_lock kind)
+{
+    static const short TYPES[] = {
+        [HOST_UNLOCKED] = F_UNLCK, [HOST_LOCK_SHARED] = F_RDLCK, [HOST_LOCK_EXCLUSIVE] = F_WRLCK};
+    const struct flock range = {
+        .l_type = TYPES[kind], .l_start = (off_t)offset, .l_len = (off_t)size};
+    return classify(FAULT_OF(fcntl(fd, F_OFD_SETLK, &range)));
 }
 
 int host_try_lock(int fd, enum host_lock kind)
 {
-    const bool shared = kind == HOST_LOCK_SHARED;
-    int fault = FAULT_OF(flock(fd, (shared ? LOCK_SH : LOCK_EX) | LOCK_NB));
+    const int how = kind == HOST_LOCK_SHARED ? LOCK_SH : LOCK_EX;
+    const int fault = classify(FAULT_OF(flock(fd, how | LOCK_NB)));
     /* A caller such as flock(1) may have locked the file for us. Its lock keeps strangers out, and
      * the other kind of lock keeps its children apart. */
-    if (fault == EWOULDBLOCK ? !host_has_inherited_lock(fd) : !lacks_locks(fault))
-        return fault;
-    const struct flock whole_file = {.l_type = shared ? F_RDLCK : F_WRLCK};
-    fault = FAULT_OF(fcntl(fd, F_OFD_SETLK, &whole_file));
-    return lacks_locks(fault) ? ENOLCK : fault;
+    if (fault == ENOLCK || (fault && has_inherited_lock(fd)))
+        return set_byte_lock(fd, 0, 0, kind);
+    return fault;
 }
 
 void host_unlock(int fd)
 {
-    if (flock(fd, LOCK_UN) != 0)
-        (void)fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
+    (void)flock(fd, LOCK_UN);
+    (void)set_byte_lock(fd, 0, 0, HOST_UNLOCKED);
+}
+
+void host_lock_byte(int fd, uint64_t offset, enum host_lock kind)
+{
+    (void)set_byte_lock(fd, offset, 1, kind);
 }
 
 int host_find_byte_lock(int fd, uint64_t offset, uint64_t size, struct host_byte_lock *lock)

@@ -1,6 +1,8 @@
 /* Asking the caller what to do about a name that is taken. */
 #include "ops/copy/clash.h"
 
+#include "volume/pause.h"
+
 #include <sys/stat.h>
 
 void fatsh_on_clash(fatsh_context *context, fatsh_clash_fn *callback, void *user)
@@ -12,8 +14,10 @@ void fatsh_on_clash(fatsh_context *context, fatsh_clash_fn *callback, void *user
 static fatsh_status ask(fatsh_context *context, const fatsh_volume *volume, const char *path,
                         bool *keep)
 {
+    fatsh_pause(context);
     const fatsh_decision decision = context->on_clash(context->clash_user, volume, path);
     *keep = decision != FATSH_CLASH_OVERWRITE;
+    TRY(context_end_wait(context));
     /* The callback may have waited for a person, who may have cancelled the call. */
     TRY(env_progress(&context->env, 0));
     if (decision == FATSH_CLASH_FAIL)

@@ -3,6 +3,7 @@
 #include "ops/copy/clash.h"
 #include "ops/copy/target.h"
 #include "volume/data.h"
+#include "volume/pause.h"
 #include "volume/report.h"
 
 #include <errno.h>
@@ -26,6 +27,16 @@ static fatsh_status read_chunk(struct env *env, int descriptor, uint8_t *buffer,
         *size += (size_t)MAX(got, 0);
     }
     return FATSH_OK;
+}
+
+/* The program that writes into a pipe may do something to the image meanwhile. */
+static fatsh_status await_chunk(fatsh_volume *volume, int descriptor, const struct stat *input,
+                                uint8_t *buffer, size_t *size)
+{
+    if (!S_ISREG(input->st_mode))
+        image_pause(volume->image);
+    TRY(read_chunk(volume->fs.env, descriptor, buffer, size));
+    return volume_end_wait(volume);
 }
 
 /* The files that the kernel makes up, as under /proc, have no blocks, and no true size or times. */
@@ -63,7 +74,7 @@ static fatsh_status store_stream(struct lookup *destination, int descriptor,
         return FATSH_OK;
 
     size_t size;
-    TRY(read_chunk(fs->env, descriptor, buffer, &size));
+    TRY(await_chunk(volume, descriptor, input, buffer, &size));
     /* Blocks that are asked for at once come in one run, if the volume has one. */
     const uint64_t ahead = size == DATA_CHUNK ? bytes_ahead(descriptor, input) : 0;
     const struct node node = node_new(false, size + ahead, clock_now(&fs->env->clock));
@@ -74,7 +85,7 @@ static fatsh_status store_stream(struct lookup *destination, int descriptor,
     TRY(data_put(fs, inode, 0, buffer, size, 0));
     uint64_t stored = size;
     for (; size == DATA_CHUNK; stored += size) {
-        TRY(read_chunk(fs->env, descriptor, buffer, &size));
+        TRY(await_chunk(volume, descriptor, input, buffer, &size));
         TRY(stored + size <= node.size ? data_put(fs, inode, stored, buffer, size, 0)
                                        : data_write(fs, inode, stored, buffer, size));
     }

@@ -3,6 +3,7 @@
 
 #include "base/bytes.h"
 #include "volume/detect/wrapper.h"
+#include "volume/pause.h"
 
 #include <inttypes.h>
 
@@ -70,9 +71,7 @@ static fatsh_status require_pokable(fatsh_volume *volume, uint64_t offset, size_
     TRY(image_refuse_read_only_container(image));
     if (!volume->writable)
         return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only", image->name);
-    if (!image->temporary && !host_path_leads_to(image->path, &image->identity))
-        return fail_at(env, FATSH_E_NOT_FOUND, image->name,
-                       "the image was removed or replaced while it was mounted");
+    TRY(volume_require_own_file(volume));
     if (offset < volume->fs.size)
         return FATSH_OK;
     return context_require_unmounted(volume->context, image, volume->disk.start + offset, size,

@@ -5,6 +5,7 @@
 #include "programs/mtools/message.h"
 
 #include <assert.h>
+#include <ctype.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
@@ -23,6 +24,9 @@ static struct {
     bool image_was_sought; /* an operand has led to the drive of -i */
     struct open_drive *open;
     size_t open_count;
+    char *const *expected; /* the operands whose drives have not been opened ahead yet */
+    size_t expected_count;
+    enum drive_access expected_access;
 } drives;
 
 static void free_drives(void)
@@ -189,7 +193,7 @@ static char *mount_definition(const struct drive_definition *drive, enum drive_a
     return reason;
 }
 
-static fatsh_volume *mount_drive(char letter, enum drive_access access)
+static fatsh_volume *mount_drive(char letter, enum drive_access access, bool quietly)
 {
     for (const struct drive_definition *drive = first_definition(letter), *next; drive;
          drive = next) {
@@ -201,24 +205,52 @@ static fatsh_volume *mount_drive(char letter, enum drive_access access)
             return volume;
         }
         next = config_next_drive(letter, drive);
-        if (!next)
+        if (!next && !quietly)
             report("%s", reason);
         free(reason);
     }
     return NULL;
 }
 
-fatsh_volume *drive_open(char letter, enum drive_access access)
+static const struct open_drive *find_open(char letter)
 {
     for (size_t i = 0; i < drives.open_count; i++) {
-        if (drives.open[i].definition->letter == letter) {
-            assert(drives.open[i].access >= access);
-            return drives.open[i].volume;
-        }
+        if (drives.open[i].definition->letter == letter)
+            return &drives.open[i];
     }
-    fatsh_volume *volume = mount_drive(letter, access);
-    if (volume && access == DRIVE_WRITE)
+    return NULL;
+}
+
+void drives_expect(char *const *operands, size_t count, enum drive_access access)
+{
+    drives.expected = operands;
+    drives.expected_count = count;
+    drives.expected_access = access;
+}
+
+/* A drive that fails here is reported when its operand is reached. */
+static void open_expected_drives(void)
+{
+    for (; drives.expected_count > 0; drives.expected++, drives.expected_count--) {
+        const char *operand = *drives.expected;
+        const char letter = (char)toupper((unsigned char)operand[0]);
+        if (operand_has_drive(operand) && !find_open(letter) && config_next_drive(letter, NULL))
+            mount_drive(letter, drives.expected_access, true);
+    }
+}
+
+fatsh_volume *drive_open(char letter, enum drive_access access)
+{
+    const struct open_drive *open = find_open(letter);
+    if (open) {
+        assert(open->access >= access);
+        return open->volume;
+    }
+    fatsh_volume *volume = mount_drive(letter, access, false);
+    if (volume && access == DRIVE_WRITE) {
+        open_expected_drives();
         drives_begin();
+    }
     return volume;
 }
 

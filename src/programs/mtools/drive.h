@@ -21,6 +21,11 @@ struct drive_path operand_split(const char *operand);
 
 enum drive_access { DRIVE_READ, DRIVE_WRITE };
 
+/* Names the operands whose drives are opened along with the first that is opened for writing. All
+ * locks are thus taken before any change, while the call can still give way to one that takes them
+ * in another order. */
+void drives_expect(char *const *operands, size_t count, enum drive_access access);
+
 /* Returns a drive's volume, which is mounted at the first call, or reports why not and returns
  * NULL. Two letters for the same place give the same volume. A program that reads one drive and
  * writes another must open that one first, in case they are the same. */

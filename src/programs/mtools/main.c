@@ -28,6 +28,8 @@ static int run(const struct program *program, int count, char **words)
     signal(SIGXFSZ, SIG_IGN); /* a write that fails can be taken back */
     call = call_parse(program, count, words);
     config_load(call_value(&call, 'i'));
+    const bool only_reads_sources = strcmp(program->name, "mcopy") == 0;
+    drives_expect(call.operands, call.operand_count, only_reads_sources ? DRIVE_READ : DRIVE_WRITE);
     int status = program->run(&call);
     if (status == EXIT_SUCCESS && !drives_image_was_sought())
         call_warn_unused(&call, 'i', "unless an operand begins with ::");

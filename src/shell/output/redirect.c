@@ -116,6 +116,9 @@ bool redirect_has_results(const struct redirect *redirect)
 
 bool redirect_deliver(struct shell *shell, struct redirect *redirect, bool wanted)
 {
+    /* A change has ended the pause that began with the pipeline, and its commit is yet to come. */
+    if (redirect->pipeline)
+        fatsh_pause(shell->context);
     bool ok = shell_flush(shell, shell->out);
     if (!redirect->outer)
         return ok;

@@ -3,6 +3,8 @@
 
 #include "cli/display.h"
 #include "host/terminal.h"
+#include "programs/mtools/drive.h"
+#include "programs/mtools/message.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -50,11 +52,15 @@ char *ask(const char *format, ...)
     char *text = xvformat(format, arguments);
     va_end(arguments);
     char *escaped = display_escaped(text);
+    fatsh_pause(drives_context());
     replace_string(&text, xformat("%s ", escaped));
     (void)host_write_stream(NULL, terminal(), text, strlen(text));
     free(escaped);
     free(text);
-    return read_answer();
+    char *answer = read_answer();
+    if (fatsh_resume(drives_context()) != FATSH_OK)
+        die("%s", fatsh_message(drives_context()));
+    return answer;
 }
 
 bool confirm(const char *path, const char *question)

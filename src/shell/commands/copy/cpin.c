@@ -24,9 +24,12 @@ static bool check_default_target(struct shell *shell, const struct value *target
 {
     if (target->word.text)
         return true;
-    char *directory = paths_find_directory(target->mount, target->path);
-    const bool exists = directory != NULL;
-    free(directory);
+    fatsh_entry *entry = NULL;
+    const fatsh_status status = fatsh_stat(target->mount->volume, target->path, &entry);
+    const bool exists = status == FATSH_OK && fatsh_entry_is_directory(entry);
+    fatsh_entry_free(entry);
+    if (status != FATSH_OK && status != FATSH_E_NOT_FOUND && status != FATSH_E_NOT_DIRECTORY)
+        return shell_ok(shell, status);
     return exists || shell_fail(shell, "%s: no such directory", target->path);
 }
 

@@ -1,5 +1,6 @@
 /* The edit command, which copies a file to the host, runs the user's editor on it, and copies it
  * back if it has changed. */
+#include "base/hash.h"
 #include "host/folder.h"
 #include "host/process.h"
 #include "host/scratch.h"
@@ -16,10 +17,14 @@
 
 enum { BUFFER_SIZE = 32 * 1024, MAX_COPY_NAME = 64 };
 
+/* The digests of a file that is missing and of one that cannot be read. */
+enum { ABSENT, UNREADABLE };
+
 struct edit {
     struct shell *shell;
     const struct value *file;
     fatsh_file *original; /* NULL if the file is new */
+    uint64_t digest;      /* of what the file held before the editor ran */
     char *folder;
     char *copy;
 };
@@ -106,45 +111,70 @@ static bool run_editor(struct edit *edit)
            child_wait_for_program(edit->shell, child, editor);
 }
 
-/* Whatever cannot be read counts as a change, so that the copy is not thrown away. */
-static bool differs(fatsh_file *original, int copy)
+static uint64_t digest_in_image(const struct value *path)
 {
-    char old[BUFFER_SIZE], new[BUFFER_SIZE];
-    size_t length = BUFFER_SIZE, got;
-    for (uint64_t at = 0; length == BUFFER_SIZE; at += length) {
-        if (fatsh_read(original, old, sizeof old, &length) != FATSH_OK ||
-            host_read_up_to(copy, new, sizeof new, at, &got) != 0 || got != length ||
-            memcmp(old, new, length) != 0)
-            return true;
+    fatsh_file *file;
+    fatsh_status status = fatsh_open(path->mount->volume, path->path, "r", &file);
+    if (status != FATSH_OK)
+        return status == FATSH_E_NOT_FOUND ? ABSENT : UNREADABLE;
+    char buffer[BUFFER_SIZE];
+    uint64_t digest = 0;
+    for (size_t size = sizeof buffer; status == FATSH_OK && size == sizeof buffer;) {
+        status = fatsh_read(file, buffer, sizeof buffer, &size);
+        digest = hash_bytes(buffer, size, digest);
     }
-    return false;
+    fatsh_close(file);
+    return status == FATSH_OK ? digest : UNREADABLE;
+}
+
+static int digest_on_host(const char *path, uint64_t *digest)
+{
+    char buffer[BUFFER_SIZE];
+    int file;
+    int fault = host_open_file(NULL, HOST_WORKING_FOLDER, path, HOST_READ, &file);
+    size_t size = sizeof buffer;
+    *digest = 0;
+    for (uint64_t at = 0; !fault && size == sizeof buffer; at += size) {
+        fault = host_read_up_to(file, buffer, sizeof buffer, at, &size);
+        if (!fault)
+            *digest = hash_bytes(buffer, size, *digest);
+    }
+    host_close_if_open(&file);
+    return fault;
 }
 
 static bool write_back(struct edit *edit)
 {
+    struct shell *shell = edit->shell;
     const struct value *file = edit->file;
     const char *copy = edit->copy;
-    fatsh_close(edit->original);
+    if (edit->original)
+        fatsh_close(edit->original);
     edit->original = NULL;
-    return shell_ok(edit->shell, fatsh_copy_in(file->mount->volume, &copy, 1, file->path, 0));
+    if (!shell_ok(shell, fatsh_resume(shell->context)))
+        return false;
+    const uint64_t digest = digest_in_image(file);
+    if (digest != edit->digest && digest != UNREADABLE)
+        return shell_fail(shell, "%s: another program has changed it meanwhile", file->path);
+    return shell_ok(shell, fatsh_copy_in(file->mount->volume, &copy, 1, file->path, 0));
 }
 
 /* `*unsaved` tells whether the copy holds work that the image lacks. */
 static bool edit_copy(struct edit *edit, bool *unsaved)
 {
+    edit->digest = edit->original ? digest_in_image(edit->file) : ABSENT;
     bool ok = run_editor(edit);
-    int copy;
-    const int fault = host_open_file(NULL, HOST_WORKING_FOLDER, edit->copy, HOST_READ, &copy);
+    uint64_t digest;
+    const int fault = digest_on_host(edit->copy, &digest);
     if (fault) {
         *unsaved = fault != ENOENT;
         bool never_saved = !*unsaved && !edit->original;
         return ok && (never_saved || shell_host_ok(edit->shell, edit->copy, fault));
     }
-    if (!edit->original || differs(edit->original, copy)) {
+    if (digest != edit->digest) {
         ok = ok && write_back(edit);
         *unsaved = !ok;
     }
-    host_close_if_open(&copy);
     return ok;
 }
 
