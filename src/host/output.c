@@ -112,8 +112,12 @@ int host_output_open_descriptor(struct env *env, struct host_output *out, int de
 static int open_redirected(struct host_output *out, const char *path, bool *created)
 {
     const unsigned how = out->appends ? HOST_APPEND : HOST_WRITE;
+    const int only_new = O_WRONLY | O_CREAT | O_EXCL | (out->appends ? O_APPEND : 0);
+    *created = open_native(HOST_WORKING_FOLDER, path, only_new, 0666, &out->fd) == 0;
+    if (*created)
+        return 0;
     const enum host_kind kind = host_kind_of(path);
-    *created = !kind;
+    *created = !kind; /* at the end of a symbolic link */
     /* A regular file is opened for reading too, so that its old bytes can be backed up. A FIFO
      * must not be, or the open would not wait for its reader. */
     if (kind == HOST_REGULAR && !out->appends &&
@@ -145,7 +149,7 @@ int host_output_redirect(struct host_output *out, const char *path, bool append)
     out->identity = old.identity;
     out->old_time = old.modified;
     out->state = HOST_OUTPUT_NEW;
-    if (created && old.size == 0)
+    if (created)
         return 0;
     /* An empty file has nothing to lose, unless others append to it too. */
     out->old_fd = out->fd;
