@@ -11,6 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+extern char **environ; /* NOLINT(readability-redundant-declaration): not every system declares it */
+
 bool host_is_program(const char *path)
 {
     return host_kind_of(path) == HOST_REGULAR && access(path, X_OK) == 0;

@@ -36,7 +36,8 @@ static void note_signal(int number, siginfo_t *details, void *context)
     int saved = errno;
     if (number == SIGINT) {
         /* Readline catches Ctrl-C first and sends it again. */
-        interrupted_by_process = details->si_code != SI_KERNEL && details->si_pid != getpid();
+        const bool from_process = details->si_code == SI_USER || details->si_pid != 0;
+        interrupted_by_process = from_process && details->si_pid != getpid();
         interrupted = 1;
     } else {
         terminated_by = number;
