@@ -47,9 +47,9 @@ VOLUME_SIZES = ["360K", "1440K", "2M", "3M", "5M"]
 BYTES = ["x", "abcdef", "00ff", '"two\\nlines\\n"', "ab" * 400]
 
 # Commands that read are drawn with a weight of 2 and those that write with 5, but for these.
-WEIGHTS = {"begin": 8, "commit": 6, "rollback": 6, "undo": 8, "cd": 10, "cpin": 14, "cp": 8,
+WEIGHTS = {"begin": 6, "commit": 7, "rollback": 7, "undo": 8, "cd": 10, "cpin": 14, "cp": 8,
            "rm": 8, "mv": 8, "open": 6, "write": 8, "close": 4, "mount": 6, "mkfs": 3, "mkpart": 3,
-           "trace": 3, "exit": 0.3, "help": 0.3, "clear": 0.3, "lls": 0.3, "edit": 2}
+           "trace": 3, "source": 2, "exit": 0.3, "help": 0.3, "clear": 0.3, "lls": 0.3, "edit": 2}
 
 
 def quoted(text):
@@ -176,12 +176,13 @@ class Drawer:
             words.append(self.redirection())
         return " ".join([command["name"], *words])
 
-    def command(self, wanted):
-        """Choose a command. Those in `wanted` have not succeeded yet, and are favoured."""
-        weights = [WEIGHTS.get(command["name"], 5 if command["writes"] else 2)
-                   * (3 if command["name"] in wanted else 1) for command in self.table]
-        command = self.rng.choices(self.table, weights)[0]
-        needs_descriptor = any(argument["kind"] == "descriptor" for argument in command["arguments"])
-        if needs_descriptor and not self.descriptors and self.chance(0.9):
-            return next(other for other in self.table if other["name"] == "open")
-        return command
+    def command(self):
+        weights = [WEIGHTS.get(command["name"], 5 if command["writes"] else 2) for command in self.table]
+        return self.rng.choices(self.table, weights)[0]
+
+    def prepare(self, command):
+        """Mostly open a file for a command that needs a descriptor and would find none."""
+        needs_one = any(argument["kind"] == "descriptor" for argument in command["arguments"])
+        if needs_one and not self.descriptors and self.chance(0.9):
+            self.session.run(self.line(next(other for other in self.table if other["name"] == "open")))
+            self.look_around()

@@ -4,7 +4,7 @@ Each round makes a few images in a new folder, and types commands into `fatsh -i
 crash, no hang, no journal left, and volumes that `check` and fsck pass unless a command such as
 `poke` was meant to harm them. Every command of the table must succeed at some time.
 
-    make test-commands [SEED=N] [EFFORT=N | DURATION=SECONDS] [FORMAT=TYPE]
+    make test-commands [SEED=N] [EFFORT=N | DURATION=SECONDS]
     make test-commands REPLAY=FILE [KEEP=FOLDER]
 
 A failure prints a shortened script, which REPLAY runs again. KEEP leaves its files in a new folder.
@@ -23,7 +23,7 @@ from pathlib import Path
 from drawing import Drawer
 from session import BUILD, HARMFUL, Failure, Session, objects, replay
 
-STEPS = 150  # commands in a round
+STEPS = 120  # commands in a round
 MOST_REPLAYS = 400  # for shortening one script
 LAUNCH_OPTIONS = ["", "", "", "--stats", "--trace", "--atomic", "--codepage 850"]
 
@@ -35,10 +35,6 @@ class Test:
         self.table = objects(printed.stdout)
         self.formats = next(option["value"]["choices"] for command in self.table
                             for option in command["options"] if option["value"]["kind"] == "type")
-        if os.environ.get("FORMAT"):
-            self.first_formats = [os.environ["FORMAT"]]
-        else:
-            self.first_formats = self.formats
         self.tried, self.succeeded = collections.Counter(), collections.Counter()
 
     def never_succeeded(self):
@@ -61,17 +57,23 @@ class Test:
         for kind in rng.choices(["fat12", "fat16", "exfat"], k=2):
             make(f"mkpart --table {table}", kind, "disk.img")
 
-    def launch(self, session, rng):
+    def launch(self, session, drawer, rng):
+        """Start the shell, mount most volumes, and give each some files and a deleted one."""
         images = ["~/disks/a.img", "~/disks/b.img", "-p 1 ~/disks/disk.img", "-p 2 ~/disks/disk.img"]
         first = rng.choice(images[:1] * 3 + images)
         session.run(f"fatsh -i {rng.choice(LAUNCH_OPTIONS)} {first}")
         for image in images:
             if image != first and rng.random() < 0.8:
                 session.run(f"mount {image}")
+        drawer.look_around()
+        for mount in drawer.mounts:
+            session.run(f"cpin -r ~/in/flat/. {'~/in/tree ' * rng.randrange(2)}{mount}:/")
+            session.run(f"mkdir {mount}:/dir")
+            session.run(f"cpin ~/in/tree/a {mount}:/; rm {mount}:/a")
 
     def run_without_prompt(self, session, drawer, rng):
         """End with a few lines as a script, which has other rules for failures and locks."""
-        commands = [drawer.command(()) for _ in range(12)]
+        commands = [drawer.command() for _ in range(12)]
         lines = [line for line in map(drawer.line, commands) if not HARMFUL.search(line)]
         mounts = ["-mount ~/disks/b.img", "-mount -p 1 ~/disks/disk.img"]
         text = "; ".join(mounts + [f"-{line}" for line in lines])
@@ -80,33 +82,33 @@ class Test:
     def play_command(self, session, drawer, command, may_harm):
         """If the command fails, it may be tried again on another mount, which may suit it better."""
         name = command["name"]
-        for _ in range(8 if name in self.never_succeeded() else 2):
+        is_wanted = name not in self.succeeded
+        drawer.prepare(command)
+        for _ in range(12 if is_wanted else 2):
             line = drawer.line(command)
             if HARMFUL.search(line) and not may_harm:
-                return
+                continue
             self.tried[name] += 1
             if session.run(line)[0]:
                 self.succeeded[name] += 1
                 break
-            if not session.process or not drawer.mounts or drawer.chance(0.3):
+            if not session.process or not drawer.mounts or (not is_wanted and drawer.chance(0.3)):
                 break
             session.run(f"cd {drawer.pick(drawer.mounts)}:")
         if session.process:
             drawer.look_around()
 
     def play_round(self, session, rng, number):
-        self.make_images(session, rng, self.first_formats[number % len(self.first_formats)])
+        self.make_images(session, rng, self.formats[number % len(self.formats)])
         drawer = Drawer(self.table, session, rng)
-        may_harm = rng.random() < 0.2
-        for step in range(STEPS):
-            if step == 0 or not session.process:
-                self.launch(session, rng)
-                drawer.look_around()
-                for mount in drawer.mounts:
-                    session.run(f"cpin -r ~/in/flat/. {'~/in/tree ' * rng.randrange(2)}{mount}:/")
-                    session.run(f"mkdir {mount}:/dir {mount}:/tree/dir")
-                    session.run(f"cpin ~/in/tree/a {mount}:/; rm {mount}:/a")
-            self.play_command(session, drawer, drawer.command(self.never_succeeded()), may_harm)
+        may_harm = number % 5 == 3
+        self.launch(session, drawer, rng)
+        # Commands that few mounts suit are tried first, until each has succeeded.
+        overdue = [command for command in self.table if number > 1 and command["name"] not in self.succeeded]
+        for command in overdue + [drawer.command() for _ in range(STEPS)]:
+            if not session.process:
+                self.launch(session, drawer, rng)
+            self.play_command(session, drawer, command, may_harm)
         if session.process:
             self.run_without_prompt(session, drawer, rng)
         session.finish()
