@@ -6,7 +6,7 @@ all: $(COURSE_PROGRAMS)
 LIBEXEC_PROGRAMS += $(COURSE_PROGRAMS)
 
 # A member of its own, so that a program which uses only jdisk.h needs no other library.
-$(BUILD)/obj/jdisk.o: $(call objects,src/programs/course/jdisk.c)
+$(BUILD)/obj/jdisk.o: $(call objects,src/programs/course/jdisk.c) $(BUILD)/obj/common.a
 	$(call join_objects,jdisk_*)
 
 $(BUILD)/libfatsh.a $(SHARED_LIBRARY): $(BUILD)/obj/jdisk.o

@@ -1,16 +1,17 @@
-/* Implements include/jdisk.h. It uses only libc, so that a student's program links with just
- * -lfatsh. */
+/* Implements include/jdisk.h. It uses only parts of the host layer that need no library but libc,
+ * so that a student's program links with just -lfatsh. */
 #include "jdisk.h"
 
+#include "host/file.h"
+#include "host/folder.h"
+
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { FAILED = -1, BAD_SECTOR = -2 };
 
@@ -38,61 +39,51 @@ static bool size_suits(uint64_t size)
            size == (unsigned long)size;
 }
 
-/* Never gives 0, 1 or 2: in a program that was started with one of those closed, whatever it
- * printed would land on the disk. */
-static int open_disk(const char *name, int flags)
+/* Returns an errno value as the functions of jdisk.h do. */
+static int result_of(int fault)
 {
-    const int descriptor = (int)TEMP_FAILURE_RETRY(open(name, flags | O_CLOEXEC, 0666));
-    if (descriptor < 0 || descriptor > STDERR_FILENO)
-        return descriptor;
-    const int moved = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    const int cause = errno;
-    close(descriptor);
-    errno = cause;
-    return moved;
+    if (fault)
+        errno = fault == HOST_ENDED ? EIO : fault;
+    return fault ? FAILED : 0;
 }
 
-/* Takes the descriptor over, and closes it on failure. */
-static struct handle *make_handle(int descriptor)
+/* Makes a handle for a file that has been opened, unless there was a `fault`. On failure it closes
+ * the file and sets errno. */
+static struct handle *make_handle(int descriptor, int fault)
 {
-    const off_t size = lseek(descriptor, 0, SEEK_END);
-    struct handle *handle = NULL;
-    size_t page_count = 0;
-    if (size >= 0 && size_suits((uint64_t)size)) {
-        if (trace_is_wanted())
-            page_count = (size_t)(size / JDISK_SECTOR_SIZE / SECTORS_PER_PAGE) + 1;
-        handle = calloc(1, sizeof *handle + page_count * sizeof *handle->pages);
-    } else if (size >= 0) {
-        errno = EINVAL;
+    uint64_t size = 0;
+    if (!fault)
+        fault = host_measure(descriptor, &size);
+    if (!fault && !size_suits(size))
+        fault = EINVAL;
+    const size_t page_count =
+        trace_is_wanted() ? (size_t)(size / JDISK_SECTOR_SIZE / SECTORS_PER_PAGE) + 1 : 0;
+    struct handle *handle =
+        fault ? NULL : calloc(1, sizeof *handle + page_count * sizeof *handle->pages);
+    if (!handle) {
+        host_close_if_open(&descriptor);
+        errno = fault ? fault : ENOMEM;
+        return NULL;
     }
-    if (handle) {
-        handle->descriptor = descriptor;
-        handle->size = (unsigned long)size;
-        handle->page_count = page_count;
-        return handle;
-    }
-    const int cause = errno;
-    close(descriptor);
-    errno = cause;
-    return NULL;
+    handle->descriptor = descriptor;
+    handle->size = (unsigned long)size;
+    handle->page_count = page_count;
+    return handle;
 }
 
 void *jdisk_create(const char *name, unsigned long size)
 {
+    int descriptor;
     if (size == 0 || !size_suits(size)) {
         errno = EINVAL;
         return NULL;
     }
-    const int descriptor = open_disk(name, O_RDWR | O_CREAT | O_EXCL);
-    if (descriptor < 0)
+    if (result_of(host_create_file(HOST_WORKING_FOLDER, name, 0666, &descriptor)) != 0)
         return NULL;
-    const bool sized = ftruncate(descriptor, (off_t)size) == 0;
-    struct handle *handle = sized ? make_handle(descriptor) : NULL;
+    struct handle *handle = make_handle(descriptor, host_resize(descriptor, size));
     if (!handle) {
         const int cause = errno;
-        if (!sized)
-            close(descriptor);
-        unlink(name);
+        (void)host_remove_file(HOST_WORKING_FOLDER, name);
         errno = cause;
     }
     return handle;
@@ -100,10 +91,11 @@ void *jdisk_create(const char *name, unsigned long size)
 
 void *jdisk_attach(const char *name)
 {
-    int descriptor = open_disk(name, O_RDWR);
-    if (descriptor < 0 && (errno == EACCES || errno == EROFS))
-        descriptor = open_disk(name, O_RDONLY);
-    return descriptor < 0 ? NULL : make_handle(descriptor);
+    int descriptor;
+    int fault = host_open_stream(name, HOST_READ | HOST_WRITE, &descriptor);
+    if (fault == EACCES || fault == EROFS)
+        fault = host_open_stream(name, HOST_READ, &descriptor);
+    return make_handle(descriptor, fault);
 }
 
 int jdisk_unattach(void *disk)
@@ -113,7 +105,7 @@ int jdisk_unattach(void *disk)
     for (size_t i = 0; i < handle->page_count; i++)
         free(handle->pages[i]);
     free(handle);
-    return close(descriptor);
+    return result_of(host_close(descriptor));
 }
 
 /* Reads into `into` or, if that is NULL, writes from `from`. */
@@ -124,19 +116,9 @@ static int move_sector(const struct handle *handle, unsigned int sector, char *i
         errno = EINVAL;
         return BAD_SECTOR;
     }
-    for (size_t done = 0; done < JDISK_SECTOR_SIZE;) {
-        const off_t offset = (off_t)sector * JDISK_SECTOR_SIZE + (off_t)done;
-        const size_t rest = JDISK_SECTOR_SIZE - done;
-        const ssize_t moved = into ? pread(handle->descriptor, into + done, rest, offset)
-                                   : pwrite(handle->descriptor, from + done, rest, offset);
-        if (moved == 0) /* the file has been cut short */
-            errno = EIO;
-        if (moved > 0)
-            done += (size_t)moved;
-        else if (errno != EINTR)
-            return FAILED;
-    }
-    return 0;
+    const uint64_t offset = (uint64_t)sector * JDISK_SECTOR_SIZE;
+    return result_of(into ? host_read(handle->descriptor, into, JDISK_SECTOR_SIZE, offset)
+                          : host_write(handle->descriptor, from, JDISK_SECTOR_SIZE, offset));
 }
 
 /* Records an access to a sector, and returns the mark that it gets if it is not the first. */

@@ -2,15 +2,15 @@
 #include "programs/course/print.h"
 
 #include "frontend/display.h"
+#include "host/signals.h"
+#include "host/terminal.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 size_t print_contents(const char *data, size_t length, bool last)
 {
-    if (!isatty(STDOUT_FILENO)) {
+    if (!host_is_terminal(HOST_STDOUT)) {
         fwrite(data, 1, length, stdout);
         return length;
     }
@@ -24,7 +24,7 @@ size_t print_contents(const char *data, size_t length, bool last)
 
 void print_name(const char *name)
 {
-    char *escaped = isatty(STDOUT_FILENO) ? display_escaped(name) : NULL;
+    char *escaped = host_is_terminal(HOST_STDOUT) ? display_escaped(name) : NULL;
     fputs(escaped ? escaped : name, stdout);
     free(escaped);
 }
@@ -62,8 +62,7 @@ int output_status(void)
 
 void output_after_change(const char *text)
 {
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
+    signals_ignore(SIGNAL_BROKEN_PIPE | SIGNAL_FILE_TOO_LARGE);
     if (fputs(text, stdout) == EOF || fflush(stdout) != 0) {
         print_error("%s: the disk was changed, but standard output failed: %s",
                     program_invocation_short_name, strerror(errno));

@@ -1,13 +1,14 @@
 /* Mounting for the course programs, and tidying up when they exit. */
 #include "programs/course/session.h"
 
+#include "host/program.h"
+#include "host/status.h"
 #include "jdisk.h"
 #include "programs/course/print.h"
 
 #include <assert.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
 static struct {
     fatsh_context *context;
@@ -48,7 +49,7 @@ static void start(const char *type)
 /* Ends the program if its standard output is the image, as in `FAT disk report >> disk`. */
 static void refuse_output_into(const char *image)
 {
-    if (fatsh_is_mounted(session.context, "/proc/self/fd/1"))
+    if (fatsh_is_mounted(session.context, host_descriptor_path(HOST_STDOUT).text))
         die("%s: %s: is standard output too, and output would destroy it",
             program_invocation_short_name, image);
 }
@@ -96,8 +97,7 @@ fatsh_volume *session_mount_jdisk(const char *image, enum session_access access,
 void session_format_jdisk(const char *image, const char *usage)
 {
     const uint64_t size = require_attachable(image, usage);
-    struct stat file;
-    if (stat(image, &file) != 0 || !S_ISREG(file.st_mode))
+    if (host_kind_of(image) != HOST_REGULAR)
         die_because(image, "not a regular file");
     start("jdisk");
     fatsh_options_set_number(session.options, FATSH_OPTION_SIZE, size);

@@ -2,7 +2,9 @@
  * failure. */
 #include "programs/course/transfer.h"
 
+#include "base/bytes.h"
 #include "base/units.h"
+#include "host/status.h"
 #include "jdisk.h"
 #include "programs/course/print.h"
 #include "programs/course/session.h"
@@ -10,8 +12,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/param.h>
-#include <sys/stat.h>
 
 static void die_if_too_big(const char *host_path, uint64_t size)
 {
@@ -73,17 +73,18 @@ static uint64_t print_sectors(fatsh_volume *volume)
 
 void transfer_import(fatsh_volume *volume, const char *host_path, enum transfer_detail detail)
 {
-    struct stat file;
-    if (stat(host_path, &file) != 0)
-        die_because(host_path, strerror(errno));
-    if (!S_ISREG(file.st_mode))
+    struct host_status file;
+    const int fault = host_examine(host_path, &file);
+    if (fault)
+        die_because(host_path, strerror(fault));
+    if (file.kind != HOST_REGULAR)
         die_because(host_path, "not a regular file");
-    if (file.st_size == 0)
+    if (file.size == 0)
         die_because(host_path, "an empty file cannot be imported");
     session_begin();
     const fatsh_status status = fatsh_copy_in(volume, &host_path, 1, "/", 0);
     if (status == FATSH_E_NO_SPACE || status == FATSH_E_LIMIT)
-        die_if_too_big(host_path, (uint64_t)file.st_size);
+        die_if_too_big(host_path, file.size);
     session_require(status);
     const uint64_t uncounted = detail == TRANSFER_EACH_SECTOR ? print_sectors(volume) : 0;
     printf("New file starts at sector %s\n", session_new_file());

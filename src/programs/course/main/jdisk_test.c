@@ -1,13 +1,13 @@
 /* jdisk_test: make a disk, and read or write any of its bytes through jdisk.h. */
+#include "base/bytes.h"
 #include "base/units.h"
+#include "host/folder.h"
+#include "host/signals.h"
 #include "jdisk.h"
 #include "programs/course/print.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/param.h>
-#include <unistd.h>
 
 enum notation { STRING, HEX, BYTES };
 
@@ -60,7 +60,7 @@ static void create(const char *name, const char *size_text)
         die_creating(name, errno);
     if (jdisk_unattach(disk) != 0) {
         const int cause = errno;
-        unlink(name);
+        (void)host_remove_file(HOST_WORKING_FOLDER, name);
         die_creating(name, cause);
     }
 }
@@ -191,7 +191,7 @@ static void read_or_write(char *const words[5])
 
 int main(int argc, char **argv)
 {
-    signal(SIGXFSZ, SIG_IGN); /* it would end the program between two sectors */
+    signals_ignore(SIGNAL_FILE_TOO_LARGE); /* it would end the program between two sectors */
     if (argc == 4 && strcmp(argv[1], "CREATE") == 0)
         create(argv[2], argv[3]);
     else if (argc == 6)

@@ -1,13 +1,12 @@
 /* stor360fs: copy a host file into a 360fs image, stamped with the present time. */
+#include "host/scratch.h"
+#include "host/status.h"
 #include "programs/course/flags.h"
 #include "programs/course/print.h"
 #include "programs/course/session.h"
 
-#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 static bool exists(fatsh_volume *volume, const char *name)
 {
@@ -20,9 +19,10 @@ static bool exists(fatsh_volume *volume, const char *name)
 
 static int open_source(const char *source)
 {
-    const int descriptor = open(source, O_RDONLY);
-    if (descriptor < 0)
-        die_because(source, errno == ENOENT ? "source file not found" : strerror(errno));
+    int descriptor;
+    const int fault = host_open_stream(source, HOST_READ, &descriptor);
+    if (fault)
+        die_because(source, fault == ENOENT ? "source file not found" : strerror(fault));
     return descriptor;
 }
 
@@ -30,28 +30,25 @@ static int open_source(const char *source)
  * stops after more bytes than the image has. Returns -1 if the source is no pipe. */
 static int read_pipe(const char *source, const char *image)
 {
-    struct stat input, disk;
-    if (stat(source, &input) != 0 || !S_ISFIFO(input.st_mode) || stat(image, &disk) != 0 ||
-        !S_ISREG(disk.st_mode))
+    struct host_status disk;
+    if (host_kind_of(source) != HOST_FIFO || host_examine(image, &disk) != 0 ||
+        disk.kind != HOST_REGULAR)
         return -1;
     const int from = open_source(source);
-    FILE *copy = tmpfile();
-    if (!copy)
-        die_because("a temporary file", strerror(errno));
+    int copy;
+    int fault = host_scratch_open_anywhere(image, &copy);
     char buffer[65536];
-    ssize_t got = 1;
-    for (off_t total = 0; got > 0 && total <= disk.st_size; total += got) {
-        got = TEMP_FAILURE_RETRY(read(from, buffer, sizeof buffer));
-        if (got < 0)
-            die_because(source, strerror(errno));
-        if (fwrite(buffer, 1, (size_t)got, copy) != (size_t)got)
-            die_because("a temporary file", strerror(errno));
+    size_t got = 1;
+    for (uint64_t total = 0; !fault && got > 0 && total <= disk.size; total += got) {
+        const int read_fault = host_read_stream(NULL, from, buffer, sizeof buffer, &got);
+        if (read_fault)
+            die_because(source, strerror(read_fault));
+        fault = host_write(copy, buffer, got, total);
     }
-    close(from);
-    const int descriptor = fcntl(fileno(copy), F_DUPFD, STDERR_FILENO + 1);
-    if (descriptor < 0 || fclose(copy) != 0 || lseek(descriptor, 0, SEEK_SET) != 0)
-        die_because("a temporary file", strerror(errno));
-    return descriptor;
+    host_close(from);
+    if (fault)
+        die_because("a temporary file", strerror(fault));
+    return copy;
 }
 
 int main(int argc, char **argv)
@@ -67,7 +64,7 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     }
     const fatsh_status status = fatsh_copy_stream(volume, descriptor, name, 0);
-    close(descriptor);
+    host_close(descriptor);
     if (status == FATSH_E_NO_SPACE)
         die("stor360fs: not enough room in the image: %s", session_message());
     session_require(status);
