@@ -36,6 +36,7 @@ class Test:
         self.formats = next(option["value"]["choices"] for command in self.table
                             for option in command["options"] if option["value"]["kind"] == "type")
         self.tried, self.succeeded = collections.Counter(), collections.Counter()
+        self.drawn = 0
 
     def never_succeeded(self):
         return {command["name"] for command in self.table} - set(self.succeeded)
@@ -84,6 +85,7 @@ class Test:
         name = command["name"]
         is_wanted = name not in self.succeeded
         drawer.prepare(command)
+        self.drawn += 1
         for _ in range(12 if is_wanted else 2):
             line = drawer.line(command)
             if HARMFUL.search(line) and not may_harm:
@@ -159,8 +161,8 @@ def main():
                 failures[failure.kind] += 1
                 if failures[failure.kind] == 1:
                     report(session.script, failure, seed, number)
-    print(f"commands: {number} rounds, {sum(test.tried.values())} commands, "
-          f"{sum(test.succeeded.values())} of them succeeded")
+    print(f"commands: {number} rounds, {test.drawn} commands drawn, "
+          f"{sum(test.succeeded.values())} succeeded, in {sum(test.tried.values())} attempts")
     if duration:
         print(", ".join(f"{name} {test.succeeded[name]}/{count}" for name, count in sorted(test.tried.items())))
     if failures:
