@@ -24,9 +24,25 @@ struct formatter {
     fatsh_volume *volume;
 };
 
+/* Finds whether any partition holds anything but zeros. */
+static fatsh_status partitions_hold_data(struct image *image, const struct partition_table *table,
+                                         bool *hold)
+{
+    bool blank = true;
+    for (size_t i = 0; i < table->partitions.count && blank; i++) {
+        const struct partition *partition = &table->partitions.items[i];
+        if (!partition->extended && partition->start > 0 && partition->start < image->size)
+            TRY(image_is_blank(image, partition->start,
+                               MIN(partition->size, image->size - partition->start), &blank));
+    }
+    *hold = !blank;
+    return FATSH_OK;
+}
+
 /* Describes what a region holds that is more than one volume's data: an ISO, or a table with
- * partitions. Returns false if there is no such thing. */
-static bool describe_partitions(const struct inventory *inventory, const struct region *region)
+ * partitions that are `in_use`. Returns false if there is no such thing. */
+static bool describe_partitions(const struct inventory *inventory, const struct region *region,
+                                bool in_use)
 {
     struct env *env = inventory->image->env;
     const struct partition_table *table = &inventory->table;
@@ -39,7 +55,7 @@ static bool describe_partitions(const struct inventory *inventory, const struct 
         env_describe(env, "the image holds data under %s", machine_table_name(table));
     else if (table->unreadable_gpt)
         env_describe(env, "the image holds data under a GPT that cannot be read");
-    else if (count > 0)
+    else if (in_use)
         env_describe(env, "the image holds data in %zu partition%s", count, count > 1 ? "s" : "");
     else
         return false;
@@ -56,8 +72,11 @@ static fatsh_status refuse_contents(const struct formatter *job)
         return FATSH_OK;
     struct inventory inventory = {
         .context = job->context, .image = job->target.image, .opening = &DEFAULT_OPENING};
-    const fatsh_status status = region->partition ? FATSH_OK : inventory_read(&inventory);
-    const bool partitioned = status == FATSH_OK && describe_partitions(&inventory, region);
+    bool in_use = false;
+    fatsh_status status = region->partition ? FATSH_OK : inventory_read(&inventory);
+    if (status == FATSH_OK)
+        status = partitions_hold_data(job->target.image, &inventory.table, &in_use);
+    const bool partitioned = status == FATSH_OK && describe_partitions(&inventory, region, in_use);
     const size_t count = partitioned ? inventory.table.partitions.count : 0;
     inventory_free(&inventory);
     TRY(status);
