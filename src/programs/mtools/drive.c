@@ -1,13 +1,14 @@
 /* Finds and mounts the drives of a call, and holds its context and its transaction. */
 #include "programs/mtools/drive.h"
 
+#include "host/program.h"
+#include "host/signals.h"
 #include "host/status.h"
 #include "programs/mtools/message.h"
 
 #include <assert.h>
 #include <ctype.h>
 #include <inttypes.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -74,14 +75,9 @@ bool drives_commit(void)
     drives.in_transaction = false;
     /* Programs that know nothing of a journal may read the image next, so a request to stop waits
      * until the commit is whole. */
-    sigset_t stops, before;
-    sigemptyset(&stops);
-    sigaddset(&stops, SIGINT);
-    sigaddset(&stops, SIGTERM);
-    sigaddset(&stops, SIGHUP);
-    sigprocmask(SIG_BLOCK, &stops, &before);
+    signals_hold();
     const bool committed = succeeded(fatsh_commit(drives.context));
-    sigprocmask(SIG_SETMASK, &before, NULL);
+    signals_release();
     return committed;
 }
 
@@ -106,7 +102,11 @@ bool drives_image_was_sought(void)
 
 void drive_check_opened(const struct drive_definition *drive)
 {
-    if (fatsh_is_mounted(drives_context(), "/proc/self/fd/1"))
+    /* The descriptor's path is slow to look up, and no pipe or terminal is an image. */
+    struct host_status output;
+    if (host_examine_open(HOST_STDOUT, &output) == 0 &&
+        (output.kind == HOST_REGULAR || output.kind == HOST_BLOCK_DEVICE) &&
+        fatsh_is_mounted(drives_context(), host_descriptor_path(HOST_STDOUT).text))
         die("standard output is the image, and output would destroy it");
     if (drive->ignored)
         report("warning: drive %c: %s is not supported, and has no effect", drive->letter,

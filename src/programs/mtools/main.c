@@ -1,12 +1,12 @@
 /* Runs the mtools program that the binary was called as, or that follows `mtools -c`. */
-#include "cli/alloc.h"
+#include "frontend/alloc.h"
 #include "host/program.h"
+#include "host/signals.h"
 #include "programs/mtools/config/config.h"
 #include "programs/mtools/drive.h"
 #include "programs/mtools/message.h"
 #include "programs/mtools/program.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -25,7 +25,7 @@ static int run(const struct program *program, int count, char **words)
     static struct call call;
     host_use_one_heap();
     report_as(program->name);
-    signal(SIGXFSZ, SIG_IGN); /* a write that fails can be taken back */
+    signals_ignore(SIGNAL_FILE_TOO_LARGE); /* a write that fails can be taken back */
     call = call_parse(program, count, words);
     config_load(call_value(&call, 'i'));
     const bool only_reads_sources = strcmp(program->name, "mcopy") == 0;

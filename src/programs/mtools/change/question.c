@@ -1,7 +1,7 @@
 /* Asks on the user's terminal. */
 #include "programs/mtools/change/question.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "host/terminal.h"
 #include "programs/mtools/drive.h"
 #include "programs/mtools/message.h"

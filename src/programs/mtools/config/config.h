@@ -60,7 +60,7 @@ const struct drive_definition *config_next_drive(char letter, const struct drive
 struct config config_defaults(void);
 void config_free(struct config *config);
 
-/* Adds the text of one file, which may hold any bytes, in any encoding of cli/decoder.h. Returns
+/* Adds the text of one file, which may hold any bytes, in UTF-8 or UTF-16. Returns
  * NULL, or else a message that starts with the number of the line and a colon, which the caller
  * frees. */
 char *config_parse(struct config *config, const char *text, size_t length);
