@@ -2,6 +2,7 @@
 import gzip
 import hashlib
 import os
+import re
 import tarfile
 
 from harness import CORPUS, Case, needs_corpus, noise, read_tree
@@ -42,6 +43,28 @@ class Evidence(DeletedCase):
         self.assertEqual(read_tree(self.dir / "out"), {"/Small": self.read("a"), "/Large": self.read("b")})
         self.assertEqual(self.digest(IMAGE), before)
         self.assertIn("guessed", self.fatsh(IMAGE, "undelete", "Large").err)
+
+    def test_padding_in_the_middle_of_a_file_shows_that_another_was_written_there(self):
+        # A later, shorter file leaves zeros up to the end of a sector. A file with zeros elsewhere
+        # too may have them all of its own.
+        for zeros, state in ([], "intact"), ([900], "guessed"), ([100, 900], "intact"):
+            with self.subTest(zeros):
+                data = bytearray(noise(3000).replace(b"\0", b"\1"))
+                for start in zeros:
+                    data[start:start + 124] = bytes(124)
+                self.write("a", data)
+                self.make("exfat", "cpin a Old; rm Old")
+                self.assertEqual(self.states()["/Old"], state)
+
+    def test_a_trace_lists_what_the_search_for_deleted_files_counts(self):
+        for kind in ("fat12", "exfat"):
+            self.make(kind, "cpin a Note; rm Note", a=3000)
+            for command in "ls --deleted", "find --deleted", "cpout -f --deleted Note out", "undelete N*":
+                with self.subTest(kind=kind, command=command):
+                    out = self.fatsh("--trace", "--stats", IMAGE, "-c", command).out
+                    runs = re.findall(r"^read (\d+)(?:-(\d+))? ", out, re.M)
+                    self.assertIn(f"Reads: {sum(int(last or first) - int(first) + 1 for first, last in runs)}\n", out)
+                    self.assertTrue(runs)
 
     def test_blocks_that_another_deleted_file_reused(self):
         for kind in ("fat12", "exfat"):

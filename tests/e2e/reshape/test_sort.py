@@ -69,6 +69,20 @@ class Sort(DosCase):
                              list(enumerate([first, second, None, "A", "B", "Z.SYS"])))
             self.fsck(image)
 
+    def test_each_name_of_a_boot_file_stays_first_and_only_in_the_root(self):
+        for first, second in ("IBMBIO.COM", "IBMDOS.COM"), ("msdos.sys", "io.sys"):
+            image = self.make("fat12", label=None)
+            self.script(image, f"touch {first} {second} B\nmkdir A\ntouch A/{first} A/{second} A/B\nsort -R /")
+            names = {path: [entry.name for entry in directory.entries if entry.name]
+                     for path, directory in self.volume(image).directories.items()}
+            self.assertEqual(names, {"/": [first, second, "A", "B"], "/A": ["B", *sorted([first, second])]})
+
+    def test_only_two_files_count_as_boot_files(self):
+        for script, order in (("touch Z Y X B A\nattrib +s X Y Z", "ZYABX"), ("mkdir Z\ntouch A\nattrib +s Z", "AZ")):
+            image = self.make("fat12", label=None)
+            self.script(image, f"{script}\nsort")
+            self.assertEqual("".join(entry.name for entry in self.volume(image).directories["/"].entries), order)
+
     def test_unknown_exfat_entries_are_kept(self):
         image = self.make("exfat")
         self.script(image, "touch z 'a name that has two name entries' b")
