@@ -18,7 +18,7 @@ void counters_start(struct shell *shell)
         mount->before = counters_total(mount);
     /* A command that was refused before it ran has left its trace open. */
     (void)fatsh_trace_end(shell->context, NULL, NULL);
-    if (shell->tracing)
+    if (shell->settings.trace)
         shell_ok(shell, fatsh_trace_begin(shell->context));
 }
 
@@ -77,7 +77,7 @@ static void print_access(void *user, const fatsh_volume *volume, bool written, u
 
 void counters_print_trace(struct shell *shell)
 {
-    if (!shell->tracing)
+    if (!shell->settings.trace)
         return;
     output_finish_line(shell->out);
     shell_ok(shell, fatsh_trace_end(shell->context, print_access, shell));

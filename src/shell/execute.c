@@ -39,7 +39,7 @@ bool execute_prepare(struct shell *shell, const struct statement *statement, str
         return call_parse(call, command_find("cd"), &directory, 1) ||
                shell_misuse(shell, "%s", call->error);
     }
-    if (!command && shell->classic && shell_at_prompt(shell)) {
+    if (!command && shell->settings.classic && shell_at_prompt(shell)) {
         *call = (struct call){0};
         fputs("Unrecognized command\n", shell->out->stream);
         shell_flush(shell, shell->out);
@@ -61,9 +61,9 @@ bool execute_prepare(struct shell *shell, const struct statement *statement, str
 /* A pipe that the command will read is read first, since its writer may need the image too. */
 static bool open_launch(struct shell *shell, const struct call *call)
 {
-    if (!shell->launch_pending)
+    if (!launch_is_pending(shell))
         return true;
-    char *source = shell->launch_awaits_input ? xstrdup("-") : input_source(call);
+    char *source = shell->launch_state == LAUNCH_AWAITS_INPUT ? xstrdup("-") : input_source(call);
     bool ok = !source || input_read_ahead(shell, source);
     free(source);
     if (ok)
@@ -75,7 +75,7 @@ static bool open_launch(struct shell *shell, const struct call *call)
  * lets it reach a mkfs. Any other command reports the failure and ends the script. */
 static bool may_run(struct shell *shell, unsigned flags)
 {
-    if (!shell->launch_failure || shell->interactive || (flags & BEFORE_MOUNT))
+    if (!shell->launch_failure || shell_is_interactive(shell) || (flags & BEFORE_MOUNT))
         return true;
     mounts_report_launch(shell);
     return false;
@@ -166,7 +166,8 @@ static bool run_call(struct shell *shell, const struct statement *statement, str
     if ((flags & NO_IMAGE) != NO_IMAGE && !(flags & DISCARDS_CHANGES) &&
         !shell_ok(shell, fatsh_resume(shell->context)))
         return false;
-    if (statement->host_command && !call_writes(call))
+    /* Opening the file of a redirection is a wait if that is a FIFO. */
+    if (statement->redirection != REDIRECT_NONE && call_writes(call))
         fatsh_pause(shell->context);
     if (flags & ACCEPTS_RAW)
         mounts_open_launch_raw(shell);
@@ -191,20 +192,16 @@ static bool run_call(struct shell *shell, const struct statement *statement, str
         mounts_respell_directories(shell);
 
     /* Outside the redirection, so that `cat 7 > file` gets the file alone. */
-    if ((flags & COUNTED) && shell->show_stats)
+    if ((flags & COUNTED) && shell->settings.stats)
         ok = print_counters(shell, call) && ok;
     return ok;
 }
 
-/* The library is paused after each command, because other programs may write to an image before
- * the next: those of `!`, or any at all while the prompt waits. run_call() pauses it early for a
- * command that only reads, since its pipeline may write too. */
 bool execute_call(struct shell *shell, const struct statement *statement, struct call *call)
 {
     undo_before_command(shell);
     bool ok = run_call(shell, statement, call);
     undo_after_command(shell, statement, call, ok);
-    fatsh_pause(shell->context);
     if (shell->open_transactions == 0)
         shell->warned_of_transaction = false;
     return ok;
@@ -216,13 +213,15 @@ bool execute_statement(struct shell *shell, const struct statement *statement)
         return child_run_shell(shell);
     if (statement->count == 0) {
         struct host_child child;
-        return may_run(shell, shell->launch_needs_mkfs ? BEFORE_MOUNT : 0) &&
+        return may_run(shell, shell->launch_state == LAUNCH_NEEDS_MKFS ? BEFORE_MOUNT : 0) &&
                child_start(shell, statement->host_command, NULL, HOST_STDIN, &child) &&
                child_wait(shell, child, statement->host_command);
     }
     struct call call;
     bool ok = execute_prepare(shell, statement, &call) && execute_call(shell, statement, &call);
     call_free(&call);
+    /* Any program may run while the prompt waits, or while the next line of a script is awaited. */
+    fatsh_pause(shell->context);
     shell->location.command = NULL;
     shell->typed_nonbreaking_space = false;
     return ok;

@@ -66,11 +66,12 @@ const struct command LAUNCH_COMMAND = {
  * command or the script decides when. */
 static bool start(struct shell *shell, bool mount, bool atomic)
 {
-    shell->launch_pending = mount && shell->launch.image;
-    if (shell->interactive)
+    shell->launch_state = mount && shell->launch.image ? LAUNCH_PENDING : LAUNCH_SETTLED;
+    if (shell_is_interactive(shell))
         mounts_open_launch(shell);
     /* At a prompt there is no script for it to span, so it is up to the user to commit. */
-    shell->atomic = atomic && !shell->interactive;
+    if (atomic && !shell_is_interactive(shell))
+        shell->session = SESSION_ATOMIC;
     return !atomic || transaction_begin(shell);
 }
 
@@ -84,8 +85,8 @@ static int finish(struct shell *shell, bool ok)
         mounts_report_launch(shell);
     if (transactions_begun(shell) > 0) {
         shell_say(shell, "the open transaction was not committed, and is rolled back");
-        ok = ok && shell->interactive;
-    } else if (shell->atomic && ok && shell->exit_status == 0) {
+        ok = ok && shell_is_interactive(shell);
+    } else if (shell->session == SESSION_ATOMIC && ok && shell->exit_status == 0) {
         progress_start("commit");
         counters_start(shell);
         ok = transaction_end(shell, shell_ok(shell, fatsh_resume(shell->context)));
@@ -157,7 +158,7 @@ static bool run_commands(struct shell *shell, const struct value *text, const st
         return script_run_text(shell, "-c", text->text);
     if (file && strcmp(file->text, "-") != 0)
         return script_run_file(shell, file->text);
-    if (!shell->interactive)
+    if (!shell_is_interactive(shell))
         return script_run_input(shell);
     return host_is_terminal(HOST_STDIN) ? prompt_run(shell) : piped_prompt_run(shell);
 }
@@ -196,17 +197,18 @@ static int run(struct shell *shell, const struct call *call, struct word *words,
     if (offset && shell->launch.has_offset && offset->number != shell->launch.offset)
         shell_say(shell, "warning: the offset after @@ has no effect with --offset");
     mount_spec_apply_options(&shell->launch, call);
-    shell->keep_going = call_has(call, "--keep-going");
-    shell->show_stats = call_has(call, "--stats");
-    shell->tracing = call_has(call, "--trace");
-    shell->classic = call_has(call, "--classic");
+    shell->settings.keep_going = call_has(call, "--keep-going");
+    shell->settings.stats = call_has(call, "--stats");
+    shell->settings.trace = call_has(call, "--trace");
+    shell->settings.classic = call_has(call, "--classic");
     shell->typed_nonbreaking_space = false; /* from here on, each command has its own */
     bool atomic = call_has(call, "--atomic");
     if (command_words > 0) {
         struct statement only = {.words = words + count - command_words, .count = command_words};
         return run_command(shell, &only, atomic);
     }
-    shell->interactive = call_has(call, "-i") || (!text && !file && host_is_terminal(HOST_STDIN));
+    if (call_has(call, "-i") || (!text && !file && host_is_terminal(HOST_STDIN)))
+        shell->session = SESSION_PROMPT;
     return finish(shell, start(shell, true, atomic) && run_commands(shell, text, file));
 }
 

@@ -105,6 +105,8 @@ struct mount *mount_add(struct shell *shell, const struct mount_spec *spec, fats
     insert_mount(shell, mount);
     if (!shell->current)
         shell->current = mount;
+    if (shell->launch_failure)
+        shell->launch_state = LAUNCH_SETTLED;
     replace_string(&shell->launch_failure, NULL);
     return mount;
 }
@@ -160,24 +162,26 @@ fatsh_status mount_open(struct shell *shell, const struct mount_spec *spec, cons
     fatsh_status status = open_volume(shell, spec, &volume);
     if (status == FATSH_OK)
         mount_add(shell, spec, volume, name);
-    else if (status == FATSH_E_AMBIGUOUS && shell->interactive && !spec->partition)
+    else if (status == FATSH_E_AMBIGUOUS && shell_is_interactive(shell) && !spec->partition)
         status = open_partitions(shell, spec, name ? name : "p");
     return status;
 }
 
 void mounts_open_launch(struct shell *shell)
 {
-    if (!shell->launch_pending)
+    if (!launch_is_pending(shell))
         return;
     progress_start("opening");
     fatsh_status status = mount_open(shell, &shell->launch, NULL);
     progress_end();
-    if (status != FATSH_OK)
+    shell->launch_state = LAUNCH_SETTLED;
+    if (status != FATSH_OK) {
+        const bool needs_mkfs = status == FATSH_E_NOT_FOUND || status == FATSH_E_UNKNOWN_FORMAT;
+        shell->launch_state = needs_mkfs ? LAUNCH_NEEDS_MKFS : LAUNCH_FAILED;
         shell->launch_failure = advice_append(shell->context, fatsh_message(shell->context));
-    shell->launch_pending = false;
+    }
     savepoints_reset_to_now(shell);
     fatsh_pause(shell->context);
-    shell->launch_needs_mkfs = status == FATSH_E_NOT_FOUND || status == FATSH_E_UNKNOWN_FORMAT;
 }
 
 void mounts_open_launch_raw(struct shell *shell)
@@ -200,8 +204,8 @@ void mounts_report_launch(struct shell *shell)
     shell_say(shell, "%s", shell->launch_failure);
     shell->location = location;
     shell->launch_failure_handled = true;
-    if (!shell->interactive) {
-        shell->exiting = true;
+    if (!shell_is_interactive(shell)) {
+        shell->flow = FLOW_EXIT;
         shell->exit_status = EXIT_FAILURE;
     }
 }

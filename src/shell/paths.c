@@ -148,7 +148,7 @@ static char *hint_for(const struct value *value, const char *message)
 char *paths_hint(struct shell *shell, const char *message)
 {
     /* Whoever is watching the counters should see the command's own reads only. */
-    if (!shell->call || shell->show_stats || shell->tracing)
+    if (!shell->call || shell->settings.stats || shell->settings.trace)
         return NULL;
     for (size_t i = 0; i < shell->call->count; i++) {
         char *hint = hint_for(&shell->call->operands[i], message);

@@ -155,7 +155,7 @@ static bool restore_mounts(struct shell *shell, struct savepoint *savepoint)
         struct mount *mount = saved->mount;
         if (!mount->volume && !mount_reopen(shell, mount)) {
             ok = false;
-        } else if (!shell->interactive && entered_removed_directory(saved)) {
+        } else if (!shell_is_interactive(shell) && entered_removed_directory(saved)) {
             if (mount == shell->current)
                 current = mount;
         } else {
@@ -194,7 +194,7 @@ bool savepoint_restore(struct shell *shell)
     struct savepoint *savepoint = shell->savepoint;
     assert(savepoint);
     /* The signal that caused the rollback must not cancel a part of it. */
-    shell->restoring = true;
+    shell->progress = PROGRESS_NEVER_CANCEL;
     /* A conflict with an outer transaction is reported by the next command. */
     (void)fatsh_resume(shell->context);
     input_rewind(shell, savepoint->input_position);
@@ -207,7 +207,7 @@ bool savepoint_restore(struct shell *shell)
         if (saved->path)
             ok = restore_file(shell, saved, &shell->descriptors[saved->index]) && ok;
     }
-    shell->restoring = false;
+    shell->progress = PROGRESS_SHOW;
     savepoint_release(shell);
     return ok;
 }

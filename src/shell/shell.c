@@ -34,11 +34,11 @@ static void on_notice(void *user, fatsh_notice kind, const char *text)
 static bool on_progress(void *user, uint64_t done, uint64_t total)
 {
     const struct shell *shell = user;
-    if (shell->launch_pending)
+    if (launch_is_pending(shell))
         script_drain_pipe(shell);
-    if (!shell->own_progress)
+    if (shell->progress != PROGRESS_IGNORE)
         progress_update(done, total);
-    return shell->restoring || !signals_pending();
+    return shell->progress == PROGRESS_NEVER_CANCEL || !signals_pending();
 }
 
 void shell_show_notices(struct shell *shell, bool show)
@@ -75,7 +75,7 @@ void shell_free(struct shell *shell)
 
 bool shell_at_prompt(const struct shell *shell)
 {
-    return shell->interactive && shell->source_depth == 0;
+    return shell_is_interactive(shell) && shell->source_depth == 0;
 }
 
 void shell_say(struct shell *shell, const char *format, ...)
@@ -99,7 +99,7 @@ void shell_say(struct shell *shell, const char *format, ...)
 
     /* Results that came before the message appear before it. */
     fflush(shell->out->stream);
-    if (shell->interactive && shell->out->terminal)
+    if (shell_is_interactive(shell) && shell->out->terminal)
         output_finish_line(shell->out);
     progress_hide();
     fprintf(stderr, "%s\n", message);

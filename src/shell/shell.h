@@ -24,17 +24,56 @@ struct sector_counts {
     uint64_t writes;
 };
 
+/* How the commands are run. */
+enum session {
+    SESSION_SCRIPT, /* a script, or the one command of fatsh's own command line */
+    SESSION_ATOMIC, /* the same, within the transaction of --atomic */
+    SESSION_PROMPT  /* there is a prompt, on a terminal or through -i */
+};
+
+/* Whether the next command is to run. */
+enum flow {
+    FLOW_CONTINUE,
+    FLOW_LEAVE_SOURCES, /* `source` commands were nested too deeply, so all of them stop */
+    FLOW_EXIT
+};
+
+/* What has become of the launch image, the one named on fatsh's own command line. A script may put
+ * off mounting it, and so locking it, until a command needs it: see script/lookahead.h. */
+enum launch_state {
+    LAUNCH_SETTLED,      /* none was named, it is not needed, or something has been mounted */
+    LAUNCH_PENDING,      /* no attempt has been made yet to mount it */
+    LAUNCH_AWAITS_INPUT, /* nor may one be, until standard input has been read to its end */
+    LAUNCH_NEEDS_MKFS,   /* the attempt found that it is missing or holds no volume */
+    LAUNCH_FAILED        /* the attempt failed for another reason */
+};
+
+/* What the shell does when the library reports its progress. */
+enum progress_use {
+    PROGRESS_SHOW,
+    PROGRESS_IGNORE,      /* the command updates the bar itself */
+    PROGRESS_NEVER_CANCEL /* a savepoint is being restored, which no signal may stop */
+};
+
+/* The user's switches, each independent of the others. */
+struct shell_settings {
+    bool keep_going; /* --keep-going */
+    bool classic;    /* --classic */
+    bool trace;      /* `trace on` */
+    bool stats;      /* `stats on` */
+};
+
 struct shell {
     fatsh_context *context;
+    enum session session;
+    enum flow flow;
+    int exit_status; /* as given to `exit`, or 1 if the launch image stopped a script */
+    struct shell_settings settings;
 
-    /* The launch image is the one named on fatsh's own command line. A script may put off mounting
-     * it, and so locking it, until a command needs it: see script/lookahead.h. */
-    struct mount_spec launch;    /* its `image` is NULL if none was named */
-    bool launch_pending;         /* no attempt has been made yet to mount it */
-    bool launch_awaits_input;    /* standard input must be read to its end before that attempt */
-    char *launch_failure;        /* why the attempt failed; NULL again once anything is mounted */
-    bool launch_needs_mkfs;      /* it failed because the image is missing or holds no volume */
-    bool launch_failure_handled; /* the failure has been reported, or did not matter */
+    struct mount_spec launch; /* its `image` is NULL if none was named */
+    enum launch_state launch_state;
+    char *launch_failure;        /* the message in the last two states, and else NULL */
+    bool launch_failure_handled; /* any such failure has been reported, or does not matter */
 
     struct mount *mounts;        /* a list, sorted by name */
     struct mount *current;       /* where paths without "NAME:" lead; may be NULL */
@@ -47,46 +86,45 @@ struct shell {
     unsigned long last_descriptor_serial, last_savepoint_serial;
 
     struct savepoint *savepoint; /* the innermost one, or NULL */
-    bool restoring;              /* a savepoint is being restored, which no signal may cancel */
 
     struct undo_history *undo_history; /* NULL in a script */
 
+    bool input_is_script;      /* commands come from standard input, so nothing else may read it */
     struct input *input;       /* data that was read from a pipe before the image was locked */
     struct spool *script_pipe; /* the script's pipe, which is read while waiting for the lock */
 
     unsigned open_transactions;
-    bool atomic;                   /* the outermost transaction is that of --atomic */
+    bool warned_of_transaction;    /* the user has tried to leave since the outermost `begin` */
     struct texts new_file_numbers; /* the jdisk files that the running command has made */
 
     struct output standard_output;
     struct output *out; /* where results go now: standard output, or a redirection */
     struct error_location location;
     const struct call *call; /* the running command, or NULL */
-    unsigned source_depth;   /* how many `source` commands are running */
-    bool source_overflow;    /* they were nested too deeply, so all of them must stop */
+    enum progress_use progress;
+    bool typed_nonbreaking_space; /* the running command has one, which an error should mention */
+    bool misused;                 /* a command was given words that make no sense */
+    unsigned source_depth;        /* how many `source` commands are running */
 
-    bool tracing;                        /* `trace on` is in effect */
-    bool show_stats;                     /* `stats on` is in effect */
     struct sector_counts last_operation; /* of the latest COUNTED command */
 
     struct texts history;          /* the lines that were typed at the prompt, the oldest first */
     char *previous_host_directory; /* for `lcd -`; may be NULL */
-
-    bool interactive;           /* the session has a prompt, on a terminal or through -i */
-    bool warned_of_transaction; /* the user has tried to leave since the outermost `begin` */
-    bool input_is_script;       /* commands come from standard input, so nothing else may read it */
-    bool keep_going;            /* --keep-going */
-    bool classic;               /* --classic */
-    bool own_progress; /* the command updates the progress bar, so the library's calls do not */
-    bool typed_nonbreaking_space; /* the running command has one, which an error should mention */
-    bool misused;                 /* a command was given words that make no sense */
-    bool exiting;                 /* no further command is to run */
-    int exit_status; /* as given to `exit`, or 1 if the launch image stopped a script */
 };
 
 /* The shell must not be moved or copied afterwards, because the library keeps a pointer to it. */
 void shell_init(struct shell *shell);
 void shell_free(struct shell *shell);
+
+static inline bool shell_is_interactive(const struct shell *shell)
+{
+    return shell->session == SESSION_PROMPT;
+}
+
+static inline bool launch_is_pending(const struct shell *shell)
+{
+    return shell->launch_state == LAUNCH_PENDING || shell->launch_state == LAUNCH_AWAITS_INPUT;
+}
 
 /* Whether the running command was typed at the prompt, and is not part of a script. Guards that
  * refuse what a script may do apply only then. */

@@ -45,7 +45,7 @@ bool transaction_end(struct shell *shell, bool ok)
 
 unsigned transactions_begun(const struct shell *shell)
 {
-    if (!shell->atomic)
+    if (shell->session != SESSION_ATOMIC)
         return shell->open_transactions;
     /* The transaction of --atomic is missing only if it could not be begun. */
     return shell->open_transactions > 0 ? shell->open_transactions - 1 : 0;

@@ -66,7 +66,7 @@ void undo_free(struct shell *shell)
 
 void undo_before_command(struct shell *shell)
 {
-    if (!shell->interactive || shell->open_transactions > 0)
+    if (!shell_is_interactive(shell) || shell->open_transactions > 0)
         return;
     if (!shell->undo_history) {
         if (!shell_ok(shell, fatsh_keep_history(shell->context, HISTORY_LIMIT)))

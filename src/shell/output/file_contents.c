@@ -45,7 +45,7 @@ static fatsh_status print_unverified(struct shell *shell, fatsh_file *file, uint
     fatsh_status status = FATSH_OK;
     uint64_t total = 0;
     size_t carried = 0;
-    shell->own_progress = true;
+    shell->progress = PROGRESS_IGNORE;
     for (bool last = limit == 0; !last && !shell_output_stopped(shell);) {
         size_t wanted = limit - total < size - carried ? (size_t)(limit - total) : size - carried;
         size_t got = 0;
@@ -55,7 +55,7 @@ static fatsh_status print_unverified(struct shell *shell, fatsh_file *file, uint
         carried = print_piece(shell->out, buffer, carried + got, last);
         progress_update(total, expected);
     }
-    shell->own_progress = false;
+    shell->progress = PROGRESS_SHOW;
     free(buffer);
     return status;
 }

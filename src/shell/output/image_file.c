@@ -17,7 +17,7 @@ bool image_file_is_named(const struct shell *shell, const struct statement *stat
 {
     if (statement->redirection == REDIRECT_NONE)
         return false;
-    if (shell->launch_pending || shell->launch_failure)
+    if (shell->launch_state != LAUNCH_SETTLED)
         return strncasecmp(statement->file.text, "a:", strlen("a:")) == 0;
     size_t prefix;
     paths_mount(shell, statement->file.text, &prefix);

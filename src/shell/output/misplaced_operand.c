@@ -70,7 +70,7 @@ const char *misplaced_operand_advice(const struct shell *shell, const char *mess
 {
     const struct call *call = shell->call;
     /* Whoever is watching the counters should see the command's own reads only. */
-    if (!call || !shell_at_prompt(shell) || shell->show_stats || shell->tracing)
+    if (!call || !shell_at_prompt(shell) || shell->settings.stats || shell->settings.trace)
         return "";
     for (size_t i = 0; i < call->count; i++) {
         const char *advice = advise(shell, &call->operands[i], message);

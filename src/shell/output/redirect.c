@@ -18,7 +18,7 @@ static bool check_not_in_use(struct shell *shell, const char *path)
 {
     bool in_use =
         fatsh_is_mounted(shell->context, path) ||
-        ((shell->launch_failure || shell->launch_pending) &&
+        (shell->launch_state != LAUNCH_SETTLED &&
          mount_spec_same_image(&shell->launch, &(struct mount_spec){.image = (char *)path}));
     return !in_use ||
            shell_fail(shell, "%s: is a mounted image, and output would destroy it", path);

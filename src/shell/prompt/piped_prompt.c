@@ -61,7 +61,7 @@ bool piped_prompt_run(struct shell *shell)
         mounts_report_launch(shell);
     for (const struct mount *mount = shell->mounts; mount; mount = mount->next)
         fatsh_reset_counters(mount->volume);
-    while (ok && !shell->exiting && !signals_pending()) {
+    while (ok && shell->flow != FLOW_EXIT && !signals_pending()) {
         ok = check_standard_output(shell);
         if (!ok)
             break;
@@ -72,7 +72,7 @@ bool piped_prompt_run(struct shell *shell)
             history_add(&shell->history, decoder.line.data);
             script_run_typed(shell, decoder.line.data, decoder.line.length);
         } else if (next == DECODED_END) {
-            shell->exiting = true;
+            shell->flow = FLOW_EXIT;
         }
         signals_clear_interrupt();
     }

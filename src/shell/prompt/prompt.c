@@ -150,7 +150,7 @@ bool prompt_run(struct shell *shell)
     char *history = history_load(&shell->history);
     signals_clear_interrupt();
     greet(shell);
-    for (prepare_for_prompt(shell); !shell->exiting && !signals_pending();
+    for (prepare_for_prompt(shell); shell->flow != FLOW_EXIT && !signals_pending();
          prepare_for_prompt(shell)) {
         char *prompt = prompt_text(shell, screen->colour);
         char *line = keys_read_line(prompt);
@@ -158,7 +158,7 @@ bool prompt_run(struct shell *shell)
         if (!line && !signals_pending()) {
             fputs("exit\n", RL(rl_outstream));
             fflush(RL(rl_outstream));
-            shell->exiting = leaving_is_allowed(shell);
+            shell->flow = leaving_is_allowed(shell) ? FLOW_EXIT : FLOW_CONTINUE;
         }
         if (line && !signals_pending()) {
             drop_final_newlines(line);

@@ -47,7 +47,7 @@ char *prompt_text(const struct shell *shell, bool coloured)
         add_part(&prompt, coloured ? COLOUR_YELLOW : COLOUR_NONE, "(transaction) ");
     if (!mount) {
         chars_add_text(&prompt, "fatsh");
-    } else if (shell->classic) {
+    } else if (shell->settings.classic) {
         chars_add_char(&prompt, ':');
         add_short_directory(&prompt, mount);
     } else {
@@ -55,6 +55,6 @@ char *prompt_text(const struct shell *shell, bool coloured)
         chars_add_char(&prompt, ':');
         add_part(&prompt, coloured ? COLOUR_BLUE : COLOUR_NONE, mount->directory);
     }
-    chars_add_text(&prompt, shell->classic ? ">" : "> ");
+    chars_add_text(&prompt, shell->settings.classic ? ">" : "> ");
     return prompt.data;
 }

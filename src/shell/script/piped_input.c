@@ -82,6 +82,8 @@ static int open_input(struct shell *shell, const char *path)
         return -1;
     }
     int descriptor;
+    if (!standard)
+        fatsh_pause(shell->context); /* a FIFO waits for its writer */
     shell_host_ok(shell, path,
                   standard ? host_duplicate(HOST_STDIN, &descriptor)
                            : input_open(path, &descriptor));
@@ -102,6 +104,7 @@ static uint64_t image_size(const char *image)
 
 static bool fill(struct shell *shell, struct input *input, uint64_t limit)
 {
+    fatsh_pause(shell->context);
     spool_fill(&input->spool, shell->launch.image, limit, WAIT_FOREVER);
     if (input->spool.error)
         return shell_fail(shell, "%s: cannot read the input into a temporary file: %s", input->path,

@@ -33,8 +33,8 @@ struct script {
 static bool should_continue(const struct script *script)
 {
     const struct shell *shell = script->shell;
-    return !shell->exiting && !shell->source_overflow && !signals_pending() &&
-           (!script->failed || shell->keep_going);
+    return shell->flow == FLOW_CONTINUE && !signals_pending() &&
+           (!script->failed || shell->settings.keep_going);
 }
 
 void script_drain_pipe(const struct shell *shell)
@@ -51,7 +51,7 @@ static void prepare_launch(struct script *script, const struct line *line)
         spool_fill(&script->ahead, shell->launch.image, MAX_READ_AHEAD,
                    script->descriptor == HOST_STDIN ? PAUSE_MS : WAIT_FOREVER);
     enum lock_time time = lookahead_lock_time(shell, line, &script->decoder);
-    shell->launch_awaits_input = time == LOCK_AFTER_STANDARD_INPUT;
+    shell->launch_state = time == LOCK_AFTER_STANDARD_INPUT ? LAUNCH_AWAITS_INPUT : LAUNCH_PENDING;
     if (time == LOCK_NOW && !signals_pending())
         mounts_open_launch(shell);
 }
@@ -68,7 +68,7 @@ static void run_line(struct script *script, const struct chars *text)
         return;
     } else if (line.count > 0 && !script->begun) {
         script->begun = true;
-        if (script->shell->launch_pending)
+        if (launch_is_pending(script->shell))
             prepare_launch(script, &line);
     }
     for (size_t i = 0; !line.error && i < line.count && should_continue(script); i++) {

@@ -198,7 +198,7 @@ static struct lister lister_new(struct shell *shell, const struct call *call)
         lister.style = STYLE_LONG;
     else if (lister.deleted)
         lister.style = STYLE_LINES;
-    else if (shell->classic)
+    else if (shell->settings.classic)
         lister.style = STYLE_CLASSIC;
     else if (shell->out->terminal && !call_has(call, "-1"))
         lister.style = STYLE_COLUMNS;

@@ -48,7 +48,7 @@ static bool run_stats(struct shell *shell, const struct call *call)
         shell_say(shell, "warning: --json has no effect with %s", action);
     if (strcmp(action, "reset") == 0)
         return reset_counters(shell);
-    shell->show_stats = strcmp(action, "on") == 0;
+    shell->settings.stats = strcmp(action, "on") == 0;
     return true;
 }
 

@@ -6,9 +6,9 @@
 static bool run_trace(struct shell *shell, const struct call *call)
 {
     if (call->count == 0)
-        fprintf(shell->out->stream, "trace is %s\n", shell->tracing ? "on" : "off");
+        fprintf(shell->out->stream, "trace is %s\n", shell->settings.trace ? "on" : "off");
     else
-        shell->tracing = strcmp(call->operands[0].text, "on") == 0;
+        shell->settings.trace = strcmp(call->operands[0].text, "on") == 0;
     return true;
 }
 

@@ -53,7 +53,7 @@ static bool mount_and_describe(struct shell *shell, const struct mount_spec *spe
     if (!shell_ok(shell, mount_open(shell, spec, name)))
         return false;
     for (const struct mount *mount = shell->mounts; mount; mount = mount->next) {
-        if (mount->serial > before && shell->interactive && shell->out->terminal &&
+        if (mount->serial > before && shell_is_interactive(shell) && shell->out->terminal &&
             !mount_has(mount, FATSH_TRAIT_RAW)) {
             greeting_print(shell->out, mount);
             fputc('\n', shell->out->stream);

@@ -11,7 +11,7 @@ static bool run_exit(struct shell *shell, const struct call *call)
     if (!leaving_is_allowed(shell))
         return false;
     shell->exit_status = status ? (int)status->number : 0;
-    shell->exiting = true;
+    shell->flow = FLOW_EXIT;
     return true;
 }
 

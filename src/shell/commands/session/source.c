@@ -9,14 +9,14 @@ static bool run_source(struct shell *shell, const struct call *call)
     const char *path = call->operands[0].text;
     if (shell->source_depth == MAX_SOURCE_DEPTH) {
         /* Going on would take for ever in a script that sources itself twice. */
-        shell->source_overflow = true;
+        shell->flow = FLOW_LEAVE_SOURCES;
         return shell_fail(shell, "%s: scripts are nested deeper than the limit of %d", path,
                           MAX_SOURCE_DEPTH);
     }
     shell->source_depth++;
-    bool ok = script_run_file(shell, path) && !shell->source_overflow;
-    if (--shell->source_depth == 0)
-        shell->source_overflow = false;
+    bool ok = script_run_file(shell, path) && shell->flow != FLOW_LEAVE_SOURCES;
+    if (--shell->source_depth == 0 && shell->flow == FLOW_LEAVE_SOURCES)
+        shell->flow = FLOW_CONTINUE;
     return ok;
 }
 

@@ -230,7 +230,7 @@ static bool format(struct shell *shell, const struct call *call, struct mount_sp
         replace_string(&spec->partition,
                        xstrdup(figure_number(fatsh_volume_partition(volume)).text));
     const struct mount *mount = mount_add(shell, spec, volume, name);
-    if (shell->interactive && shell->out->terminal) {
+    if (shell_is_interactive(shell) && shell->out->terminal) {
         greeting_print(shell->out, mount);
         fputc('\n', shell->out->stream);
     }

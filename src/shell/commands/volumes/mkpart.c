@@ -90,7 +90,7 @@ static void add_mount(struct shell *shell, struct mount_spec *spec, fatsh_volume
         return;
     if (mount_spec_same_image(&shell->current->spec, spec))
         shell->current = mount;
-    if (shell->interactive && shell->out->terminal) {
+    if (shell_is_interactive(shell) && shell->out->terminal) {
         greeting_print(shell->out, mount);
         fputc('\n', shell->out->stream);
     }

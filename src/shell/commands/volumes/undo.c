@@ -7,11 +7,11 @@
 static bool run_undo(struct shell *shell, const struct call *call)
 {
     (void)call;
-    if (!shell->interactive || shell->source_depth > 0)
+    if (!shell_is_interactive(shell) || shell->source_depth > 0)
         return shell_fail(shell, "is for the prompt; a script can use begin and rollback");
     if (transactions_begun(shell) > 0)
         return shell_fail(shell, "a transaction is open; rollback takes back all since begin");
-    if (shell->atomic)
+    if (shell->session == SESSION_ATOMIC)
         return shell_fail(shell, "under --atomic nothing is written until the session ends");
     return undo_latest(shell);
 }
