@@ -342,10 +342,15 @@ enum fatsh_flag {
     FATSH_DELETE = 1 << 5,  /* mirror: remove what the source lacks */
     FATSH_QUICK = 1 << 6,   /* mirror: take files of one size and time to be the same */
     FATSH_DRY_RUN = 1 << 7, /* mirror, defragment: only report the changes */
-    FATSH_NATURAL = 1 << 12,        /* sort: compare runs of digits by their values */
-    FATSH_REVERSE = 1 << 13,        /* sort: last name first */
-    FATSH_NEW_TIMES = 1 << 14,      /* copy in, copy out: the copies get the present time */
-    FATSH_NO_FOLDER_LINKS = 1 << 15 /* copy in: fail at a link to a folder below a source */
+    FATSH_NATURAL = 1 << 12,         /* sort: compare runs of digits by their values */
+    FATSH_REVERSE = 1 << 13,         /* sort: last name first */
+    FATSH_NEW_TIMES = 1 << 14,       /* copy in, copy out: the copies get the present time */
+    FATSH_NO_FOLDER_LINKS = 1 << 15, /* copy in: fail at a link to a folder below a source */
+    FATSH_MOVE = 1 << 20,            /* transfer: as fatsh_move() */
+    FATSH_KEEP_GOING = 1 << 21,      /* transfer: leave out what fails, and keep the rest */
+    FATSH_ONE_LEVEL = 1 << 22,       /* transfer: directories, but not those within them */
+    FATSH_STORED_ORDER = 1 << 23,    /* transfer: take a volume's entries as stored, not sorted */
+    FATSH_NEW_ATTRIBUTES = 1 << 24   /* transfer: the copies get the attributes of new files */
 };
 
 typedef enum fatsh_change {
@@ -410,14 +415,64 @@ fatsh_status fatsh_move(fatsh_volume *from, const char *path, fatsh_volume *to, 
 fatsh_status fatsh_copy_stream(fatsh_volume *volume, int descriptor, const char *path,
                                unsigned flags);
 
+/* One source of fatsh_transfer(). */
+typedef struct fatsh_source {
+    fatsh_volume *volume; /* NULL for the host */
+    const char *path;
+    const int *descriptor; /* if it is set, the host's file is read from this, whatever it is */
+    const char *prefix;    /* if it is set, it comes before the path in a warning of two sources */
+} fatsh_source;
+
+/* A file or directory that is about to be copied. Later releases may add members at the end. */
+typedef struct fatsh_item {
+    size_t source;    /* the index of the source that it is, or is in */
+    unsigned depth;   /* 0 for that source itself */
+    const char *path; /* in the source's volume, or on the host */
+    bool is_directory;
+    size_t problems;    /* how many items before it could not be copied */
+    const char *target; /* the path of its copy, of which the directory is `directory_length` */
+    size_t directory_length;
+    bool taken;    /* something has that path already */
+    bool may_wait; /* the copy is paused, as by fatsh_pause() */
+
+    /* The callback may change the rest. What it gives must last until it is next called. */
+    const char *name;   /* of the copy; NULL if a directory's contents go straight to `target` */
+    int descriptor;     /* a file to take the bytes from instead, or -1 */
+    bool whole_seconds; /* the copy's time is cut to those */
+} fatsh_item;
+
+typedef enum fatsh_choice {
+    FATSH_CHOICE_COPY,    /* as without a callback */
+    FATSH_CHOICE_REPLACE, /* in a volume, first remove the file that has the name, even as an alias
+                           */
+    FATSH_CHOICE_SKIP,    /* leave it out, with all that it holds */
+    FATSH_CHOICE_STOP,    /* keep what has been copied, and end the call */
+    FATSH_CHOICE_WAIT     /* call back again with `may_wait`, so that a person can be asked */
+} fatsh_choice;
+
+/* It may read the volumes, as the callback of fatsh_walk() may. */
+typedef fatsh_choice fatsh_item_fn(void *user, fatsh_item *item);
+
+/* Does the work of the calls above for any sources, into the volume `to` or, if that is NULL, to
+ * the host. Two sources in volumes must not have one name, unless FATSH_NO_CLOBBER is set.
+ * `callback` may be NULL, and is for a program with rules of its own. If `target` is NULL, nothing
+ * is written, and the callback sees each item in turn.
+ *
+ * With FATSH_KEEP_GOING, an item that cannot be copied is a FATSH_NOTICE_PROBLEM, and a full volume
+ * ends the call. The call then fails, but what it has copied stays. A failure in the middle of a
+ * file still undoes all that the call did to a volume. */
+fatsh_status fatsh_transfer(fatsh_context *context, const fatsh_source *sources, size_t count,
+                            fatsh_volume *to, const char *target, unsigned flags,
+                            fatsh_item_fn *callback, void *user);
+
 /* On a FATSH_TRAIT_NUMBERED volume, saves the chain of blocks that begins at `block` as a host
  * file. That may be any data block, whether or not a file starts there. */
 fatsh_status fatsh_export(fatsh_volume *volume, uint64_t block, const char *host_path);
 
 /* Adds a pattern, as for fnmatch(), of what is left out by fatsh_copy_in(), fatsh_copy_out(),
  * FATSH_OPTION_FROM and the mirrors and diffs below. NULL drops all patterns. One with a slash
- * matches the path below the source, and any other matches a name. Calls that read a volume's
- * directories ignore case if the volume does. */
+ * matches the path below the source, where `**` stands for any number of directories, and any other
+ * matches a name. Calls that read a volume's directories ignore case if the volume does. */
 fatsh_status fatsh_exclude(fatsh_context *context, const char *pattern);
 
 /* These give the target the contents of the source, and write only what differs. The target is

@@ -5,6 +5,21 @@
 
 #include <assert.h>
 
+fatsh_status tree_add(struct env *env, struct tree *tree, const struct tree_item *item,
+                      uint32_t previous)
+{
+    const uint32_t index = (uint32_t)tree->items.count;
+    assert(item->parent <= index && previous <= index);
+    TRY(array_push(env, &tree->items, *item));
+    tree->bytes += item->size;
+    if (item->parent == index)
+        return FATSH_OK;
+    struct tree_item *items = tree->items.items;
+    *(previous ? &items[previous].next_sibling : &items[item->parent].first_child) = index;
+    items[item->parent].child_count++;
+    return FATSH_OK;
+}
+
 fatsh_status tree_path(struct env *env, const struct tree *tree, uint32_t index, text_buffer *path)
 {
     assert(index < tree->items.count);
@@ -29,11 +44,12 @@ fatsh_status tree_size_measure(struct env *env, struct tree_size *needs, const s
         .tree = tree, .root_bytes = (uint64_t)rules->root_slots * rules->slot_size, .slack = slack};
     for (size_t i = 0; tree && i < tree->items.count; i++) {
         const struct tree_item *item = &tree->items.items[i];
-        if (!item->is_dir)
+        if (!item_is_dir(item))
             continue;
         uint64_t slots = i == 0 ? 0 : rules->dot_slots;
-        for (uint32_t child = 0; child < item->child_count; child++)
-            slots += rules->slots_for(tree->items.items[item->first_child + child].name);
+        for (uint32_t child = item->first_child; child;
+             child = tree->items.items[child].next_sibling)
+            slots += rules->slots_for(tree->items.items[child].name);
         if (i == 0)
             needs->root_bytes += slots * rules->slot_size;
         else

@@ -1,18 +1,33 @@
-/* A listing of the host files that are to be copied into a volume, and the room that they will
- * need there. A tree of all zeros is empty. */
+/* A listing of the files that are to be copied, and the room that they will need in a new volume.
+ * A tree of all zeros is empty. */
 #pragma once
 
 #include "base/text.h"
 
+enum item_kind {
+    ITEM_NONE,
+    ITEM_FILE,
+    ITEM_DIRECTORY,
+    ITEM_LINK,   /* a symbolic link that was not followed */
+    ITEM_SPECIAL /* a pipe, a socket or a device */
+};
+
+/* Two items of one tree have the same id if they are the same file. */
+struct item_id {
+    uint64_t device, number;
+};
+
+/* An item comes after its parent. Item 0 is at the top, so 0 can stand for no child or sibling. */
 struct tree_item {
     const char *name; /* for an item at the top of the tree, its whole path */
     uint64_t size;
-    struct timespec modified;
-    uint32_t parent;                   /* an index in `items`; at the top, the item's own */
-    uint32_t first_child, child_count; /* children lie together, sorted by name */
-    bool is_dir;
-    bool is_special;     /* a link, a pipe or a device in the target of a mirror */
-    bool holds_excluded; /* a folder with something in it that is not listed */
+    struct timespec modified; /* on the host */
+    struct item_id id;
+    uint32_t parent; /* an index in `items`; at the top, the item's own */
+    uint32_t first_child, next_sibling, child_count;
+    enum item_kind kind;
+    bool holds_excluded; /* a directory with something in it that is not listed */
+    bool has_fault;      /* it cannot be copied; see listing_fault() */
 };
 
 struct tree {
@@ -20,6 +35,21 @@ struct tree {
     struct pool names;
     uint64_t bytes; /* in all the files */
 };
+
+static inline bool item_is_dir(const struct tree_item *item)
+{
+    return item->kind == ITEM_DIRECTORY;
+}
+
+static inline bool item_ids_equal(struct item_id one, struct item_id other)
+{
+    return one.device == other.device && one.number == other.number;
+}
+
+/* Adds an item, whose name must last as long as the tree. Unless it is at the top, it follows the
+ * sibling `previous`, or with 0 is its parent's first child. */
+fatsh_status tree_add(struct env *env, struct tree *tree, const struct tree_item *item,
+                      uint32_t previous);
 
 /* Replaces the text in `path` with the path of the item at `index`. */
 fatsh_status tree_path(struct env *env, const struct tree *tree, uint32_t index, text_buffer *path);

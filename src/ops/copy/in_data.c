@@ -28,7 +28,6 @@ static fatsh_status require_writer(struct import *import)
     if (!import->writer)
         return fail_memory(env);
     import->writer->round.import = import;
-    env_expect(env, import->tree->bytes);
     return FATSH_OK;
 }
 
@@ -40,8 +39,10 @@ static fatsh_status next_round(struct import *import, size_t end)
     struct import_writer *writer = import->writer;
     TRY(small_files_finish(&writer->round, FATSH_OK));
     for (; writer->next_entry < end; writer->next_entry++) {
-        const struct import_entry *entry = &import->entries.items[writer->next_entry];
+        struct import_entry *entry = &import->entries.items[writer->next_entry];
         bool added;
+        if (import->dropped.count > 0 && map_find(&import->dropped, entry->item))
+            entry->run_count = 0;
         TRY(small_files_try_add(&writer->round, entry, &added));
         if (!added && entry->run_count > 0)
             TRY(array_push(import->volume->fs.env, &writer->others, writer->next_entry));
@@ -49,14 +50,12 @@ static fatsh_status next_round(struct import *import, size_t end)
     return small_files_start(&writer->round);
 }
 
-fatsh_status import_write_early(struct import *import)
+static fatsh_status write_early(struct import *import)
 {
     const struct import_writer *writer = import->writer;
     const size_t count = import->entries.count;
     const size_t first = writer ? writer->next_entry : 0;
-    /* A later source may replace a file and free its blocks, which no thread may then be writing.
-     */
-    if (import->several_sources)
+    if (import->writes_late)
         return FATSH_OK;
     if (count < first + MIN_ROUND_ENTRIES || (writer && workers_busy(writer->round.workers)))
         return FATSH_OK;
@@ -68,6 +67,23 @@ fatsh_status import_write_early(struct import *import)
     if (import->writer)
         import->writer->failed = status != FATSH_OK;
     return status;
+}
+
+fatsh_status import_add(struct import *import, uint32_t item, const struct runs *runs)
+{
+    struct env *env = import->volume->fs.env;
+    const size_t count = import_item(import, item)->size > 0 ? runs->count : 0;
+    const struct import_entry entry = {item, (uint32_t)import->runs.count, (uint32_t)count};
+    for (size_t i = 0; i < count; i++)
+        TRY(array_push(env, &import->runs, runs->items[i]));
+    TRY(array_push(env, &import->entries, entry));
+    return write_early(import);
+}
+
+fatsh_status import_drop(struct import *import, uint32_t item)
+{
+    assert(import->writes_late);
+    return map_add(import->volume->fs.env, &import->dropped, item, (union map_value){0});
 }
 
 static fatsh_status copy_others(const struct import *import)
@@ -99,7 +115,7 @@ static bool is_refusal(fatsh_status status)
            status != FATSH_E_NO_MEMORY;
 }
 
-fatsh_status import_write_rest(struct import *import, fatsh_status status)
+static fatsh_status write_rest(struct import *import, fatsh_status status)
 {
     if (status == FATSH_OK) {
         status = next_round(import, import->entries.count);
@@ -118,5 +134,15 @@ fatsh_status import_write_rest(struct import *import, fatsh_status status)
     array_free(&writer->others);
     free(writer);
     import->writer = NULL;
+    return status;
+}
+
+fatsh_status import_finish(struct import *import, fatsh_status status)
+{
+    if (import->entries.count > 0)
+        status = write_rest(import, status);
+    array_free(&import->entries);
+    array_free(&import->runs);
+    map_free(&import->dropped);
     return status;
 }

@@ -37,14 +37,3 @@ void small_files_free(struct small_files *set);
 /* Copies one file into its blocks. `buffer` has room for DATA_CHUNK bytes. */
 fatsh_status import_copy_file(const struct import *import, const struct import_entry *entry,
                               uint8_t *buffer);
-
-/* ---- Reading the host's files, on any thread: in_source.c ---- */
-
-/* Opens a file or folder of the tree for reading. */
-fatsh_status source_open(struct env *env, const struct import *import, uint32_t item, int *fd);
-
-/* Returns 0 if the file has no bytes past `size`, HOST_ENDED if it has, or an errno value. */
-int source_confirm_end(int fd, uint64_t size);
-
-/* Turns the result of a host_ function into a failure that names the item's host path. */
-fatsh_status source_fail(struct env *env, const struct import *import, uint32_t item, int fault);

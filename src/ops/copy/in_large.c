@@ -2,13 +2,10 @@
  * directly. The file is cut into pieces that each lie within one run of blocks, and each piece goes
  * the fastest way that is open to it: on several threads, within the kernel, or through a buffer.
  */
-#include "host/io.h"
 #include "ops/copy/in_data.h"
 #include "volume/data.h"
 
 #include <assert.h>
-#include <errno.h>
-#include <unistd.h>
 
 /* A piece of this length is worth starting threads for. */
 #define MIN_THREADED_PIECE (8 * MIB)
@@ -35,7 +32,7 @@ static fatsh_status read_part(struct env *env, const struct piece *piece, uint64
     const struct source *source = piece->source;
     assert(skip + size <= piece->length);
     const int fault = host_read(source->fd, buffer, size, piece->position + skip);
-    return fault ? source_fail(env, source->import, source->entry->item, fault) : FATSH_OK;
+    return fault ? host_item_fail(env, source->import->tree, source->entry->item, fault) : FATSH_OK;
 }
 
 /* The task of a thread, which copies one buffer's worth. One thread reads while another writes. */
@@ -107,8 +104,8 @@ static fatsh_status copy_pieces(const struct source *source)
         TRY(copy_piece(&piece));
         position += piece.length;
     }
-    const int fault = source_confirm_end(source->fd, size);
-    return fault ? source_fail(fs->env, import, entry->item, fault) : FATSH_OK;
+    const int fault = host_confirm_end(source->fd, size);
+    return fault ? host_item_fail(fs->env, import->tree, entry->item, fault) : FATSH_OK;
 }
 
 /* A file that takes several reads can be rewritten between them and still end at its old size, so
@@ -116,12 +113,13 @@ static fatsh_status copy_pieces(const struct source *source)
 static fatsh_status copy_and_check_unchanged(const struct source *source)
 {
     struct env *env = source->import->volume->fs.env;
-    struct stat before;
-    if (fstat(source->fd, &before) != 0)
-        return source_fail(env, source->import, source->entry->item, errno);
+    struct host_status before;
+    const int fault = host_examine_open(source->fd, &before);
+    if (fault)
+        return host_item_fail(env, source->import->tree, source->entry->item, fault);
     TRY(copy_pieces(source));
-    if (host_has_changed(source->fd, &before))
-        return source_fail(env, source->import, source->entry->item, HOST_CHANGED);
+    if (host_was_modified_since(source->fd, &before))
+        return host_item_fail(env, source->import->tree, source->entry->item, HOST_CHANGED);
     return FATSH_OK;
 }
 
@@ -130,10 +128,13 @@ fatsh_status import_copy_file(const struct import *import, const struct import_e
 {
     struct source source = {.import = import, .entry = entry, .fd = -1};
     source.buffer = buffer;
-    TRY(source_open(import->volume->fs.env, import, entry->item, &source.fd));
+    struct env *env = import->volume->fs.env;
+    const int fault = host_item_open(env, import->tree, entry->item, &source.fd);
+    if (fault)
+        return host_item_fail(env, import->tree, entry->item, fault);
     const bool one_read =
         entry->run_count == 1 && import_item(import, entry->item)->size < SMALL_FILE;
     const fatsh_status status = one_read ? copy_pieces(&source) : copy_and_check_unchanged(&source);
-    close(source.fd);
+    host_close_if_open(&source.fd);
     return status;
 }

@@ -4,14 +4,11 @@
  * files into one buffer, opening them relative to their folder, and writes all those that adjoin in
  * the image with a single call. */
 #include "host/close_queue.h"
-#include "host/io.h"
 #include "ops/copy/in_data.h"
 #include "volume/data.h"
 
 #include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 /* Writing up to this many zeros between two files is cheaper than another system call. */
 #define MAX_GAP (8 * KIB)
@@ -100,14 +97,14 @@ fatsh_status small_files_try_add(struct small_files *set, const struct import_en
  * byte more shows in the same call whether the file has grown, so `buffer` needs room for that. */
 static int read_exactly(int fd, uint8_t *buffer, size_t size)
 {
-    const ssize_t got = TEMP_FAILURE_RETRY(pread(fd, buffer, size + 1, 0));
-    if (got < 0)
-        return errno;
-    const size_t have = (size_t)got;
+    size_t have;
+    int fault = host_read_up_to(fd, buffer, size + 1, 0, &have);
+    if (fault)
+        return fault;
     if (have >= size)
         return have == size ? 0 : HOST_ENDED;
-    const int fault = host_read(fd, buffer + have, size - have, have);
-    return fault ? fault : source_confirm_end(fd, size);
+    fault = host_read(fd, buffer + have, size - have, have);
+    return fault ? fault : host_confirm_end(fd, size);
 }
 
 /* Opens and reads one file, and leaves its descriptor in `opened` to be closed with others. */
@@ -115,10 +112,10 @@ static int read_whole(struct env *env, int folder, const struct tree_item *item,
                       struct close_queue *opened)
 {
     int fd;
-    int fault = host_open_existing(env, folder, item->name, O_RDONLY, &fd);
+    int fault = host_open_file(env, folder, item->name, HOST_READ, &fd);
     if (fault == EMFILE) {
         close_queued(opened);
-        fault = host_open_existing(env, folder, item->name, O_RDONLY, &fd);
+        fault = host_open_file(env, folder, item->name, HOST_READ, &fd);
     }
     if (fault)
         return fault;
@@ -139,7 +136,7 @@ static fatsh_status copy_files(const struct small_files *set, const struct small
         const struct tree_item *item = import_item(set->import, file->item);
         int fault = read_whole(worker->env, folder, item, worker->buffer + gathered, opened);
         if (fault)
-            return source_fail(worker->env, set->import, file->item, fault);
+            return host_item_fail(worker->env, set->import->tree, file->item, fault);
         memset(worker->buffer + gathered + item->size, 0, file->length - (size_t)item->size);
         gathered += file->length;
         worker->bytes += item->size;
@@ -158,14 +155,16 @@ static fatsh_status copy_batch(void *shared, size_t index, struct worker *worker
 {
     const struct small_files *set = shared;
     const struct small_batch *batch = &set->batches.items[index];
-    int folder = AT_FDCWD;
-    if (batch->folder != NO_FOLDER)
-        TRY(source_open(worker->env, set->import, batch->folder, &folder));
+    int folder = HOST_WORKING_FOLDER;
+    const struct tree *tree = set->import->tree;
+    const int fault =
+        batch->folder == NO_FOLDER ? 0 : host_item_open(worker->env, tree, batch->folder, &folder);
+    if (fault)
+        return host_item_fail(worker->env, tree, batch->folder, fault);
     struct close_queue opened = {0};
     const fatsh_status status = copy_files(set, batch, folder, &opened, worker);
     close_queued(&opened);
-    if (folder != AT_FDCWD)
-        close(folder);
+    host_close_if_open(&folder);
     return status;
 }
 

@@ -1,11 +1,10 @@
-/* Copying one file's bytes from a volume to the host. A small file in one run is only queued, for
+/* Copying one file's bytes to the host. A small file in one run is only queued, for
  * out_queue.c. Any other is copied at once, within the kernel where that is possible. */
 #include "ops/copy/out_data.h"
 
-#include "base/hash.h"
-#include "host/io.h"
+#include "host/path.h"
 #include "volume/data.h"
-#include "volume/report.h"
+#include "volume/verification.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -14,7 +13,7 @@ fatsh_status extract_require_buffer(struct extraction *extraction)
 {
     if (!extraction->buffer)
         extraction->buffer = malloc(DATA_CHUNK);
-    return extraction->buffer ? FATSH_OK : fail_memory(extraction->volume->fs.env);
+    return extraction->buffer ? FATSH_OK : fail_memory(copy_env(extraction->copy));
 }
 
 void extract_free(struct extraction *extraction)
@@ -52,20 +51,29 @@ static fatsh_status copy_in_kernel(struct fs *fs, const struct inode *inode, int
     return FATSH_OK;
 }
 
-/* Copies the first `size` bytes. A failure to write the host's file is left in `*fault`. */
-static fatsh_status copy_bytes(struct extraction *extraction, struct inode *inode, uint64_t size,
-                               const struct host_file *file, int *fault)
+/* Where a file's bytes come from: the first `size` of an inode, or else a descriptor. */
+struct bytes {
+    struct fs *fs;
+    struct inode *inode;
+    uint64_t size;
+    int descriptor;
+};
+
+/* These two leave a failure to write the host's file in `*fault`. */
+
+static fatsh_status copy_from_volume(const struct bytes *from, uint8_t *buffer,
+                                     const struct host_output *output, int *fault)
 {
-    struct fs *fs = &extraction->volume->fs;
-    for (uint64_t position = 0, moved; position < size && !*fault; position += moved) {
+    struct fs *fs = from->fs;
+    for (uint64_t position = 0, moved; position < from->size && !*fault; position += moved) {
         moved = 0;
-        if (!file->stream && size == inode->node.size)
-            TRY(copy_in_kernel(fs, inode, file->fd, position, &moved));
+        if (output->state != HOST_OUTPUT_STREAM && from->size == from->inode->node.size)
+            TRY(copy_in_kernel(fs, from->inode, output->fd, position, &moved));
         if (moved == 0) {
             size_t got;
-            TRY(data_read(fs, inode, position, extraction->buffer,
-                          (size_t)MIN(DATA_CHUNK, size - position), &got));
-            *fault = host_file_write(fs->env, file, extraction->buffer, got, position);
+            TRY(data_read(fs, from->inode, position, buffer,
+                          (size_t)MIN(DATA_CHUNK, from->size - position), &got));
+            *fault = host_output_write(fs->env, output, buffer, got, position);
             moved = got;
         }
         TRY(env_progress(fs->env, moved));
@@ -73,91 +81,109 @@ static fatsh_status copy_bytes(struct extraction *extraction, struct inode *inod
     return FATSH_OK;
 }
 
-/* Opens the host file, copies the first `size` bytes and closes it, all on the caller's thread. */
-static fatsh_status save_now(struct extraction *extraction, struct inode *inode, uint64_t size,
+static fatsh_status copy_from_descriptor(struct env *env, int descriptor, uint8_t *buffer,
+                                         const struct host_output *output, int *fault)
+{
+    size_t got = 1;
+    for (uint64_t position = 0; got > 0 && !*fault; position += got) {
+        const int unread = host_read_stream(env, descriptor, buffer, DATA_CHUNK, &got);
+        if (unread)
+            return fail_errno(env, unread);
+        *fault = host_output_write(env, output, buffer, got, position);
+        TRY(env_progress(env, got));
+    }
+    return FATSH_OK;
+}
+
+/* Opens the host file, copies the bytes and closes it, all on the caller's thread. */
+static fatsh_status save_now(struct extraction *extraction, const struct bytes *from,
                              struct out_file *out, struct substitute *substitute)
 {
-    struct env *env = extraction->volume->fs.env;
+    struct env *env = copy_env(extraction->copy);
+    struct host_output output;
     TRY(extract_require_buffer(extraction));
-    TRY(out_file_open(extraction, out, substitute));
+    TRY(out_file_open(extraction, out, &output, substitute));
     if (out->fault)
         return out_file_record(extraction, out);
-    const fatsh_status status = copy_bytes(extraction, inode, size, &out->file, &out->fault);
-    out_file_close(env, out, status);
-    TRY(status);
+    const fatsh_status status =
+        from->inode
+            ? copy_from_volume(from, extraction->buffer, &output, &out->fault)
+            : copy_from_descriptor(env, from->descriptor, extraction->buffer, &output, &out->fault);
+    TRY(out_file_close(env, out, &output, error_prefix(env, extraction->copy->from.items, status)));
+    if (!out->fault && substitute->cause && !out->is_partial)
+        substitute_report(env, substitute, out->path);
     return out_file_record(extraction, out);
 }
 
-/* Reports a file that is damaged after `readable` bytes. Those are saved as NAME.partial, so
+/* Reports the damage that `env` describes. The bytes that can be read are saved as NAME.partial, so
  * that nobody takes them for the whole file. */
-static fatsh_status save_partial(struct extraction *extraction, struct inode *inode,
-                                 const char *path, uint64_t readable, struct out_file out)
+static fatsh_status save_partial(struct extraction *extraction, const struct bytes *from,
+                                 struct out_file out)
 {
-    struct fs *fs = &extraction->volume->fs;
+    struct copy *copy = extraction->copy;
+    struct env *env = copy_env(copy);
     char name[PATH_MAX], message[MESSAGE_SIZE];
-    /* Reading the first unreadable byte yields the message that describes the damage. */
-    uint8_t byte;
-    size_t got;
-    const fatsh_status status = data_read(fs, inode, readable, &byte, 1, &got);
-    if (status != FATSH_E_DAMAGED)
-        return status;
-    const struct cause cause = fs->env->cause;
-    strcpy(message, fs->env->message);
-    struct stat old;
-    const bool is_device = out.file.is_descriptor ||
-                           (out.file.named_by_user && host_file_examine(&out.file, &old) == 0 &&
-                            !S_ISREG(old.st_mode));
-    const int folder_length = (int)(strlen(out.host_path) - strlen(out.file.name));
+    const struct cause cause = env->cause;
+    strcpy(message, env->message);
+    struct host_status old;
+    const bool is_device = out.descriptor != HOST_NO_DESCRIPTOR ||
+                           (out.typed && host_examine_in(out.folder, out.name, 0, &old) == 0 &&
+                            old.kind != HOST_REGULAR);
+    const int folder_length = (int)(out.name - out.path);
     struct substitute substitute = {0};
-    out.fault = HOST_FILE_KEPT;
-    out.path = NULL;
-    if (readable > 0 && !is_device &&
-        snprintf(name, sizeof name, "%s.partial", out.file.name) < (int)sizeof name) {
-        out.file =
-            (struct host_file){.folder = out.file.folder, .name = name, .sync = out.file.sync};
-        TRY(save_now(extraction, inode, readable, &out, &substitute));
+    out.fault = OUT_KEPT;
+    if (from->size > 0 && !is_device &&
+        snprintf(name, sizeof name, "%s.partial", out.name) < (int)sizeof name) {
+        out.name = name;
+        out.typed = out.replaces = false;
+        out.is_partial = true;
+        TRY(save_now(extraction, from, &out, &substitute));
     }
     if (out.fault)
-        env_describe(fs->env, "%s", message);
+        env_describe(env, "%s", message);
     else
-        env_describe(fs->env, "%s (the first %s saved as %.*s%s)", message,
-                     size_text(readable).text, folder_length, out.host_path, out.file.name);
-    fs->env->cause = cause;
-    problems_add(&extraction->problems, fs->env, error_prefix(fs->env, path, status));
+        env_describe(env, "%s (the first %s saved as %.*s%s)", message, size_text(from->size).text,
+                     folder_length, out.path, out.name);
+    env->cause = cause;
+    problems_add(&copy->problems, env, error_prefix(env, copy->from.items, FATSH_E_DAMAGED));
     return FATSH_OK;
 }
 
-fatsh_status extract_file(struct extraction *extraction, struct inode *inode, const char *path,
-                          struct host_file file, const char *host_path)
+static fatsh_status extract_stored(struct extraction *extraction, fatsh_volume *volume,
+                                   struct inode *inode, struct out_file out)
 {
-    struct fs *fs = &extraction->volume->fs;
+    struct fs *fs = &volume->fs;
     const struct node *node = &inode->node;
-    struct image *image = extraction->volume->image;
-    struct out_file out = {.file = file,
-                           .host_path = host_path,
-                           .path = report_wanted(extraction->volume) ? path : NULL,
-                           .source = hash_bytes(path, strlen(path), node->slot),
-                           .has_time = !extraction->new_times && stamp_is_known(node->modified)};
-    /* A device is always synced, which says nothing of what the user wants for these files. */
-    out.file.sync = image->sync && !image_is_device(image);
-    if (out.has_time)
-        out.modified = clock_instant(&fs->env->clock, node->modified);
-    TRY(inode_map(fs, inode));
-    const uint64_t readable = data_readable(fs, inode);
-    if (readable < node->size)
-        return save_partial(extraction, inode, path, readable, out);
+    struct bytes from = {.fs = fs, .inode = inode};
+    const fatsh_status status = verify_file(volume, inode, &from.size);
+    if (status == FATSH_E_DAMAGED)
+        return save_partial(extraction, &from, out);
+    TRY(error_prefix(fs->env, extraction->copy->from.items, status));
 
     uint64_t offset = 0, length = 0;
     inode_locate(fs, inode, 0, &offset, &length);
-    if (node->size <= MIN(length, SMALL_FILE) && node->unwritten == 0 && !file.named_by_user)
+    if (node->size <= MIN(length, SMALL_FILE) && node->unwritten == 0 && !out.typed)
         TRY(disk_try_direct_io(fs->disk, offset, node->size, DIRECT_READ, &out.direct));
-    if (out.direct.granted) {
-        out.size = (size_t)node->size;
-        return extract_enqueue(extraction, out);
-    }
-    struct substitute substitute = {0};
-    TRY(save_now(extraction, inode, node->size, &out, &substitute));
-    if (!out.fault && substitute.cause)
-        substitute_report(fs->env, &substitute, host_path);
-    return FATSH_OK;
+    if (!out.direct.granted)
+        return save_now(extraction, &from, &out, &(struct substitute){0});
+    out.size = (uint32_t)node->size;
+    return extract_enqueue(extraction, out);
+}
+
+fatsh_status extract_file(struct extraction *extraction, const struct step *step,
+                          struct out_file out)
+{
+    struct listing *listing = step->listing;
+    if (listing->volume && step->input < 0)
+        return extract_stored(extraction, listing->volume, &step_stored(step)->inode, out);
+    int opened = -1;
+    const int fault = step->input >= 0 ? 0
+                                       : host_item_open(copy_env(extraction->copy), &listing->tree,
+                                                        step->origin.item, &opened);
+    if (fault)
+        return extract_fault(extraction, fault, extraction->copy->from.items);
+    const struct bytes from = {.descriptor = step->input >= 0 ? step->input : opened};
+    const fatsh_status status = save_now(extraction, &from, &out, &(struct substitute){0});
+    host_close_if_open(&opened);
+    return status;
 }

@@ -1,52 +1,70 @@
-/* Saving a volume's files on the host, which is called an extraction. out.c walks the sources and
- * calls these functions.
+/* Saving files on the host, which is called an extraction. to_host.c calls these functions.
  *
- * A "fault" here is a result of host_file.h. Most faults concern one file, so they are added to the
- * extraction's problems and the copy goes on. */
+ * A "fault" here is a result of host/output.h or of out_names.h. Most faults concern one file, so
+ * they are added to the copy's problems and it goes on. */
 #pragma once
 
-#include "ops/copy/host/host_file.h"
-#include "ops/copy/host/host_names.h"
-#include "volume/problems.h"
-#include "volume/vnode.h"
+#include "ops/copy/copy.h"
+#include "ops/copy/out_names.h"
+
+/* The time that a copy is to get. */
+struct out_time {
+    struct timespec at;
+    bool is_set;
+};
 
 /* The pass in which a queued file is due; see out_queue.c. */
 enum pass { PASS_CREATE, PASS_REPLACE, PASS_RENAME, PASS_DONE };
 
 /* One file that is being saved. */
 struct out_file {
-    struct host_file file;
-    const char *host_path;
-    const char *path; /* in the volume; NULL unless the copy is to be reported */
-    uint64_t source;  /* the number by which its claim knows it */
-    struct timespec modified;
-    bool has_time;
+    const char *path; /* on the host */
+    const char *name; /* in `folder`: the end of the path, or a substitute */
+    int folder;
+    int descriptor; /* what host_descriptor_named() says of the path */
+    struct origin origin;
+    struct out_time time;
+    bool typed;      /* the user gave the name */
+    bool replaces;   /* an existing file may be replaced */
+    bool is_partial; /* it is not the whole source, and so is not reported as its copy */
+
+    /* The outcome. */
+    bool time_lost;
     int fault;
+    struct host_identity identity;
 
     /* These are for a queued file only. */
     struct direct_io direct;
-    size_t size;
+    uint32_t size;
     enum pass pass;
 };
 
+/* Set `copy`, and fill the rest with zeros. */
 struct extraction {
-    fatsh_volume *volume;
-    struct problems problems;
+    struct copy *copy;
     ARRAY(struct out_file) queue;
     ARRAY(struct out_batch) batches;
-    struct pool paths; /* the host paths of the queued files */
+    struct pool paths; /* of the queued files */
     uint8_t *buffer;   /* DATA_CHUNK bytes for the caller's thread, or NULL until needed */
-    struct map claims; /* see host_names.h */
-    bool new_times;    /* the host files keep the time at which they are written */
+    /* From a host file or folder that has been written to the origin of its contents. These claims
+     * go by identity, since only the host knows which names it takes for the same. */
+    struct map claims;
     bool warned_of_times;
 };
 
+/* The volume that a file comes from, or NULL for the host. */
+static inline fatsh_volume *out_file_volume(const struct extraction *extraction,
+                                            const struct out_file *out)
+{
+    return extraction->copy->listings.items[out->origin.listing]->volume;
+}
+
 /* ---- Copying a file: out_data.c ---- */
 
-/* Saves a file, either now or at the next extract_flush(). Its folder must stay open until then.
- * `path` names it in the volume, and `file.name` is the end of `host_path`. */
-fatsh_status extract_file(struct extraction *extraction, struct inode *inode, const char *path,
-                          struct host_file file, const char *host_path);
+/* Saves the step's item, either now or at the next extract_flush(). Its folder must stay open until
+ * then. */
+fatsh_status extract_file(struct extraction *extraction, const struct step *step,
+                          struct out_file out);
 
 /* Allocates `buffer` if that has not been done. */
 fatsh_status extract_require_buffer(struct extraction *extraction);
@@ -67,26 +85,36 @@ fatsh_status extract_flush(struct extraction *extraction);
  * folder gets the name in `substitute`, whose `cause` is then set. `substitute` is NULL for a name
  * that the user gave. */
 fatsh_status extract_folder(struct extraction *extraction, int parent, const char *name,
-                            struct substitute *substitute, int *fd, int *fault);
+                            struct substitute *substitute, int *fd, bool *is_new, int *fault);
 
 /* Whether a fault ends the whole copy, as a full host disk does. */
-bool extract_must_stop(int fault);
+bool out_fault_ends_copy(int fault);
 
 /* Adds a fault to the problems, or fails if it ends the copy. */
-fatsh_status extract_fault(struct extraction *extraction, int fault, const char *host_path);
+fatsh_status extract_fault(struct extraction *extraction, int fault, const char *path);
 
-/* Opens the host file, or sets `out->fault`. The file may get the name in `substitute`. */
+/* Returns the output for a file, which is not yet open. */
+struct host_output out_file_output(const struct extraction *extraction, const struct out_file *out);
+
+/* Opens the output, or sets `out->fault`. The file may get the name in `substitute`. */
 fatsh_status out_file_open(struct extraction *extraction, struct out_file *out,
-                           struct substitute *substitute);
+                           struct host_output *output, struct substitute *substitute);
 
 /* Describes in `old` the host file that has the name already, and claims it if it is to be
  * replaced. Sets `out->fault` if this same extraction has claimed it before. */
 fatsh_status out_file_claim_existing(struct extraction *extraction, struct out_file *out,
-                                     struct stat *old);
+                                     struct host_status *old);
 
-/* Puts the open file in place, or removes it if `status` or `out->fault` is a failure. Any thread
- * may call this. */
-void out_file_close(struct env *env, struct out_file *out, fatsh_status status);
+/* Any thread may call the next two. The first opens the output over `old`, if that is allowed, and
+ * returns a fault. */
+int out_file_open_over(struct env *env, const struct extraction *extraction,
+                       const struct out_file *out, struct host_output *output,
+                       const struct host_status *old);
+
+/* Puts an open output in place, or removes it if `status` or `out->fault` is a failure. Returns
+ * `status`, or fails for a fault that ends the copy. */
+fatsh_status out_file_close(struct env *env, struct out_file *out, struct host_output *output,
+                            fatsh_status status);
 
 /* Records the outcome: the claim of a file that was saved, or the fault of one that was not. */
 fatsh_status out_file_record(struct extraction *extraction, const struct out_file *out);

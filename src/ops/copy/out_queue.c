@@ -7,7 +7,6 @@
  *  2. The threads replace the existing files that no other source has claimed.
  *  3. The caller's thread saves the rest under other names, or reports them. */
 #include "base/workers.h"
-#include "host/io.h"
 #include "ops/copy/out_data.h"
 #include "volume/data.h"
 
@@ -21,26 +20,26 @@ struct out_batch {
     size_t first, count;
 };
 
-/* Reads a queued file into `buffer`, writes it to its open host file, and closes that. */
+/* Reads a queued file into `buffer`, writes it to its open output, and closes that. */
 static fatsh_status copy_queued(const struct extraction *extraction, struct env *env,
-                                struct out_file *out, uint8_t *buffer)
+                                struct out_file *out, struct host_output *output, uint8_t *buffer)
 {
-    struct image *image = extraction->volume->image;
+    struct image *image = out_file_volume(extraction, out)->image;
     const fatsh_status status =
         image_fault(image, env, host_read(out->direct.fd, buffer, out->size, out->direct.offset));
     if (status == FATSH_OK)
-        out->fault = host_file_write(env, &out->file, buffer, out->size, 0);
-    out_file_close(env, out, status);
-    return status;
+        out->fault = host_output_write(env, output, buffer, out->size, 0);
+    return out_file_close(env, out, output, status);
 }
 
-static int open_queued(const struct extraction *extraction, struct env *env, struct out_file *out)
+static int open_queued(const struct extraction *extraction, struct env *env,
+                       const struct out_file *out, struct host_output *output)
 {
-    struct stat old;
+    struct host_status old;
     if (out->pass == PASS_CREATE)
-        return host_file_create(&out->file);
-    const int fault = host_file_examine(&out->file, &old);
-    return fault ? fault : host_file_open_over(env, extraction->volume->context, &out->file, &old);
+        return host_output_create(output);
+    const int fault = host_output_examine(output, &old);
+    return fault ? fault : out_file_open_over(env, extraction, out, output, &old);
 }
 
 /* The task of a thread: saves those files of one batch that are due in this pass. */
@@ -52,13 +51,14 @@ static fatsh_status save_batch(void *shared, size_t index, struct worker *worker
         struct out_file *out = &extraction->queue.items[i];
         if (out->pass != PASS_CREATE && out->pass != PASS_REPLACE)
             continue;
-        out->fault = open_queued(extraction, worker->env, out);
+        struct host_output output = out_file_output(extraction, out);
+        out->fault = open_queued(extraction, worker->env, out, &output);
+        if (out_fault_ends_copy(out->fault))
+            return host_output_fail(worker->env, out->fault, &output, out->path);
         if (!out->fault) {
-            TRY(copy_queued(extraction, worker->env, out, worker->buffer));
+            TRY(copy_queued(extraction, worker->env, out, &output, worker->buffer));
             worker->bytes += out->size;
         }
-        if (extract_must_stop(out->fault))
-            return host_file_fail(worker->env, out->fault, &out->file, out->host_path);
     }
     return FATSH_OK;
 }
@@ -66,7 +66,7 @@ static fatsh_status save_batch(void *shared, size_t index, struct worker *worker
 /* Has the threads make one pass. A file that they could not create is left for PASS_RENAME. */
 static fatsh_status run_pass(struct extraction *extraction, enum pass pass)
 {
-    TRY(workers_run(extraction->volume->fs.env, extraction->batches.count, SMALL_FILE, save_batch,
+    TRY(workers_run(copy_env(extraction->copy), extraction->batches.count, SMALL_FILE, save_batch,
                     extraction));
     for (size_t i = 0; i < extraction->queue.count; i++) {
         struct out_file *out = &extraction->queue.items[i];
@@ -85,7 +85,7 @@ static fatsh_status replace_existing(struct extraction *extraction)
     bool any = false;
     for (size_t i = 0; i < extraction->queue.count; i++) {
         struct out_file *out = &extraction->queue.items[i];
-        struct stat old;
+        struct host_status old;
         if (out->fault != EEXIST)
             continue;
         TRY(out_file_claim_existing(extraction, out, &old));
@@ -100,22 +100,25 @@ static fatsh_status replace_existing(struct extraction *extraction)
  * help. */
 static fatsh_status save_renamed(struct extraction *extraction, struct out_file out)
 {
-    struct env *env = extraction->volume->fs.env;
+    struct env *env = copy_env(extraction->copy);
     struct substitute substitute = {0};
+    struct host_output output;
     if (!substitute_may_help(out.fault))
         return out_file_record(extraction, &out);
     TRY(extract_require_buffer(extraction));
-    TRY(out_file_open(extraction, &out, &substitute));
+    TRY(out_file_open(extraction, &out, &output, &substitute));
     if (!out.fault)
-        TRY(copy_queued(extraction, env, &out, extraction->buffer));
+        TRY(copy_queued(extraction, env, &out, &output, extraction->buffer));
     if (!out.fault && substitute.cause)
-        substitute_report(env, &substitute, out.host_path);
+        substitute_report(env, &substitute, out.path);
     TRY(out_file_record(extraction, &out));
     return env_progress(env, out.size);
 }
 
 fatsh_status extract_flush(struct extraction *extraction)
 {
+    if (extraction->queue.count == 0)
+        return FATSH_OK;
     TRY(run_pass(extraction, PASS_CREATE));
     TRY(replace_existing(extraction));
     for (size_t i = 0; i < extraction->queue.count; i++)
@@ -133,25 +136,19 @@ static bool fits_last_batch(const struct extraction *extraction, int folder)
     if (extraction->batches.count == 0)
         return false;
     const struct out_batch *last = &extraction->batches.items[extraction->batches.count - 1];
-    return last->count < MAX_BATCH_FILES &&
-           extraction->queue.items[last->first].file.folder == folder;
+    return last->count < MAX_BATCH_FILES && extraction->queue.items[last->first].folder == folder;
 }
 
 fatsh_status extract_enqueue(struct extraction *extraction, struct out_file out)
 {
     assert(out.direct.granted && out.size <= SMALL_FILE);
-    struct env *env = extraction->volume->fs.env;
-    const char *path = pool_add(&extraction->paths, out.host_path);
+    struct env *env = copy_env(extraction->copy);
+    const char *path = pool_add(&extraction->paths, out.path);
     if (!path)
         return fail_memory(env);
-    out.file.name = path + strlen(path) - strlen(out.file.name);
-    out.host_path = path;
-    if (out.path) {
-        out.path = pool_add(&extraction->paths, out.path);
-        if (!out.path)
-            return fail_memory(env);
-    }
-    if (!fits_last_batch(extraction, out.file.folder)) {
+    out.name = path + (out.name - out.path);
+    out.path = path;
+    if (!fits_last_batch(extraction, out.folder)) {
         const struct out_batch empty = {.first = extraction->queue.count};
         TRY(array_push(env, &extraction->batches, empty));
     }

@@ -1,17 +1,16 @@
 /* Finding the contents of a new volume, and writing the volume with them. */
 #include "ops/mkfs/fill.h"
 
-#include "ops/copy/host/host_tree.h"
-#include "ops/copy/in.h"
+#include "ops/copy/copy.h"
 
 fatsh_status format_scan_folder(fatsh_context *context, const struct image *image,
                                 const char *folder, struct tree *contents,
                                 struct format_request *request)
 {
-    const struct host_scan scan = {
-        .recursive = true, .avoid = image, .exclusions = exclusions_of(context, NULL)};
-    TRY(host_tree_scan(&context->env, &folder, 1, &scan, contents));
-    if (!contents->items.items[0].is_dir)
+    const struct listing_rules rules = {
+        .flags = FATSH_RECURSIVE, .avoid = image, .exclusions = exclusions_of(context, NULL)};
+    TRY(list_host_tree(&context->env, folder, &rules, contents));
+    if (!item_is_dir(&contents->items.items[0]))
         return fail_at(&context->env, FATSH_E_NOT_DIRECTORY, folder, "not a directory");
     request->parameters.contents = contents;
     return FATSH_OK;
@@ -35,6 +34,6 @@ fatsh_status format_fill(fatsh_volume *volume, const struct format_request *requ
     TRY(change_begin(volume, name));
     fatsh_status status = FATSH_OK;
     if (request->parameters.contents)
-        status = import_contents(volume, request->parameters.contents);
+        status = copy_tree_to_root(volume, request->parameters.contents);
     return change_end(volume, name, status);
 }

@@ -110,8 +110,9 @@ static uint64_t blocks_needed(const struct mkfs_parameters *parameters,
     for (size_t i = 1; tree && i < tree->items.count; i++) {
         const struct tree_item *item = &tree->items.items[i];
         const uint64_t entries = (uint64_t)item->child_count * rules->slot_size;
-        data += divide_up(item->is_dir ? MAX(rules->directory_size, entries) : MAX(item->size, 1),
-                          block_size);
+        data +=
+            divide_up(item_is_dir(item) ? MAX(rules->directory_size, entries) : MAX(item->size, 1),
+                      block_size);
     }
     uint64_t blocks = rules->header_blocks + data;
     while (blocks < rules->header_blocks + rules->table_blocks(blocks, block_size) + data)

@@ -3,7 +3,7 @@
 
 #include "base/hash.h"
 #include "fs/common/names.h"
-#include "ops/copy/host/host_names.h"
+#include "ops/copy/out_names.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -92,6 +92,8 @@ static uint32_t find_partner(const struct matcher *matcher, uint32_t index, uint
     const struct side *target = &matcher->comparison->target;
     const struct tree_item *item = side_item(source, index);
     const uint64_t hash = matcher->source_hashes.items[index], key = sibling_key(hash, parent);
+    if (source->listing.volume && source->listing.stored.items[index].repeated)
+        return NO_PARTNER;
     const uint32_t exact = find_exact(target, &matcher->targets, key, item->name);
     if (exact != NO_PARTNER)
         return exact;
@@ -169,23 +171,25 @@ bool comparison_same_kind(const struct comparison *comparison, uint32_t index)
     const uint32_t partner = comparison->source.pairings[index].partner;
     if (partner == NO_PARTNER)
         return false;
-    const struct tree_item *other = side_item(&comparison->target, partner);
-    return !other->is_special && other->is_dir == side_item(&comparison->source, index)->is_dir;
+    return side_item(&comparison->target, partner)->kind ==
+           side_item(&comparison->source, index)->kind;
 }
 
 fatsh_status comparison_place(struct comparison *comparison, const struct side *side,
                               uint32_t index, struct place *place)
 {
     text_buffer *path = &comparison->paths[side == &comparison->target];
-    TRY(tree_path(&comparison->context->env, &side->tree, index, path));
-    *place = (struct place){side->volume, path->items};
+    TRY(tree_path(&comparison->context->env, &side->listing.tree, index, path));
+    *place = (struct place){side->listing.volume, path->items};
     return FATSH_OK;
 }
 
 void comparison_free(struct comparison *comparison)
 {
-    side_free(&comparison->source);
-    side_free(&comparison->target);
+    listing_free(&comparison->source.listing);
+    listing_free(&comparison->target.listing);
+    free(comparison->source.pairings);
+    free(comparison->target.pairings);
     array_free(&comparison->paths[0]);
     array_free(&comparison->paths[1]);
 }

@@ -1,12 +1,11 @@
 /* Comparing two trees, which is the first half of both a mirror and a diff. It changes nothing.
  *
- * Each side is listed (side.c), the items of the two are paired by name (comparison.c), and the
+ * Each side is listed (listing.h), the items of the two are paired by name (comparison.c), and the
  * bytes of paired files are compared (contents.c). In a side's tree, item 0 is the top and every
  * item comes after its parent. */
 #pragma once
 
-#include "fs/common/tree.h"
-#include "ops/copy/exclusions.h"
+#include "ops/copy/copy.h"
 #include "volume/report.h"
 
 #define NO_PARTNER UINT32_MAX
@@ -19,55 +18,33 @@ struct pairing {
     /* The rest is for the source's items. */
     bool differs;      /* the partner is of another kind, or has other bytes */
     bool time_differs; /* set only in a quick comparison */
-};
-
-/* Where an item of a volume is. */
-struct stored_item {
-    struct inode inode; /* mapped, if it is a file; it has no parent */
-    uint64_t key;       /* its export_key() */
+    bool unsound;      /* damage keeps its bytes from being compared, and so it differs */
 };
 
 struct side {
-    fatsh_volume *volume;             /* NULL for the host */
-    struct tree tree;                 /* empty if the top does not exist */
-    ARRAY(struct stored_item) stored; /* for each item, in a volume */
-    struct pairing *pairings;         /* for each item */
-    bool tolerates_damage;            /* damage only sets `damaged`, and is not a failure */
-    bool damaged;
+    struct listing listing;   /* empty if the top does not exist */
+    struct pairing *pairings; /* for each item */
 };
 
-/* Set `context` and the sides' `volume`, and fill the rest with zeros. */
+/* Set `context` and what is wanted of the flags, and fill the rest with zeros. */
 struct comparison {
     fatsh_context *context;
     struct side source, target;
-    bool quick;           /* files of one size and time are taken to be the same */
-    bool refuses_clashes; /* it is an error if two names of the source are one to the target */
-    text_buffer paths[2]; /* for comparison_place() */
+    bool quick;            /* files of one size and time are taken to be the same */
+    bool refuses_clashes;  /* it is an error if two names of the source are one to the target */
+    bool tolerates_damage; /* to the source, whose files are then `unsound` */
+    text_buffer paths[2];  /* for comparison_place() */
 };
 
 static inline const struct tree_item *side_item(const struct side *side, uint32_t index)
 {
-    return &side->tree.items.items[index];
+    return listing_item(&side->listing, index);
 }
 
 static inline uint32_t side_count(const struct side *side)
 {
-    return (uint32_t)side->tree.items.count;
+    return listing_count(&side->listing);
 }
-
-/* ---- side.c ---- */
-
-/* Lists `path` and everything below it in the side's volume. */
-fatsh_status side_scan_volume(struct side *side, const char *path,
-                              const struct exclusions *exclusions);
-
-/* Fails unless the volume's files have names. This includes volume_enter(). */
-fatsh_status side_require_names(fatsh_volume *volume);
-
-/* Fails if the side has a top that is not a directory. */
-fatsh_status side_require_directory(struct env *env, const struct side *side);
-
-void side_free(struct side *side);
 
 /* ---- comparison.c ---- */
 
@@ -102,18 +79,24 @@ fatsh_status compare_contents(struct comparison *comparison);
 /* What a mirror is to do. Fill it with zeros first. */
 struct mirror_plan {
     ARRAY(uint32_t) removals; /* items of the target, each before its parent */
-    bool *visited;   /* for each item of the source: it, or something in it, is to be copied */
-    uint64_t bytes;  /* in the files to be copied */
-    bool has_copies; /* some item is visited */
+    enum action *actions;     /* for each item of the source; see `planned` in struct copy */
+    uint64_t bytes;           /* in the files to be copied */
 };
 
-/* Of the flags, only FATSH_DELETE counts. Free the plan whatever the result. */
-fatsh_status mirror_plan_make(struct mirror_plan *plan, struct comparison *comparison,
-                              unsigned flags);
+/* Fails unless a mirror can be made with these flags. This includes volume_enter(). */
+fatsh_status mirror_enter(fatsh_volume *volume, unsigned flags);
 
-/* These report the removals and the copies without doing them. `top` is the target's path. */
+/* Pairs the two sides as comparison_run() does, and plans. Of the flags, only FATSH_DELETE counts.
+ * Free the plan whatever the result. */
+fatsh_status mirror_plan_make(struct mirror_plan *plan, struct comparison *comparison,
+                              const struct fs *rules, unsigned flags);
+
+/* Makes `copy` that of the items which are planned. Of the flags, only FATSH_DRY_RUN counts. */
+fatsh_status mirror_plan_prepare_copy(const struct mirror_plan *plan, struct comparison *comparison,
+                                      unsigned flags, struct copy *copy);
+
+/* Reports the removals without doing them. */
 fatsh_status mirror_plan_report_removals(const struct mirror_plan *plan,
                                          struct comparison *comparison);
-fatsh_status mirror_plan_report_copies(struct comparison *comparison, const char *top);
 
 void mirror_plan_free(struct mirror_plan *plan);

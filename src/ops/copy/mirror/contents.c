@@ -1,13 +1,11 @@
 /* Finding which paired files differ. Files are compared in pieces. A piece that lies in one run of
  * the image, and whose other side is on the host, is left to the worker threads. */
 #include "base/workers.h"
-#include "host/io.h"
 #include "ops/copy/mirror/comparison.h"
 #include "volume/data.h"
+#include "volume/verification.h"
 
 #include <assert.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 #define PIECE_SIZE (128 * KIB)
 #define LARGEST_GAP (8 * KIB) /* between two pieces of the image that are read with one call */
@@ -36,39 +34,34 @@ struct host_reader {
     const struct tree *tree;
     uint32_t item, folder_item;
     int fd, folder;
-    text_buffer path;
 };
 
 static struct host_reader reader_new(const struct side *host)
 {
-    return (struct host_reader){.tree = host ? &host->tree : NULL, .fd = -1, .folder = -1};
+    return (struct host_reader){.tree = host ? &host->listing.tree : NULL, .fd = -1, .folder = -1};
 }
 
 static void reader_free(struct host_reader *reader)
 {
     host_close_if_open(&reader->fd);
     host_close_if_open(&reader->folder);
-    array_free(&reader->path);
 }
 
-static fatsh_status reader_open(struct env *env, struct host_reader *reader, uint32_t index,
-                                int *fault)
+static int reader_open(struct env *env, struct host_reader *reader, uint32_t index)
 {
     assert(reader->tree);
     const struct tree_item *item = &reader->tree->items.items[index];
+    int fault = 0;
     host_close_if_open(&reader->fd);
     if (index > 0 && (reader->folder < 0 || reader->folder_item != item->parent)) {
         host_close_if_open(&reader->folder);
-        TRY(tree_path(env, reader->tree, item->parent, &reader->path));
-        *fault = host_open_existing(env, AT_FDCWD, reader->path.items, O_RDONLY | O_DIRECTORY,
-                                    &reader->folder);
+        fault = host_item_open(env, reader->tree, item->parent, &reader->folder);
         reader->folder_item = item->parent;
     }
-    if (!*fault)
-        *fault = host_open_existing(env, index > 0 ? reader->folder : AT_FDCWD, item->name,
-                                    O_RDONLY, &reader->fd);
     reader->item = index;
-    return FATSH_OK;
+    return fault ? fault
+                 : host_open_file(env, index > 0 ? reader->folder : HOST_WORKING_FOLDER, item->name,
+                                  HOST_READ, &reader->fd);
 }
 
 /* Reads the host's side of a piece into `scratch` and compares it with `bytes`. A source that
@@ -79,14 +72,13 @@ static fatsh_status compare_with_host(struct env *env, const struct comparer *co
 {
     int fault = 0;
     if (reader->fd < 0 || reader->item != piece->host_item)
-        TRY(reader_open(env, reader, piece->host_item, &fault));
+        fault = reader_open(env, reader, piece->host_item);
     if (!fault)
         fault = host_read(reader->fd, scratch, piece->size, piece->position);
     piece->differs = fault || memcmp(bytes, scratch, piece->size) != 0;
     if (!fault || fault == HOST_ENDED || comparer->host == &comparer->comparison->target)
         return FATSH_OK;
-    TRY(tree_path(env, reader->tree, piece->host_item, &reader->path));
-    return fail_host(env, fault, reader->path.items);
+    return host_item_fail(env, reader->tree, piece->host_item, fault);
 }
 
 /* Reads a piece of the image together with those that follow it closely, as many as fit the room
@@ -156,7 +148,7 @@ static uint32_t index_in(const struct comparison *comparison, const struct side 
 static struct inode *inode_in(const struct comparison *comparison, const struct side *side,
                               uint32_t source_item)
 {
-    return &side->stored.items[index_in(comparison, side, source_item)].inode;
+    return &side->listing.stored.items[index_in(comparison, side, source_item)].inode;
 }
 
 static fatsh_status read_stored(struct comparison *comparison, const struct side *side,
@@ -164,8 +156,8 @@ static fatsh_status read_stored(struct comparison *comparison, const struct side
 {
     size_t done;
     const fatsh_status status =
-        data_read(&side->volume->fs, inode_in(comparison, side, piece->item), piece->position,
-                  buffer, piece->size, &done);
+        data_read(&side->listing.volume->fs, inode_in(comparison, side, piece->item),
+                  piece->position, buffer, piece->size, &done);
     if (status == FATSH_OK)
         return FATSH_OK;
     struct place place;
@@ -195,10 +187,9 @@ static fatsh_status compare_bytes(struct comparer *comparer, struct host_reader 
 {
     struct comparison *comparison = comparer->comparison;
     struct pairing *pairing = &comparison->source.pairings[index];
-    const struct fs *fs = &comparer->stored->volume->fs;
+    const struct fs *fs = &comparer->stored->listing.volume->fs;
     const struct inode *inode = inode_in(comparison, comparer->stored, index);
-    const bool may_queue = comparer->host && inode->node.unwritten == 0 &&
-                           data_readable(fs, inode) == inode->node.size;
+    const bool may_queue = comparer->host && inode->node.unwritten == 0;
     for (uint64_t position = 0; position < inode->node.size && !pairing->differs;) {
         struct piece piece = {.item = index,
                               .host_item =
@@ -241,17 +232,33 @@ static bool times_agree(const struct fs *fs, struct timespec host, struct stamp 
     return !pairing->time_differs && !limited;
 }
 
+/* Fails unless the bytes of a side's file can be trusted, or marks the source's as unsound. */
+static fatsh_status verify_side(struct comparison *comparison, const struct side *side,
+                                uint32_t index)
+{
+    struct pairing *pairing = &comparison->source.pairings[index];
+    if (!side->listing.volume)
+        return FATSH_OK;
+    const fatsh_status status =
+        verify_file(side->listing.volume, inode_in(comparison, side, index), NULL);
+    if (status == FATSH_E_DAMAGED && comparison->tolerates_damage)
+        pairing->unsound = pairing->differs = true;
+    if (status == FATSH_OK || pairing->unsound)
+        return FATSH_OK;
+    struct place place;
+    TRY(comparison_place(comparison, side, index_in(comparison, side, index), &place));
+    return error_prefix(&comparison->context->env, place.path, status);
+}
+
 static fatsh_status compare_pair(struct comparer *comparer, struct host_reader *reader,
                                  uint32_t index)
 {
     struct comparison *comparison = comparer->comparison;
     struct pairing *pairing = &comparison->source.pairings[index];
-    const struct fs *fs = &comparer->stored->volume->fs;
+    const struct fs *fs = &comparer->stored->listing.volume->fs;
     const struct inode *inode = inode_in(comparison, comparer->stored, index);
-    if (comparer->stored->tolerates_damage && data_readable(fs, inode) < inode->node.size) {
-        comparer->stored->damaged = true;
-        pairing->differs = true;
-    }
+    TRY(verify_side(comparison, &comparison->source, index));
+    TRY(verify_side(comparison, &comparison->target, index));
     if (side_item(&comparison->source, index)->size !=
         side_item(&comparison->target, pairing->partner)->size)
         pairing->differs = true;
@@ -270,9 +277,9 @@ static fatsh_status compare_all(struct comparer *comparer, struct host_reader *r
 {
     struct comparison *comparison = comparer->comparison;
     struct env *env = &comparison->context->env;
-    env_expect(env, comparison->source.tree.bytes);
+    env_expect(env, comparison->source.listing.tree.bytes);
     for (uint32_t i = 0; i < side_count(&comparison->source); i++)
-        if (!side_item(&comparison->source, i)->is_dir && comparison_same_kind(comparison, i))
+        if (!item_is_dir(side_item(&comparison->source, i)) && comparison_same_kind(comparison, i))
             TRY(compare_pair(comparer, reader, i));
     array_sort(&comparer->pieces, compare_offsets);
     TRY(workers_run(env, (size_t)divide_up(comparer->pieces.count, PIECES_IN_TASK), 2 * PIECE_SIZE,
@@ -288,12 +295,12 @@ fatsh_status compare_contents(struct comparison *comparison)
 {
     struct side *source = &comparison->source, *target = &comparison->target;
     struct comparer comparer = {.comparison = comparison,
-                                .stored = source->volume ? source : target,
+                                .stored = source->listing.volume ? source : target,
                                 .buffer = malloc(2 * PIECE_SIZE)};
     if (!comparer.buffer)
         return fail_memory(&comparison->context->env);
-    if (!source->volume || !target->volume)
-        comparer.host = source->volume ? target : source;
+    if (!source->listing.volume || !target->listing.volume)
+        comparer.host = source->listing.volume ? target : source;
     struct host_reader reader = reader_new(comparer.host);
     const fatsh_status status = compare_all(&comparer, &reader);
     reader_free(&reader);

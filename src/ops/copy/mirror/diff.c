@@ -1,6 +1,6 @@
 /* Listing the differences between two trees, in the order of their paths. */
-#include "ops/copy/host/host_tree.h"
 #include "ops/copy/mirror/comparison.h"
+#include "volume/verification.h"
 
 struct difference {
     const char *path;
@@ -71,28 +71,32 @@ fatsh_status fatsh_diff(fatsh_volume *first, const char *first_path, fatsh_volum
 {
     if (first->context != second->context)
         return fail(second->fs.env, FATSH_E_INVALID, "the volumes belong to different contexts");
+    TRY(volume_verify_reads(first));
+    TRY(volume_verify_reads(second));
     TRY(volume_enter(first));
     TRY(volume_enter(second));
     const fatsh_volume *lenient = first->fs.traits & FATSH_TRAIT_IGNORES_CASE ? first : second;
-    const struct exclusions exclusions = exclusions_of(first->context, lenient);
-    struct comparison comparison = {
-        .context = first->context, .source.volume = first, .target.volume = second};
-    fatsh_status status = side_scan_volume(&comparison.source, first_path, &exclusions);
+    const struct listing_rules rules = {.flags = FATSH_RECURSIVE,
+                                        .exclusions = exclusions_of(first->context, lenient)};
+    struct comparison comparison = {.context = first->context};
+    fatsh_status status =
+        list_path(first->fs.env, first, first_path, &rules, &comparison.source.listing);
     if (status == FATSH_OK)
-        status = side_scan_volume(&comparison.target, second_path, &exclusions);
+        status = list_path(first->fs.env, second, second_path, &rules, &comparison.target.listing);
     return finish(&comparison, status, &lenient->fs, callback, user);
 }
 
 fatsh_status fatsh_diff_host(fatsh_volume *volume, const char *host_path, const char *path,
                              fatsh_difference_fn *callback, void *user)
 {
+    TRY(volume_verify_reads(volume));
     TRY(volume_enter(volume));
-    const struct host_scan scan = {.recursive = true,
-                                   .exclusions = exclusions_of(volume->context, volume)};
-    struct comparison comparison = {.context = volume->context, .target.volume = volume};
+    const struct listing_rules rules = {.flags = FATSH_RECURSIVE,
+                                        .exclusions = exclusions_of(volume->context, volume)};
+    struct comparison comparison = {.context = volume->context};
     fatsh_status status =
-        host_tree_scan(volume->fs.env, &host_path, 1, &scan, &comparison.source.tree);
+        list_path(volume->fs.env, NULL, host_path, &rules, &comparison.source.listing);
     if (status == FATSH_OK)
-        status = side_scan_volume(&comparison.target, path, &scan.exclusions);
+        status = list_path(volume->fs.env, volume, path, &rules, &comparison.target.listing);
     return finish(&comparison, status, &volume->fs, callback, user);
 }

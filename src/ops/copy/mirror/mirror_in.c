@@ -1,10 +1,7 @@
 /* Making a directory of a volume like a host folder, as one change. All space is freed before any
  * is taken, so that whatever fits at the end also fits on the way. */
-#include "ops/copy/host/host_tree.h"
-#include "ops/copy/in.h"
 #include "ops/copy/mirror/comparison.h"
-
-#include <assert.h>
+#include "volume/dirent.h"
 
 struct mirror {
     struct comparison comparison;
@@ -12,6 +9,7 @@ struct mirror {
     fatsh_volume *volume;
     const char *directory;
     unsigned flags;
+    struct copy copy;
 };
 
 static bool needs_rename(const struct comparison *comparison, uint32_t index)
@@ -35,7 +33,7 @@ static bool has_work(const struct mirror *mirror)
     for (uint32_t i = 0; i < side_count(&mirror->comparison.source); i++)
         if (needs_refresh(&mirror->comparison, i) || needs_rename(&mirror->comparison, i))
             return true;
-    return mirror->plan.has_copies || mirror->plan.removals.count > 0;
+    return mirror->plan.actions[0] != ACTION_SKIP || mirror->plan.removals.count > 0;
 }
 
 static fatsh_status remove_item(struct mirror *mirror, uint32_t index)
@@ -62,7 +60,7 @@ static fatsh_status respell(struct mirror *mirror, uint32_t index, struct vnode 
         report_change(mirror->volume->context, FATSH_CHANGE_MOVED, old,
                       (struct place){mirror->volume, path.items});
     else if (status == FATSH_OK)
-        status = target_move(vnode, &(struct target){vnode_parent(vnode), name, false}, NULL, 0);
+        status = move_entry(vnode, vnode_parent(vnode), name, NULL, 0);
     array_free(&path);
     return status;
 }
@@ -74,8 +72,7 @@ static fatsh_status refresh(struct mirror *mirror, uint32_t index, struct vnode 
 {
     struct comparison *comparison = &mirror->comparison;
     const struct timespec modified = side_item(&comparison->source, index)->modified;
-    const struct node empty =
-        node_new(false, 0, clock_stamp(&mirror->volume->fs.env->clock, modified));
+    const struct stamp time = clock_stamp(&mirror->volume->fs.env->clock, modified);
     const bool differs = comparison->source.pairings[index].differs;
     if (!differs) {
         struct place source;
@@ -84,10 +81,7 @@ static fatsh_status refresh(struct mirror *mirror, uint32_t index, struct vnode 
     }
     if (mirror->flags & FATSH_DRY_RUN)
         return FATSH_OK;
-    if (!differs)
-        return dirent_touch(vnode, empty.modified);
-    return target_prepare(&(struct target){.dir = vnode_parent(vnode)}, &empty, FATSH_FORCE,
-                          &vnode);
+    return differs ? prepare_overwrite(vnode, 0, time, FATSH_FORCE) : dirent_touch(vnode, time);
 }
 
 typedef bool needs_update_fn(const struct comparison *comparison, uint32_t index);
@@ -120,48 +114,16 @@ static fatsh_status update_entries(struct mirror *mirror)
     return update_each(mirror, needs_rename, respell);
 }
 
-/* Makes a tree of the source's items that the plan visits. It borrows their names. */
-static fatsh_status select_items(const struct mirror *mirror, struct tree *selected)
-{
-    struct env *env = mirror->volume->fs.env;
-    const struct side *source = &mirror->comparison.source;
-    assert(side_count(source) > 0);
-    uint32_t *new_index = calloc(side_count(source), sizeof *new_index);
-    if (!new_index)
-        return fail_memory(env);
-    const fatsh_status status = array_reserve(env, &selected->items, side_count(source));
-    for (uint32_t i = 0; i < side_count(source) && status == FATSH_OK; i++) {
-        if (!mirror->plan.visited[i])
-            continue;
-        struct tree_item item = *side_item(source, i);
-        new_index[i] = (uint32_t)selected->items.count;
-        item.parent = new_index[item.parent];
-        item.child_count = 0;
-        selected->items.items[selected->items.count++] = item;
-        struct tree_item *parent = &selected->items.items[item.parent];
-        if (i > 0 && parent->child_count++ == 0)
-            parent->first_child = new_index[i];
-        assert(i == 0 || parent->first_child + parent->child_count == selected->items.count);
-    }
-    selected->bytes = mirror->plan.bytes;
-    free(new_index);
-    return status;
-}
-
 static fatsh_status copy_items(struct mirror *mirror)
 {
-    struct tree selected = {0};
     struct lookup top;
     fatsh_status status =
         lookup_open(mirror->volume, mirror->directory, dirent_create_directory, &top);
     if (status == FATSH_OK && !top.vnode)
         status = dirent_create_directory(top.dir, top.name, &top.vnode);
     if (status == FATSH_OK)
-        status = select_items(mirror, &selected);
-    if (status == FATSH_OK)
-        status = import_into(top.vnode, &selected, FATSH_FORCE);
+        status = copy_to_directory(&mirror->copy, top.vnode, NULL, false);
     lookup_close(&top);
-    tree_free(&selected);
     return status;
 }
 
@@ -172,7 +134,7 @@ static fatsh_status apply_plan(struct mirror *mirror)
         TRY(env_progress(mirror->volume->fs.env, 0));
     }
     TRY(update_entries(mirror));
-    return mirror->plan.has_copies ? copy_items(mirror) : FATSH_OK;
+    return mirror->plan.actions[0] != ACTION_SKIP ? copy_items(mirror) : FATSH_OK;
 }
 
 /* Lets a dry run fail on a name or a directory that the real one could not store. */
@@ -185,7 +147,8 @@ static fatsh_status check_new_names(struct mirror *mirror)
         if (!comparison_needs_copy(comparison, i))
             continue;
         TRY(comparison_place(comparison, &comparison->source, i, &place));
-        if (side_item(&comparison->source, i)->is_dir && !(fs->traits & FATSH_TRAIT_DIRECTORIES))
+        if (item_is_dir(side_item(&comparison->source, i)) &&
+            !(fs->traits & FATSH_TRAIT_DIRECTORIES))
             return fail_at(fs->env, FATSH_E_UNSUPPORTED, place.path,
                            "this %s volume has no subdirectories", fs->type);
         TRY(error_prefix(fs->env, place.path,
@@ -200,18 +163,19 @@ static fatsh_status report_plan(struct mirror *mirror)
     TRY(check_new_names(mirror));
     TRY(mirror_plan_report_removals(&mirror->plan, &mirror->comparison));
     TRY(update_entries(mirror));
-    return mirror_plan_report_copies(&mirror->comparison, side_count(target) > 0
-                                                              ? side_item(target, 0)->name
-                                                              : mirror->directory);
+    return copy_to_nowhere(&mirror->copy, mirror->volume,
+                           side_count(target) > 0 ? side_item(target, 0)->name : mirror->directory);
 }
 
 /* A missing directory is an empty target, which the mirror will make. */
 static fatsh_status scan_target(void *user)
 {
     struct mirror *mirror = user;
-    const struct exclusions exclusions = exclusions_of(mirror->volume->context, mirror->volume);
-    const fatsh_status status =
-        side_scan_volume(&mirror->comparison.target, mirror->directory, &exclusions);
+    fatsh_volume *volume = mirror->volume;
+    const struct listing_rules rules = {.flags = FATSH_RECURSIVE,
+                                        .exclusions = exclusions_of(volume->context, volume)};
+    const fatsh_status status = list_path(volume->fs.env, volume, mirror->directory, &rules,
+                                          &mirror->comparison.target.listing);
     return status == FATSH_E_NOT_FOUND ? FATSH_OK : status;
 }
 
@@ -220,16 +184,14 @@ static fatsh_status run_mirror(struct mirror *mirror, const char *host_folder)
     fatsh_volume *volume = mirror->volume;
     struct env *env = volume->fs.env;
     struct comparison *comparison = &mirror->comparison;
-    const struct host_scan scan = {.recursive = true,
-                                   .avoid = volume->image,
-                                   .meanwhile = scan_target,
-                                   .user = mirror,
-                                   .exclusions = exclusions_of(volume->context, volume)};
-    TRY(host_tree_scan(env, &host_folder, 1, &scan, &comparison->source.tree));
-    TRY(side_require_directory(env, &comparison->source));
-    TRY(side_require_directory(env, &comparison->target));
-    TRY(comparison_run(comparison, &volume->fs));
-    TRY(mirror_plan_make(&mirror->plan, comparison, mirror->flags));
+    const struct listing_rules rules = {.flags = FATSH_RECURSIVE,
+                                        .avoid = volume->image,
+                                        .meanwhile = scan_target,
+                                        .user = mirror,
+                                        .exclusions = exclusions_of(volume->context, volume)};
+    TRY(list_path(env, NULL, host_folder, &rules, &comparison->source.listing));
+    TRY(mirror_plan_make(&mirror->plan, comparison, &volume->fs, mirror->flags));
+    TRY(mirror_plan_prepare_copy(&mirror->plan, comparison, mirror->flags, &mirror->copy));
     if (mirror->flags & FATSH_DRY_RUN)
         return report_plan(mirror);
     if (!has_work(mirror))
@@ -241,18 +203,17 @@ static fatsh_status run_mirror(struct mirror *mirror, const char *host_folder)
 fatsh_status fatsh_mirror_in(fatsh_volume *volume, const char *host_folder, const char *directory,
                              unsigned flags)
 {
-    TRY(volume_check_flags(volume, flags, MIRROR_FLAGS));
-    TRY(side_require_names(volume));
+    TRY(mirror_enter(volume, flags));
     if (!(flags & FATSH_DRY_RUN))
         TRY(error_prefix(volume->fs.env, directory, volume_require_writable(volume)));
     struct mirror mirror = {.comparison = {.context = volume->context,
-                                           .target.volume = volume,
                                            .quick = flags & FATSH_QUICK,
                                            .refuses_clashes = true},
                             .volume = volume,
                             .directory = directory,
-                            .flags = flags};
-    const fatsh_status status = run_mirror(&mirror, host_folder);
+                            .flags = flags,
+                            .copy.context = volume->context};
+    const fatsh_status status = copy_end(&mirror.copy, run_mirror(&mirror, host_folder));
     mirror_plan_free(&mirror.plan);
     comparison_free(&mirror.comparison);
     return status;

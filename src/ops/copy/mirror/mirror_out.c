@@ -1,15 +1,12 @@
 /* Making a host folder like a directory of a volume. Whatever is removed is reached from the
  * target one name at a time, and never through a symbolic link. */
 #include "base/bytes.h"
-#include "ops/copy/host/host_tree.h"
+#include "host/folder.h"
 #include "ops/copy/mirror/comparison.h"
-#include "ops/copy/out.h"
 #include "volume/verification.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <libgen.h>
-#include <unistd.h>
 
 struct mirror {
     struct comparison comparison;
@@ -17,84 +14,60 @@ struct mirror {
     fatsh_volume *volume;
     const char *directory, *host_folder;
     unsigned flags;
+    struct copy copy;
 };
-
-/* Opens a folder of the target. Returns 0 or an errno value. */
-static int open_folder(const struct side *target, uint32_t index, int *fd)
-{
-    const struct tree_item *item = side_item(target, index);
-    const int flags = O_PATH | O_DIRECTORY | O_CLOEXEC | (index > 0 ? O_NOFOLLOW : 0);
-    int parent = AT_FDCWD;
-    int fault = index > 0 ? open_folder(target, item->parent, &parent) : 0;
-    if (fault)
-        return fault;
-    *fd = (int)TEMP_FAILURE_RETRY(openat(parent, item->name, flags));
-    fault = *fd < 0 ? errno : 0;
-    if (index > 0)
-        close(parent);
-    return fault;
-}
 
 static fatsh_status remove_item(struct mirror *mirror, uint32_t index)
 {
+    struct env *env = mirror->volume->fs.env;
     const struct side *target = &mirror->comparison.target;
-    const struct tree_item *item = side_item(target, index);
-    struct place place;
-    TRY(comparison_place(&mirror->comparison, target, index, &place));
-    int folder = -1;
-    int fault = open_folder(target, item->parent, &folder);
-    if (!fault) {
-        if (unlinkat(folder, item->name, item->is_dir ? AT_REMOVEDIR : 0) != 0)
-            fault = errno;
-        close(folder);
-    }
-    if (fault && fault != ENOENT)
-        return fail_host(mirror->volume->fs.env, fault, place.path);
-    report_change(mirror->volume->context, FATSH_CHANGE_REMOVED, NO_PLACE, place);
-    return env_progress(mirror->volume->fs.env, 0);
+    struct host_place place;
+    int fault = host_place_open(env, &target->listing.tree, index, HOST_NO_LINK, &place);
+    if (!fault)
+        fault = item_is_dir(side_item(target, index)) ? host_remove_folder(place.folder, place.name)
+                                                      : host_remove_file(place.folder, place.name);
+    if (!fault || fault == ENOENT)
+        report_change(mirror->volume->context, FATSH_CHANGE_REMOVED, NO_PLACE,
+                      (struct place){NULL, place.path.items});
+    host_place_close(&place);
+    return !fault || fault == ENOENT ? env_progress(env, 0)
+                                     : host_item_fail(env, &target->listing.tree, index, fault);
 }
 
-static fatsh_status copy_items(struct mirror *mirror)
+/* An unsound file replaces nothing, since the copy only reports it and saves what it can beside. */
+static bool replaces_file(const struct mirror *mirror, uint32_t index)
 {
-    const struct side *source = &mirror->comparison.source;
-    struct map skipped = {0};
-    fatsh_status status = FATSH_OK;
-    for (uint32_t i = 1; i < side_count(source) && status == FATSH_OK; i++) {
-        /* The copy enters every directory of a damaged tree, so that it names the damage. */
-        if (!mirror->plan.visited[i] && !(source->damaged && side_item(source, i)->is_dir))
-            status = map_add(mirror->volume->fs.env, &skipped, source->stored.items[i].key,
-                             (union map_value){0});
-    }
-    if (status == FATSH_OK)
-        status = export_contents(mirror->volume, mirror->directory, mirror->host_folder, &skipped,
-                                 mirror->plan.bytes);
-    map_free(&skipped);
-    return status;
+    return mirror->plan.actions[index] == ACTION_REPLACE &&
+           !mirror->comparison.source.pairings[index].unsound;
 }
 
-static bool replaces_file(const struct comparison *comparison, uint32_t index)
+static bool replaces_any_file(const struct mirror *mirror)
 {
-    return comparison->source.pairings[index].differs && comparison_same_kind(comparison, index);
-}
-
-static bool replaces_any_file(const struct comparison *comparison)
-{
-    for (uint32_t i = 1; i < side_count(&comparison->source); i++)
-        if (replaces_file(comparison, i))
+    for (uint32_t i = 1; i < side_count(&mirror->comparison.source); i++)
+        if (mirror->plan.actions[i] == ACTION_REPLACE)
             return true;
     return false;
+}
+
+/* Whether listing or comparing the volume has met damage. */
+static bool has_met_damage(const struct mirror *mirror)
+{
+    for (uint32_t i = 1; i < side_count(&mirror->comparison.source); i++)
+        if (mirror->comparison.source.pairings[i].unsound)
+            return true;
+    return mirror->copy.problems.count > 0;
 }
 
 /* Whether blocks that have no owner may be what a file lacks beside the host's copy of it. */
 static bool may_have_lost_blocks(const struct comparison *comparison, uint32_t index)
 {
     const struct side *source = &comparison->source;
-    const struct runs *runs = &source->stored.items[index].inode.runs;
+    const struct runs *runs = &source->listing.stored.items[index].inode.runs;
     uint64_t blocks = 0;
     for (size_t i = 0; i < runs->count; i++)
         blocks += runs->items[i].count;
     return side_item(&comparison->target, source->pairings[index].partner)->size >
-           blocks * source->volume->fs.block_size;
+           blocks * source->listing.volume->fs.block_size;
 }
 
 /* Returns whether it dropped any. */
@@ -103,11 +76,9 @@ static bool drop_replacements(struct mirror *mirror, bool all)
     struct side *source = &mirror->comparison.source;
     bool dropped = false;
     for (uint32_t i = 1; i < side_count(source); i++) {
-        if (!replaces_file(&mirror->comparison, i) ||
-            !(all || may_have_lost_blocks(&mirror->comparison, i)))
+        if (!replaces_file(mirror, i) || !(all || may_have_lost_blocks(&mirror->comparison, i)))
             continue;
-        source->pairings[i].differs = false;
-        mirror->plan.visited[i] = false;
+        mirror->plan.actions[i] = ACTION_SKIP;
         mirror->plan.bytes -= side_item(source, i)->size;
         dropped = true;
     }
@@ -138,14 +109,13 @@ static fatsh_status protect_last_copies(struct mirror *mirror, const char **with
 {
     const bool removes = mirror->plan.removals.count > 0;
     enum harm harm = HARM_NONE;
-    *withheld = NULL;
-    if (!removes && !replaces_any_file(&mirror->comparison))
+    if (!removes && !replaces_any_file(mirror))
         return FATSH_OK;
     const fatsh_status status = fatsh_check(mirror->volume, 0, note_harm, &harm);
     if (status != FATSH_OK && status != FATSH_E_DAMAGED)
         return status;
     /* A check can fail without a finding, as when a container's checksum is wrong. */
-    if (mirror->comparison.source.damaged || (status != FATSH_OK && harm == HARM_NONE))
+    if (has_met_damage(mirror) || (status != FATSH_OK && harm == HARM_NONE))
         harm = HARM_ANY_FILE;
     if (harm == HARM_NONE)
         return FATSH_OK;
@@ -160,93 +130,77 @@ static fatsh_status protect_last_copies(struct mirror *mirror, const char **with
 
 static fatsh_status apply_plan(struct mirror *mirror)
 {
-    struct env *env = mirror->volume->fs.env;
-    const bool damaged = mirror->comparison.source.damaged;
-    const char *withheld;
-    TRY(protect_last_copies(mirror, &withheld));
-    fatsh_status status = FATSH_OK;
     if (mirror->flags & FATSH_DRY_RUN) {
+        const bool unreported = has_met_damage(mirror) && mirror->copy.problems.count == 0;
         TRY(mirror_plan_report_removals(&mirror->plan, &mirror->comparison));
-        TRY(mirror_plan_report_copies(&mirror->comparison, mirror->host_folder));
-        if (damaged)
-            status = fail_damaged(env, "the volume is damaged");
-    } else {
-        for (size_t i = 0; i < mirror->plan.removals.count; i++)
-            TRY(remove_item(mirror, mirror->plan.removals.items[i]));
-        if (mirror->plan.has_copies || damaged)
-            status = copy_items(mirror);
+        TRY(copy_to_nowhere(&mirror->copy, NULL, mirror->host_folder));
+        return unreported ? fail_damaged(mirror->volume->fs.env, "the volume is damaged")
+                          : FATSH_OK;
     }
-    if (withheld && status == FATSH_OK)
-        return fail_damaged(env, "the volume is damaged, so %s", withheld);
-    if (withheld)
-        env_append(env, "; %s", withheld);
-    return status;
+    for (size_t i = 0; i < mirror->plan.removals.count; i++)
+        TRY(remove_item(mirror, mirror->plan.removals.items[i]));
+    return copy_to_host(&mirror->copy, mirror->host_folder);
 }
 
-/* Fails unless the folder exists in which a missing target would be made. */
-static fatsh_status require_parent(struct env *env, const char *host_folder)
-{
-    char *copy = strdup(host_folder);
-    if (!copy)
-        return fail_memory(env);
-    const int fault = access(dirname(copy), F_OK) == 0 ? 0 : errno;
-    free(copy);
-    return fault ? fail_host(env, fault, host_folder) : FATSH_OK;
-}
-
-static bool is_host_root(const struct stat *folder)
-{
-    struct stat root;
-    return stat("/", &root) == 0 && root.st_dev == folder->st_dev && root.st_ino == folder->st_ino;
-}
-
-/* A missing folder is an empty target, which the mirror will make. */
-static fatsh_status scan_target(struct mirror *mirror, const struct host_scan *scan)
+/* A missing folder is an empty target, which the mirror will make if the one above it exists. */
+static fatsh_status list_target(struct mirror *mirror, const struct listing_rules *rules)
 {
     struct env *env = mirror->volume->fs.env;
-    struct stat top;
-    if (stat(mirror->host_folder, &top) != 0)
-        return errno == ENOENT ? require_parent(env, mirror->host_folder)
-                               : fail_host(env, errno, mirror->host_folder);
+    const char *path = mirror->host_folder;
+    struct host_status top;
+    int fault = host_examine(path, &top);
+    if (fault == ENOENT) {
+        char *copy = strdup(path);
+        fault = copy ? host_check_exists(HOST_WORKING_FOLDER, dirname(copy)) : ENOMEM;
+        free(copy);
+        return fault ? fail_host(env, fault, path) : FATSH_OK;
+    }
+    if (fault)
+        return fail_host(env, fault, path);
     /* Swapped operands, or an empty variable before a slash, are all that lead here. */
-    if ((mirror->flags & FATSH_DELETE) && is_host_root(&top))
-        return fail_at(env, FATSH_E_INVALID, mirror->host_folder,
+    if ((mirror->flags & FATSH_DELETE) && host_path_leads_to("/", &top))
+        return fail_at(env, FATSH_E_INVALID, path,
                        "is the host's root directory, from which a mirror does not delete");
-    return host_tree_scan(env, &mirror->host_folder, 1, scan, &mirror->comparison.target.tree);
+    return list_path(env, NULL, path, rules, &mirror->comparison.target.listing);
 }
 
-static fatsh_status run_mirror(struct mirror *mirror)
+static fatsh_status run_mirror(struct mirror *mirror, const char **withheld)
 {
     fatsh_volume *volume = mirror->volume;
-    struct env *env = volume->fs.env;
     struct comparison *comparison = &mirror->comparison;
-    const struct host_scan scan = {.recursive = true,
-                                   .target_of = volume->context,
-                                   .exclusions = exclusions_of(volume->context, volume)};
-    TRY(side_scan_volume(&comparison->source, mirror->directory, &scan.exclusions));
-    TRY(side_require_directory(env, &comparison->source));
-    TRY(scan_target(mirror, &scan));
-    TRY(side_require_directory(env, &comparison->target));
-    TRY(comparison_run(comparison, NULL));
-    TRY(mirror_plan_make(&mirror->plan, comparison, mirror->flags));
+    const struct listing_rules rules = {.flags = FATSH_RECURSIVE,
+                                        .exclusions = exclusions_of(volume->context, volume),
+                                        .problems = &mirror->copy.problems,
+                                        .target_of = volume->context};
+    TRY(list_path(volume->fs.env, volume, mirror->directory, &rules, &comparison->source.listing));
+    TRY(listing_require_directory(volume->fs.env, &comparison->source.listing));
+    TRY(list_target(mirror, &rules));
+    TRY(mirror_plan_make(&mirror->plan, comparison, NULL, mirror->flags));
+    TRY(protect_last_copies(mirror, withheld));
+    TRY(mirror_plan_prepare_copy(&mirror->plan, comparison, mirror->flags, &mirror->copy));
     return apply_plan(mirror);
 }
 
 fatsh_status fatsh_mirror_out(fatsh_volume *volume, const char *directory, const char *host_folder,
                               unsigned flags)
 {
-    TRY(volume_check_flags(volume, flags, MIRROR_FLAGS));
     TRY(volume_verify_reads(volume));
-    TRY(side_require_names(volume));
+    TRY(mirror_enter(volume, flags));
     struct mirror mirror = {.comparison = {.context = volume->context,
-                                           .source = {.volume = volume, .tolerates_damage = true},
-                                           .quick = flags & FATSH_QUICK},
+                                           .quick = flags & FATSH_QUICK,
+                                           .tolerates_damage = true},
                             .volume = volume,
                             .directory = directory,
                             .host_folder = host_folder,
-                            .flags = flags};
-    const fatsh_status status = run_mirror(&mirror);
+                            .flags = flags,
+                            .copy.context = volume->context};
+    const char *withheld = NULL;
+    const fatsh_status status = copy_end(&mirror.copy, run_mirror(&mirror, &withheld));
     mirror_plan_free(&mirror.plan);
     comparison_free(&mirror.comparison);
+    if (withheld && status == FATSH_OK)
+        return fail_damaged(volume->fs.env, "the volume is damaged, so %s", withheld);
+    if (withheld)
+        env_append(volume->fs.env, "; %s", withheld);
     return status;
 }

@@ -42,22 +42,45 @@ static fatsh_status plan_removals(struct mirror_plan *plan, struct comparison *c
     return status;
 }
 
-fatsh_status mirror_plan_make(struct mirror_plan *plan, struct comparison *comparison,
-                              unsigned flags)
+fatsh_status mirror_enter(fatsh_volume *volume, unsigned flags)
 {
+    TRY(volume_check_flags(volume, flags, MIRROR_FLAGS));
+    TRY(volume_enter(volume));
+    if (!volume->fs.chooses_names)
+        return FATSH_OK;
+    return fail(volume->fs.env, FATSH_E_UNSUPPORTED, "files on %s have no names to match",
+                volume->fs.type);
+}
+
+fatsh_status mirror_plan_make(struct mirror_plan *plan, struct comparison *comparison,
+                              const struct fs *rules, unsigned flags)
+{
+    struct env *env = &comparison->context->env;
     const struct side *source = &comparison->source;
-    plan->visited = calloc(side_count(source), sizeof *plan->visited);
-    if (!plan->visited)
-        return fail_memory(&comparison->context->env);
+    TRY(listing_require_directory(env, &source->listing));
+    TRY(listing_require_directory(env, &comparison->target.listing));
+    TRY(comparison_run(comparison, rules));
+    plan->actions = calloc(side_count(source), sizeof *plan->actions);
+    if (!plan->actions)
+        return fail_memory(env);
     for (uint32_t i = side_count(source); i-- > 0;) {
         if (comparison_needs_copy(comparison, i)) {
-            plan->visited[i] = true;
+            plan->actions[i] = comparison_same_kind(comparison, i) ? ACTION_REPLACE : ACTION_NEW;
             plan->bytes += side_item(source, i)->size;
         }
-        plan->visited[side_item(source, i)->parent] |= plan->visited[i];
+        if (i > 0 && plan->actions[i] != ACTION_SKIP)
+            plan->actions[side_item(source, i)->parent] = ACTION_MERGE;
     }
-    plan->has_copies = plan->visited[0];
     return plan_removals(plan, comparison, flags);
+}
+
+fatsh_status mirror_plan_prepare_copy(const struct mirror_plan *plan, struct comparison *comparison,
+                                      unsigned flags, struct copy *copy)
+{
+    copy->flags = FATSH_FORCE | (flags & FATSH_DRY_RUN);
+    copy->planned = plan->actions;
+    copy->planned_bytes = plan->bytes;
+    return array_push(copy_env(copy), &copy->listings, &comparison->source.listing);
 }
 
 fatsh_status mirror_plan_report_removals(const struct mirror_plan *plan,
@@ -71,51 +94,8 @@ fatsh_status mirror_plan_report_removals(const struct mirror_plan *plan,
     return FATSH_OK;
 }
 
-/* `path` holds the target's top, and gets the path that the source's item will have. */
-static fatsh_status report_copy(struct comparison *comparison, uint32_t index, text_buffer *path)
-{
-    const struct side *source = &comparison->source;
-    struct place from;
-    TRY(comparison_place(comparison, source, index, &from));
-    const char *below = from.path + strlen(side_item(source, 0)->name);
-    if (index > 0)
-        TRY(text_join(&comparison->context->env, path, below + strspn(below, "/")));
-    const struct place to = {comparison->target.volume, path->items};
-    if (side_item(source, index)->is_dir)
-        report_change(comparison->context, FATSH_CHANGE_MADE, NO_PLACE, to);
-    else
-        report_change(comparison->context, FATSH_CHANGE_COPIED, from, to);
-    return FATSH_OK;
-}
-
-/* Reports an item and, on the host, its children, in the order in which they would be copied. */
-static fatsh_status report_copies_from(struct comparison *comparison, uint32_t index,
-                                       text_buffer *path)
-{
-    const struct tree_item *item = side_item(&comparison->source, index);
-    const size_t length = path->count;
-    if (comparison_needs_copy(comparison, index))
-        TRY(report_copy(comparison, index, path));
-    text_cut(path, length);
-    for (uint32_t child = 0; child < item->child_count; child++)
-        TRY(report_copies_from(comparison, item->first_child + child, path));
-    return FATSH_OK;
-}
-
-fatsh_status mirror_plan_report_copies(struct comparison *comparison, const char *top)
-{
-    /* A volume's items do not list their children, but are in the right order already. */
-    const uint32_t starts = comparison->source.volume ? side_count(&comparison->source) : 1;
-    text_buffer path = {0};
-    fatsh_status status = text_append(&comparison->context->env, &path, top, strlen(top));
-    for (uint32_t i = 0; i < starts && status == FATSH_OK; i++)
-        status = report_copies_from(comparison, i, &path);
-    array_free(&path);
-    return status;
-}
-
 void mirror_plan_free(struct mirror_plan *plan)
 {
     array_free(&plan->removals);
-    free(plan->visited);
+    free(plan->actions);
 }

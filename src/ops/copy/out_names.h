@@ -1,18 +1,16 @@
-/* Keeping the sources of one copy apart on a host that cannot hold their names as they are. */
+/* Other names for the files of a copy, on a host that cannot hold theirs as they are. */
 #pragma once
 
-#include "base/hash_map.h"
+#include "host/output.h"
 
 #include <limits.h>
-#include <sys/stat.h>
 
-/* A claim says that a host file or folder is the copy of a source, which is known by a number.
- * Claims go by inode, since only the host knows which names it takes for the same. */
-enum claim { CLAIM_NONE, CLAIM_BY_SAME_SOURCE, CLAIM_BY_OTHER_SOURCE };
-
-fatsh_status claim_add(struct env *env, struct map *claims, dev_t device, ino_t inode,
-                       uint64_t source);
-enum claim claim_find(const struct map *claims, const struct stat *file, uint64_t source);
+/* The faults of a copy to the host, besides those of host/output.h. */
+enum {
+    OUT_KEPT = HOST_OUTPUT_LAST_REFUSAL - 1, /* the file exists, and is not to be replaced */
+    OUT_IS_MOUNTED = HOST_OUTPUT_LAST_REFUSAL - 2,
+    OUT_NAME_TAKEN = HOST_OUTPUT_LAST_REFUSAL - 3 /* by another source of the same copy */
+};
 
 /* A name to use in place of another. All zeros is the state before the first try. */
 struct substitute {

@@ -1,9 +1,8 @@
-/* Claims on host files, and substitutes for names. */
-#include "ops/copy/host/host_names.h"
+/* Making up substitutes for names. */
+#include "ops/copy/out_names.h"
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "ops/copy/host/host_file.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -16,33 +15,6 @@ enum {
     SHORTEST_LIMIT = TAG_LENGTH + LONGEST_EXTENSION + 1,
     MAX_ATTEMPTS = 10000
 };
-
-static uint64_t claim_key(dev_t device, ino_t inode)
-{
-    return hash_bytes(&inode, sizeof inode, device) >> 1;
-}
-
-fatsh_status claim_add(struct env *env, struct map *claims, dev_t device, ino_t inode,
-                       uint64_t source)
-{
-    if (inode == 0) /* the host does not number its files */
-        return FATSH_OK;
-    return map_add(env, claims, claim_key(device, inode), (union map_value){.number = source});
-}
-
-enum claim claim_find(const struct map *claims, const struct stat *file, uint64_t source)
-{
-    const uint64_t key = claim_key(file->st_dev, file->st_ino);
-    enum claim claim = CLAIM_NONE;
-    size_t cursor = 0;
-    for (const union map_value *value = map_next(claims, key, &cursor); value;
-         value = map_next(claims, key, &cursor)) {
-        if (value->number == source)
-            return CLAIM_BY_SAME_SOURCE;
-        claim = CLAIM_BY_OTHER_SOURCE;
-    }
-    return claim;
-}
 
 static void compose(struct substitute *substitute, const char *original)
 {
@@ -69,7 +41,7 @@ static bool is_forbidden_name(int fault)
 
 bool substitute_may_help(int fault)
 {
-    return fault == ENAMETOOLONG || fault == HOST_FILE_NAME_TAKEN || is_forbidden_name(fault);
+    return fault == ENAMETOOLONG || fault == OUT_NAME_TAKEN || is_forbidden_name(fault);
 }
 
 bool substitute_next(struct substitute *substitute, const char *original, int fault)
@@ -81,7 +53,7 @@ bool substitute_next(struct substitute *substitute, const char *original, int fa
         substitute->longest = first ? NAME_MAX : substitute->longest / 2;
     else if (is_forbidden_name(fault) && !substitute->portable)
         substitute->portable = true;
-    else if (fault == HOST_FILE_NAME_TAKEN && substitute->attempt < MAX_ATTEMPTS)
+    else if (fault == OUT_NAME_TAKEN && substitute->attempt < MAX_ATTEMPTS)
         substitute->attempt++;
     else
         return false;
@@ -96,7 +68,7 @@ void substitute_report(struct env *env, const struct substitute *substitute, con
     const char *cause = "the host does not allow the name";
     if (substitute->cause == ENAMETOOLONG)
         cause = "the name is too long for the host";
-    else if (substitute->cause == HOST_FILE_NAME_TAKEN)
+    else if (substitute->cause == OUT_NAME_TAKEN)
         cause = "another source of this copy was saved there";
     /* A very long path is cut, so that the new name always fits. */
     env_notice(env, FATSH_NOTICE_WARNING, "%.*s: %s; saved as '%s'", MESSAGE_SIZE / 2, host_path,

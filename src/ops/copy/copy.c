@@ -1,0 +1,190 @@
+/* Taking the items of a copy, parents first, through the steps that copy.h describes. */
+#include "ops/copy/copy.h"
+
+#include "volume/report.h"
+
+fatsh_status copy_list(struct copy *copy, size_t first, size_t count,
+                       const struct listing_rules *rules)
+{
+    struct env *env = copy_env(copy);
+    TRY(array_reserve(env, &copy->listings, 1));
+    struct listing *listing = calloc(1, sizeof *listing);
+    if (!listing)
+        return fail_memory(env);
+    copy->listings.items[copy->listings.count++] = listing;
+    return list_sources(env, copy->sources + first, count, rules, listing);
+}
+
+fatsh_status copy_list_all(struct copy *copy)
+{
+    for (size_t first = 0, end = 0; copy->sources && first < copy->count; first = end) {
+        const fatsh_volume *volume = copy->sources[first].volume;
+        const struct listing_rules rules = {.flags = copy->flags,
+                                            .exclusions = exclusions_of(copy->context, volume),
+                                            .problems = &copy->problems,
+                                            .any_size = true};
+        while (end < copy->count && copy->sources[end].volume == volume)
+            end++;
+        TRY(copy_list(copy, first, end - first, &rules));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status step_rename(struct copy *copy, struct step *step, const char *name)
+{
+    step->name = name;
+    text_cut(&copy->to, step->dir_length);
+    return name ? text_join(copy_env(copy), &copy->to, name) : FATSH_OK;
+}
+
+fatsh_status copy_skip(struct copy *copy, struct step *step, fatsh_status status)
+{
+    const bool goes_on =
+        (copy->flags & FATSH_KEEP_GOING) || (!copy->volume && status == FATSH_E_DAMAGED);
+    if (status == FATSH_OK || !goes_on || status == FATSH_E_CANCELLED ||
+        status == FATSH_E_NO_MEMORY)
+        return status;
+    problems_add(&copy->problems, copy_env(copy), status);
+    copy->stopped |= status == FATSH_E_NO_SPACE;
+    step->action = ACTION_SKIP;
+    return FATSH_OK;
+}
+
+static fatsh_status run_step(struct copy *copy, struct step *step);
+
+static fatsh_status run_children(struct copy *copy, const struct step *parent)
+{
+    const size_t from_length = copy->from.count, to_length = copy->to.count;
+    for (uint32_t index = parent->item->first_child; index && !copy->stopped;
+         index = listing_item(parent->listing, index)->next_sibling) {
+        struct step step = {.listing = parent->listing,
+                            .top = parent->top,
+                            .origin = {parent->origin.listing, index},
+                            .item = listing_item(parent->listing, index),
+                            .depth = parent->depth + 1,
+                            .dir_length = to_length,
+                            .input = -1};
+        TRY(text_join(copy_env(copy), &copy->from, step.item->name));
+        TRY(step_rename(copy, &step, step.item->name));
+        TRY(run_step(copy, &step));
+        text_cut(&copy->from, from_length);
+    }
+    text_cut(&copy->to, to_length);
+    return FATSH_OK;
+}
+
+static fatsh_status run_step(struct copy *copy, struct step *step)
+{
+    struct env *env = copy_env(copy);
+    TRY(error_prefix(env, copy->to.items, decide(copy, step)));
+    if (step->action != ACTION_SKIP) {
+        const fatsh_status status = copy->ops->put(copy, step);
+        TRY(error_prefix(env, copy->to.items, status));
+    }
+    if (step->action == ACTION_SKIP || !item_is_dir(step->item))
+        return FATSH_OK;
+    TRY(run_children(copy, step));
+    TRY(copy->ops->leave(copy, step));
+    return env_progress(env, 0);
+}
+
+static fatsh_status run_top(struct copy *copy, uint32_t number, const struct top *top)
+{
+    struct listing *listing = copy->listings.items[number];
+    const int *descriptor = top->source ? top->source->descriptor : NULL;
+    struct step step = {.listing = listing,
+                        .top = top,
+                        .origin = {number, top->item},
+                        .item = listing_item(listing, top->item),
+                        .name = copy->nameless ? NULL : top->name,
+                        .input = descriptor ? *descriptor : -1};
+    text_cut(&copy->from, 0);
+    text_cut(&copy->to, 0);
+    TRY(text_join(copy_env(copy), &copy->from, step.item->name));
+    TRY(copy->ops->choose(copy, &step, copy->count <= 1));
+    step.dir_length = copy->to.count;
+    TRY(step_rename(copy, &step, step.name));
+    return run_step(copy, &step);
+}
+
+fatsh_status copy_run(struct copy *copy, size_t first)
+{
+    uint64_t bytes = 0;
+    for (size_t i = first; i < copy->listings.count; i++)
+        bytes += copy->listings.items[i]->tree.bytes;
+    env_expect(copy_env(copy), copy->planned ? copy->planned_bytes : bytes);
+    for (uint32_t number = (uint32_t)first; number < copy->listings.count; number++) {
+        const struct listing *listing = copy->listings.items[number];
+        fatsh_status status = FATSH_OK;
+        for (size_t i = 0; i < listing->tops.count && status == FATSH_OK && !copy->stopped; i++)
+            status = run_top(copy, number, &listing->tops.items[i]);
+        TRY(copy->ops->finish(copy, status));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status copy_end(struct copy *copy, fatsh_status status)
+{
+    for (size_t i = 0; copy->sources && i < copy->listings.count; i++) {
+        listing_free(copy->listings.items[i]);
+        free(copy->listings.items[i]);
+    }
+    array_free(&copy->listings);
+    array_free(&copy->from);
+    array_free(&copy->to);
+    return problems_finish(&copy->problems, copy_env(copy), status, "copied");
+}
+
+/* ---- No destination ---- */
+
+static fatsh_status choose_nowhere(struct copy *copy, struct step *step, bool alone)
+{
+    (void)step, (void)alone;
+    return text_join(copy_env(copy), &copy->to, *(const char **)copy->destination);
+}
+
+static fatsh_status find_nowhere(struct copy *copy, struct step *step)
+{
+    if (copy->planned && copy->planned[step->origin.item] == ACTION_MERGE)
+        step->occupant.kind = ITEM_DIRECTORY;
+    return FATSH_OK;
+}
+
+static fatsh_status put_nowhere(struct copy *copy, struct step *step)
+{
+    const struct place from = {step->listing->volume, copy->from.items};
+    const struct place to = {copy->volume, copy->to.items};
+    if (!(copy->flags & FATSH_DRY_RUN) || step->action == ACTION_MERGE)
+        return FATSH_OK;
+    if (item_is_dir(step->item))
+        report_change(copy->context, FATSH_CHANGE_MADE, NO_PLACE, to);
+    else
+        report_change(copy->context, FATSH_CHANGE_COPIED, from, to);
+    return FATSH_OK;
+}
+
+static fatsh_status leave_nowhere(struct copy *copy, const struct step *step)
+{
+    (void)copy, (void)step;
+    return FATSH_OK;
+}
+
+static fatsh_status finish_nowhere(struct copy *copy, fatsh_status status)
+{
+    (void)copy;
+    return status;
+}
+
+fatsh_status copy_to_nowhere(struct copy *copy, fatsh_volume *volume, const char *target)
+{
+    static const struct destination_ops OPS = {choose_nowhere, find_nowhere,   put_nowhere,
+                                               leave_nowhere,  finish_nowhere, NULL};
+    copy->ops = &OPS;
+    copy->destination = &target;
+    copy->volume = volume;
+    fatsh_status status = copy_list_all(copy);
+    if (status == FATSH_OK)
+        status = copy_run(copy, 0);
+    copy->destination = NULL;
+    return status;
+}
