@@ -11,9 +11,6 @@
 
 enum { DAY = 86400, QUARTER_HOUR = 900 };
 
-#define START_OF_1980 INT64_C(315532800)
-#define END_OF_2107 INT64_C(4354819199)
-
 struct clock clock_from_environment(void)
 {
     const char *text = getenv("SOURCE_DATE_EPOCH");
@@ -51,10 +48,11 @@ static int days_until(int year, int month)
 
 static struct stamp wall_clock(int64_t seconds)
 {
-    const int days = (int)(seconds / DAY), rest = (int)(seconds % DAY);
-    /* Each guess is never too early, and at most one too late. */
-    int year = 1970 + days / 365;
-    if (days_until(year, 1) > days)
+    enum { DAYS_IN_400_YEARS = 146097 };
+    const int rest = (int)((seconds % DAY + DAY) % DAY), days = (int)((seconds - rest) / DAY);
+    /* Each guess is never too early. */
+    int year = 1971 + (int)((int64_t)days * 400 / DAYS_IN_400_YEARS);
+    while (days_until(year, 1) > days)
         year--;
     int month = MIN(12, (days - days_until(year, 1)) / 29 + 1);
     if (days_until(year, month) > days)
@@ -67,13 +65,16 @@ static struct stamp wall_clock(int64_t seconds)
                           .second = (uint8_t)(rest % 60)};
 }
 
-struct stamp clock_stamp(const struct clock *clock, struct timespec instant)
+struct stamp clock_stamp(const struct clock *clock, struct timespec instant, struct years years)
 {
     if (clock_is_strict(clock) && instant.tv_sec >= clock->epoch)
         instant = (struct timespec){.tv_sec = (time_t)clock->epoch};
-    const int64_t utc = MAX(0, MIN(instant.tv_sec, END_OF_2107 + DAY));
+    const int64_t start = (int64_t)days_until(years.first, 1) * DAY;
+    const int64_t end = (int64_t)days_until(years.last + 1, 1) * DAY - 1;
+    /* One zone serves for all the instants that are too early, and that of 1970 if it can. */
+    const int64_t utc = MAX(MIN(0, start - DAY), MIN(instant.tv_sec, end + DAY));
     const int64_t ahead = seconds_ahead(clock, utc);
-    const int64_t local = MAX(START_OF_1980, MIN(utc + ahead, END_OF_2107));
+    const int64_t local = MAX(start, MIN(utc + ahead, end));
     struct stamp stamp = wall_clock(local);
     stamp.nanoseconds = local == utc + ahead ? (uint32_t)instant.tv_nsec : 0;
     stamp.has_zone = ahead % QUARTER_HOUR == 0;
@@ -89,10 +90,10 @@ static struct timespec now(const struct clock *clock)
     return instant;
 }
 
-struct stamp clock_now(const struct clock *clock)
+struct stamp clock_now(const struct clock *clock, struct years years)
 {
     const struct timespec given = {.tv_sec = (time_t)clock->present};
-    return clock_stamp(clock, clock->has_present ? given : now(clock));
+    return clock_stamp(clock, clock->has_present ? given : now(clock), years);
 }
 
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp)
@@ -108,10 +109,10 @@ struct timespec clock_instant(const struct clock *clock, struct stamp stamp)
     return (struct timespec){(time_t)(local - ahead), (long)stamp.nanoseconds};
 }
 
-struct stamp clock_limit(const struct clock *clock, struct stamp stamp)
+struct stamp clock_limit(const struct clock *clock, struct stamp stamp, struct years years)
 {
-    return stamp_is_known(stamp) ? clock_stamp(clock, clock_instant(clock, stamp))
-                                 : clock_now(clock);
+    return stamp_is_known(stamp) ? clock_stamp(clock, clock_instant(clock, stamp), years)
+                                 : clock_now(clock, years);
 }
 
 uint64_t clock_unique(const struct clock *clock, uint64_t purpose)

@@ -25,6 +25,13 @@ struct stamp {
     int16_t zone; /* in quarters of an hour ahead of UTC */
 };
 
+/* The times from the start of one year to the end of another. */
+struct years {
+    uint16_t first, last;
+};
+
+#define ALL_YEARS ((struct years){1, 9999})
+
 static inline bool stamp_is_known(struct stamp stamp)
 {
     return stamp.year >= 1 && stamp.month >= 1 && stamp.month <= 12 && stamp.day >= 1 &&
@@ -38,16 +45,16 @@ static inline bool clock_is_strict(const struct clock *clock)
 }
 
 struct clock clock_from_environment(void);
-struct stamp clock_now(const struct clock *clock);
+struct stamp clock_now(const struct clock *clock, struct years years);
 
-/* Converts an instant to local time, limited to the years 1980 to 2107 and to SOURCE_DATE_EPOCH. */
-struct stamp clock_stamp(const struct clock *clock, struct timespec instant);
+/* Converts an instant to local time, limited to the years and to SOURCE_DATE_EPOCH. */
+struct stamp clock_stamp(const struct clock *clock, struct timespec instant, struct years years);
 
 /* Converts a stamp to an instant, which is zero if the stamp is not known. */
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp);
 
 /* Returns the stamp within the limits of clock_stamp(), or the present if it is not known. */
-struct stamp clock_limit(const struct clock *clock, struct stamp stamp);
+struct stamp clock_limit(const struct clock *clock, struct stamp stamp, struct years years);
 
 /* Returns a number for a serial or a GUID. It is random, unless SOURCE_DATE_EPOCH is set: then
  * it follows from that and from `purpose`. */

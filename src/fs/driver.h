@@ -1,10 +1,18 @@
-/* How to add a format: the table of operations that a driver provides, and the state of a mounted
- * volume that it fills in.
+/* How to add a format: the table that a driver provides, and the state of a mounted volume that it
+ * fills in.
  *
- * A driver does two things. It says which blocks hold a file's bytes, and it reads and writes the
- * entries of directories. Everything else is written once for all formats: moving file data,
- * looking names up, finding free slots and free blocks, transactions, and checking who owns a
+ * The table has three parts.
+ *
+ *   - `struct driver` below deals with the volume as a whole.
+ *   - The file operations (file_ops.h) read and change files and directories. Every format has
+ * them, and mounting, paths, listing, open files, copying and transactions use nothing else.
+ *   - The block operations (block_ops.h) are for formats of equal slots and of chains or bitmaps.
+ * Such a driver only decodes entries and says which blocks a file has. It gets its file operations
+ * ready made, with the search for names, free slots and free blocks, and the check of who owns a
  * block.
+ *
+ * How a format differs from others is said by the traits in `struct fs`, and never by which
+ * operations it leaves out.
  *
  * The words used here:
  *
@@ -13,7 +21,8 @@
  *   block   The unit of allocation, which FAT calls a cluster. Block 0 never belongs to a file, so
  *           0 can mean "no block".
  *   run     Blocks that follow each other both on the disk and in a file (common/runs.h).
- *   slot    A directory is an array of slots of one size. An entry takes one or more in a row.
+ *   slot    With block operations, a directory is an array of slots of one size.
+ *           An entry takes one or more in a row.
  *   node    What an entry says about a file, apart from its name (common/inode.h).
  *   inode   A node in memory, together with its parent and its runs.
  *   flaw    What is wrong with one file's list of blocks, such as a loop.
@@ -21,12 +30,12 @@
  *
  * To add a format:
  *
- *   1. Define a `const struct driver` in a new folder, and add it to drivers.c. The smallest
- *      example is teaching/contiguous/. The smallest with directories and a FAT is teaching/sffs/.
- *   2. For reading, write probe(), mount(), next(), map() and space(). Build the space on
- *      common/chain.h if the format has a FAT, or on common/bitmap.h if it has a bitmap.
- *   3. For writing, add check_name(), link(), unlink(), store(), resize() and release().
- *   4. For mkfs, add plan() and format(). For check, add check_volume() and store_runs().
+ *   1. Define a `const struct driver` in a new folder, and add it to drivers.c.
+ *   2. If the format has slots, write block operations, and take `slot_file_ops` as its `files`.
+ *      The smallest example is teaching/contiguous/, and the smallest with directories and a FAT
+ *      is teaching/sffs/. Build its space on common/chain.h or on common/bitmap.h.
+ *   3. If not, write file operations. tests/unit/library/test_file_operations.c has an example.
+ *   4. For mkfs, add plan() and format().
  *   5. Describe its structures in `fields`, from which sectors are explained and compared.
  *
  * Every driver keeps these rules:
@@ -44,8 +53,10 @@
 #include "disk/disk.h"
 #include "fs/common/directory_index.h"
 #include "fs/common/inode.h"
+#include "fs/file_ops.h"
 
 struct mkfs_parameters;
+struct block_ops;
 struct checker;
 struct deleted_ops;
 struct format_fields;
@@ -55,6 +66,13 @@ enum { LABEL_SIZE = 64 }; /* room for any format's label, as UTF-8 */
 
 /* The inode is mapped, and may have a flaw. */
 typedef fatsh_status inode_fn(struct fs *fs, struct inode *inode, void *user);
+
+/* What common/space.h remembers of free blocks, as it was at a savepoint. */
+struct saved_space {
+    bool valid, reuse_freed, counted;
+    uint32_t search_start, longest_run, free_count;
+    int64_t free_change;
+};
 
 /* A mounted volume. There is one for each mount, so its fields are ordered for reading, not size.
  * NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
@@ -78,6 +96,7 @@ struct fs {
     unsigned long changes; /* rises whenever something is changed */
     bool extensible;       /* if the image ends before the volume does, it may be lengthened */
     struct saved_indexes saved_indexes;
+    struct saved_space saved_space[MAX_SAVEPOINTS];
     /* The blocks in which the scan for damage found two owners. Its size is 0 if there are none. */
     struct bitset shared;
     uint32_t blocks_for_repair; /* so many must stay free, to give those owners their own copies */
@@ -91,15 +110,28 @@ struct fs {
     uint64_t heap;    /* the offset of `first_block`, where the data area starts */
     uint32_t block_size;             /* in bytes; a power of two */
     uint32_t first_block, block_end; /* a file can have the blocks in [first_block, block_end) */
-    uint32_t slot_size;              /* in bytes */
+    uint32_t slot_size;              /* in bytes; only with block operations */
     uint64_t max_file_size;
     uint32_t time_step_ms; /* the resolution of modification times, if the format has them */
+    struct years years;    /* the times that it can store; without a setting, those of any year */
     struct node root;      /* the driver sets `first`, if the root lies in blocks */
 
-    /* Set by mount(): how the format differs from the simplest one. Zero is the default. */
+    /* Set by mount(): the traits, or how the format differs from the simplest one. Zero is the
+     * default. */
 
+    /* A name is any bytes but `/`. Otherwise `\` separates names too, and the two spellings of an
+     * accent are one name. */
+    bool names_are_bytes;
+    bool has_dot_entries; /* a subdirectory has `.` and `..`, so moving it writes to it */
+    /* check_volume() is the whole check, and mount() has set `damage` if changes are unsafe. No
+     * scan for the owners of blocks is made. It must be set without block operations. */
+    bool checks_itself;
+    /* Other systems may check the volume after an interrupted commit, so the order of its writes
+     * matters to them. */
+    bool mounted_by_others;
+    bool files_are_one_run; /* every file is one run, which its entry describes */
     /* Files may have holes. Each block of a file is then listed by itself, so a bad block number
-     * costs that block only, and one block can be listed twice. The driver must have fill(). */
+     * costs that block only, and one block can be listed twice. */
     bool sparse_files;
     /* How many blocks a file owns besides its data: 0, or 1 for a header block at node.first. */
     uint32_t header_blocks;
@@ -148,15 +180,19 @@ enum probe_score {
     SCORE_SIGNED     /* the format's signature is there */
 };
 
-/* A member may be NULL only where its comment says so. */
+/* A member may be NULL only where its comment says so, or makes it depend on a trait. */
 struct driver {
     const char *const *types; /* the format's names, with the most general first, ending in NULL */
     size_t state_size;        /* the size of fs->state */
     unsigned format_options;  /* the MKFS_ bits (common/mkfs_parameters.h) that it supports */
     uint32_t sector_size;     /* 0 unless every volume of the format has the same */
+    const struct file_ops *files;
+
+    /* These are NULL in a format without slots, and the last two may be in any. */
+    const struct block_ops *blocks;
     const struct format_fields *fields; /* what is on the disk, field by field (fields/fields.h) */
-    const struct deleted_ops *deleted;  /* NULL if it cannot recover files (common/deleted.h) */
-    const struct reshape_ops *reshape;  /* NULL, or how to move files (common/reshape_ops.h) */
+    const struct deleted_ops *deleted;  /* how to recover files (common/deleted.h) */
+    const struct reshape_ops *reshape;  /* how to move files (common/reshape_ops.h) */
 
     /* The volume */
 
@@ -176,15 +212,8 @@ struct driver {
      * before a savepoint or a commit. */
     fatsh_status (*flush)(struct fs *fs);
 
-    /* Optional. Drops what the state remembers of the disk, after a rollback. After a repair, the
-     * volume is mounted afresh instead. */
-    void (*forget)(struct fs *fs);
-
     /* Optional. Adds the format's own facts to those that fatsh_info() gives for every volume. */
     fatsh_status (*describe)(struct fs *fs, fatsh_facts *facts);
-
-    /* Optional. Gives the count of free blocks that the volume records, if it is plausible. */
-    fatsh_status (*recorded_free)(struct fs *fs, uint32_t *count, bool *known);
 
     /* Optional, both. They read and change the label. An empty string stands for no label. */
     fatsh_status (*get_label)(struct fs *fs, struct inode *root, char label[LABEL_SIZE]);
@@ -205,134 +234,45 @@ struct driver {
     /* Writes an empty volume, with parameters that plan() has completed. */
     fatsh_status (*format)(struct disk *disk, const struct mkfs_parameters *parameters);
 
-    /* Directories */
+    /* Names. See also `names_are_bytes`. */
 
-    /* Reads the first entry of a mapped directory at or after `slot`, skipping free slots. The
-     * entry starts as zeros, with an empty name. If there are no more entries, it leaves the kind
-     * as ENTRY_END and sets node.slot to the first slot that need not be read. */
-    fatsh_status (*next)(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
-
-    /* Optional. Completes a node from next() with what is stored outside its entry. This is a
-     * separate step so that a search for a name does not read other files' blocks. */
-    fatsh_status (*load)(struct fs *fs, struct node *node);
-
-    /* Optional. Finds a file by its name, in a format where the name itself says where the file is.
-     * Directories are then neither searched nor indexed. */
-    fatsh_status (*lookup)(struct fs *fs, const char *name, struct entry *entry, bool *found);
-
-    /* Optional. Finds a name in a directory, for a driver that has an index of its own. */
-    fatsh_status (*find)(struct fs *fs, const struct inode *dir, const char *name,
-                         struct entry *entry, bool *found);
-
-    /* Optional. Makes a node of the chain that starts at `block`, even in the middle of a file. It
-     * serves fatsh_export(). */
-    fatsh_status (*chain_at)(struct fs *fs, uint64_t block, struct node *node);
-
-    /* Fails with FATSH_E_BAD_NAME, and the reason, if the format cannot store the name. It is NULL
-     * if the volume chooses names. common/names.h has the usual rules. */
+    /* Unless `chooses_names`: fails with FATSH_E_BAD_NAME, and the reason, if the format cannot
+     * store the name. common/names.h has the usual rules. */
     fatsh_status (*check_name)(const struct fs *fs, const char *name);
 
-    /* Returns how many slots an entry with this name takes. It may be NULL if that is always 1. */
-    uint32_t (*slots_for)(const char *name);
-
-    /* Returns a Unicode character in upper case. It is NULL if case matters in names. */
+    /* With FATSH_TRAIT_IGNORES_CASE: returns a Unicode character in upper case. */
     uint32_t (*upper)(const struct fs *fs, uint32_t character);
 
-    /* Writes a new entry from the name and the node, in slots that it gets from directory_claim().
-     * It fills in node.slot, node.slots and any alias. In a rename, `moved` is the inode as it was
-     * before, and its old entry has already been unlinked. For a new file, `moved` is NULL. */
-    fatsh_status (*link)(struct fs *fs, struct inode *dir, struct entry *entry,
-                         const struct inode *moved);
+    /* With FATSH_TRAIT_NUMBERED: makes a node of the chain that starts at `block`, even in the
+     * middle of a file. It serves fatsh_export(). */
+    fatsh_status (*chain_at)(struct fs *fs, uint64_t block, struct node *node);
 
-    /* Marks the slots of the inode's entry as free, and leaves its blocks alone. It is NULL if the
-     * format stores no entries. */
-    fatsh_status (*unlink)(struct fs *fs, const struct inode *inode);
-
-    /* Writes the node back to its entry. It is never called for the root, and is NULL if the format
-     * stores no entries. */
-    fatsh_status (*store)(struct fs *fs, const struct inode *inode);
-
-    /* Gives a new directory its first blocks, and entries such as `.` and `..`. It is NULL if the
-     * format has no subdirectories. */
-    fatsh_status (*start_directory)(struct fs *fs, struct inode *dir);
-
-    /* Optional. Updates the `..` entry of a directory that has been moved to `dir->parent`. */
-    fatsh_status (*reparent)(struct fs *fs, struct inode *dir);
-
-    /* Blocks */
-
-    /* Fills in the inode's runs from its node. Damage does not make it fail: it keeps the runs as
-     * far as they are sound, and sets the flaw. For a directory it also sets `slot_limit`, and for
-     * a root that lies outside the blocks, `fixed` and `fixed_offset`. */
-    fatsh_status (*map)(struct fs *fs, struct inode *inode);
-
-    /* Allocates or frees blocks so that a mapped inode without a flaw can hold `size` bytes, and
-     * updates its runs and node.first. node.size is still the old size. The caller sets it, writes
-     * the new bytes and calls store(). */
-    fatsh_status (*resize)(struct fs *fs, struct inode *inode, uint64_t size);
-
-    /* Allocates zeroed blocks for the holes in a range that is about to be written. It is NULL
-     * unless files may have holes. */
-    fatsh_status (*fill)(struct fs *fs, struct inode *inode, uint64_t position, uint64_t size);
-
-    /* Frees every block of a file or directory that is being removed. */
-    fatsh_status (*release)(struct fs *fs, struct inode *inode);
-
-    /* Appends the sectors of the FAT or the index that map() reads for this inode. It is NULL if
-     * every file is one run, which its entry describes. */
-    fatsh_status (*mapping_sectors)(struct fs *fs, const struct inode *inode, struct runs *sectors);
-
-    /* Optional. Appends the blocks of the data area that hold the volume's own structures, such as
-     * exFAT's bitmap. */
-    fatsh_status (*structures)(struct fs *fs, struct runs *blocks);
-
-    /* Optional. Appends the blocks that belong to entries which are not files, in a directory whose
-     * entries have just been read. */
-    fatsh_status (*other_blocks)(struct fs *fs, struct inode *dir, struct runs *blocks);
-
-    /* Returns the record of free blocks, which is part of the driver's state. */
-    struct space *(*space)(struct fs *fs);
-
-    /* Committing
-     *
-     * A driver has both of these or neither. They are for formats that other systems mount. With
-     * them, a commit writes a sector that both adds and removes twice, first with the additions
-     * only. If the commit is interrupted, those systems still find each file old or new. */
-
-    /* Takes the new `bytes` of the sector at `offset`, which both allocates and frees blocks, and
-     * undoes in them the changes that free blocks. */
-    fatsh_status (*defer_frees)(struct fs *fs, uint64_t offset, uint8_t *bytes);
-
-    /* Returns whether a directory slot with these bytes is part of an entry. */
-    bool (*slot_in_use)(const uint8_t *slot);
-
-    /* Checking and repairing
-     *
-     * The shared code finds flawed, cross-linked and lost blocks. A driver checks only the rules of
-     * its own format, and reports and repairs through common/checker.h. */
-
-    /* Checks the volume as a whole, and claims the blocks of its own structures. It runs first. */
+    /* Checks the volume as a whole, and reports and repairs through common/checker.h. With
+     * `checks_itself`, that is the whole check. Otherwise it runs first, and claims the blocks of
+     * the volume's own structures. */
     fatsh_status (*check_volume)(struct fs *fs, struct checker *checker);
-
-    /* Optional. Sets `*is` to whether the blocks of a mapped directory hold anything like entries.
-     * If they do not, it is a file with a wrong attribute, whose bytes a repair must leave alone,
-     * and `*size` may be lowered to the size that its entry records. */
-    fatsh_status (*is_directory)(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
-
-    /* Optional. Finds whether any block begins as a directory does, whoever owns it. */
-    fatsh_status (*find_stray_directory)(struct fs *fs, bool *found);
-
-    /* Optional. Checks the slots of one directory, after next() has read all its entries. */
-    fatsh_status (*check_directory)(struct fs *fs, struct checker *checker, struct inode *dir);
-
-    /* Optional. Checks what the volume records about its free space. It runs last. */
-    fatsh_status (*check_totals)(struct fs *fs, struct checker *checker);
-
-    /* After a repair has changed the inode's runs, makes the FAT or the index, and node.first,
-     * agree with them. If it is NULL, the shared checks are skipped and check_volume() must do all.
-     */
-    fatsh_status (*store_runs)(struct fs *fs, struct inode *inode);
 };
+
+/* Fails unless the format has block operations. `done` completes the message, as in "explained". */
+fatsh_status require_block_ops(const struct fs *fs, const char *done);
+
+/* These give a time as the volume can store it. */
+
+static inline struct stamp fs_now(const struct fs *fs)
+{
+    return clock_now(&fs->env->clock, fs->years);
+}
+
+static inline struct stamp fs_stamp(const struct fs *fs, struct timespec instant)
+{
+    return clock_stamp(&fs->env->clock, instant, fs->years);
+}
+
+/* Returns the characters that separate the names of a path. */
+static inline const char *fs_separators(const struct fs *fs)
+{
+    return fs->names_are_bytes ? "/" : "/\\";
+}
 
 /* Every driver, in the order of probing, ending in NULL. */
 extern const struct driver *const drivers[];

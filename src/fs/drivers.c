@@ -30,3 +30,10 @@ const char *fatsh_type_name(size_t index)
                 return *name;
     return NULL;
 }
+
+fatsh_status require_block_ops(const struct fs *fs, const char *done)
+{
+    if (!fs->driver || fs->driver->blocks)
+        return FATSH_OK;
+    return fail(fs->env, FATSH_E_UNSUPPORTED, "%s volumes cannot be %s", fs->type, done);
+}

@@ -82,7 +82,7 @@ static fatsh_status note_owner(struct owner_scan *owners, struct block_owner *ow
 {
     struct scan *scan = owners->user;
     struct fs *fs = &scan->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     const struct inode *inode = owner->inode;
     const char *path =
         owner->kind == OWNER_STRUCTURE ? "the volume itself" : owners->walk.path.items;
@@ -130,7 +130,7 @@ static void scan_free(struct scan *scan)
 static fatsh_status find_hidden_hazard(struct scan *scan, struct bitset *used)
 {
     struct fs *fs = &scan->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     uint32_t free_count;
     TRY(bitset_reserve(fs->env, used, fs->block_end));
     TRY(space->ops->count_free(space, used, &free_count));
@@ -205,7 +205,7 @@ fatsh_status damage_scan_before_change(fatsh_volume *volume)
 {
     struct fs *fs = &volume->fs;
     /* A driver that does its whole check itself has judged the volume when mounting. */
-    if (!fs->damage && fs->driver->store_runs && !volume->scanned)
+    if (!fs->damage && !fs->checks_itself && !volume->scanned)
         TRY(run_scan(volume));
     if (!fs->damage && !volume->hazard)
         return FATSH_OK;

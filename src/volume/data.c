@@ -36,6 +36,7 @@ fatsh_status data_read(struct fs *fs, struct inode *inode, uint64_t position, ui
                        size_t size, size_t *done)
 {
     *done = 0;
+    TRY(inode_refuse_special(fs, inode));
     TRY(inode_map(fs, inode));
     const uint64_t valid = inode->node.size - inode->node.unwritten;
     if (position >= inode->node.size)
@@ -81,21 +82,6 @@ fatsh_status data_put(struct fs *fs, const struct inode *inode, uint64_t positio
     return FATSH_OK;
 }
 
-fatsh_status data_allocate(struct fs *fs, struct inode *inode, uint64_t size)
-{
-    TRY(inode_check_size(fs, size));
-    TRY(inode_require_sound(fs, inode));
-    if (inode->runs.count > 0)
-        TRY(inode_resize(fs, inode, 0));
-    /* Some formats keep a block even then, and its old contents must survive a rollback. */
-    FOR_RUNS_FROM (run, &inode->runs, 0)
-        disk_note_freed(fs->disk, block_offset(fs, run.block),
-                        (uint64_t)run.count * fs->block_size);
-    inode->node.unwritten = 0;
-    TRY(inode_resize(fs, inode, size));
-    return fs->driver->fill ? fs->driver->fill(fs, inode, 0, size) : FATSH_OK;
-}
-
 fatsh_status data_write(struct fs *fs, struct inode *inode, uint64_t position, const uint8_t *data,
                         size_t size)
 {
@@ -106,8 +92,8 @@ fatsh_status data_write(struct fs *fs, struct inode *inode, uint64_t position, c
     if (end > inode->node.size)
         TRY(inode_resize(fs, inode, end));
     fs->changes++;
-    if (fs->driver->fill && size > 0)
-        TRY(fs->driver->fill(fs, inode, position, size));
+    if (size > 0)
+        TRY(inode_fill(fs, inode, position, size));
     if (position > valid)
         TRY(data_put(fs, inode, valid, NULL, position - valid, fresh_from));
     inode->node.unwritten = inode->node.size - MAX(valid, end);

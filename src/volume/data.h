@@ -23,9 +23,6 @@ fatsh_status data_read(struct fs *fs, struct inode *inode, uint64_t position, ui
 fatsh_status data_put(struct fs *fs, const struct inode *inode, uint64_t position,
                       const uint8_t *data, uint64_t size, uint64_t fresh_from);
 
-/* Replaces a file's blocks by enough fresh ones for `size` bytes, which the caller then writes. */
-fatsh_status data_allocate(struct fs *fs, struct inode *inode, uint64_t size);
-
 /* These two grow the file as needed and fill any gap with zeros. The caller must then write the
  * entry back, with inode_store() or dirent_stamp(). */
 fatsh_status data_write(struct fs *fs, struct inode *inode, uint64_t position, const uint8_t *data,

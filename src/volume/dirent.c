@@ -1,6 +1,7 @@
 /* Creating, removing and renaming entries. */
 #include "volume/dirent.h"
 
+#include "fs/common/names.h"
 #include "volume/damage_scan.h"
 #include "volume/data.h"
 #include "volume/open_file.h"
@@ -9,14 +10,14 @@
 
 #include <assert.h>
 
-struct node node_new(bool is_dir, uint64_t size, struct stamp time)
+struct node node_new(enum node_kind kind, uint64_t size, struct stamp time)
 {
     return (struct node){.size = size,
                          .modified = time,
                          .created = time,
                          .accessed = time,
-                         .attributes = is_dir ? 0 : FATSH_ATTRIBUTE_ARCHIVE,
-                         .is_dir = is_dir};
+                         .attributes = kind == NODE_FILE ? FATSH_ATTRIBUTE_ARCHIVE : 0,
+                         .kind = (uint8_t)kind};
 }
 
 static fatsh_status check_new_name(struct vnode *dir, const char *name, bool is_dir)
@@ -24,63 +25,47 @@ static fatsh_status check_new_name(struct vnode *dir, const char *name, bool is_
     struct fs *fs = &dir->volume->fs;
     if (is_dir && !(fs->traits & FATSH_TRAIT_DIRECTORIES))
         return fail(fs->env, FATSH_E_UNSUPPORTED, "this %s volume has no subdirectories", fs->type);
-    if (fs->driver->check_name)
-        TRY(fs->driver->check_name(fs, name));
+    TRY(name_check(fs, name));
     if (vnode_depth(dir) >= MAX_PATH_LEVELS)
         return fail(fs->env, FATSH_E_LIMIT, "a path has at most %d levels", MAX_PATH_LEVELS);
     return require_undamaged(dir);
 }
 
-static void name_entry(struct entry *entry, const char *name, const struct node *node)
-{
-    entry->node = *node;
-    const size_t length = strnlen(name, NAME_SIZE - 1);
-    memcpy(entry->name, name, length);
-    entry->name[length] = '\0';
-}
-
-fatsh_status dirent_link(struct vnode *dir, const char *name, const struct node *node,
-                         struct vnode **made)
+fatsh_status dirent_create(struct vnode *dir, const char *name, const struct node *node,
+                           struct vnode **made)
 {
     assert(dir->volume->context->depth > 0);
     struct fs *fs = &dir->volume->fs;
     struct entry entry;
-    name_entry(&entry, name, node);
-    TRY(directory_add(fs, &dir->inode, &entry, NULL));
-    TRY(vnode_open(dir, &entry.node, entry.name, entry.alias, made));
-    if (fs->chooses_names)
-        env_notice(fs->env, FATSH_NOTICE_NUMBERED, "%s", entry.name);
-    return FATSH_OK;
-}
-
-fatsh_status dirent_create(struct vnode *dir, const char *name, const struct node *node,
-                           struct vnode **made)
-{
-    struct fs *fs = &dir->volume->fs;
-    TRY(check_new_name(dir, name, node->is_dir));
-    struct inode inode = {.node = *node, .parent = &dir->inode, .mapped = true};
-    inode.node.size = 0;
+    struct runs runs = {0};
+    if (node->kind == NODE_SPECIAL)
+        return fail(fs->env, FATSH_E_UNSUPPORTED, "only files and directories can be made");
+    TRY(check_new_name(dir, name, node_is_dir(node)));
+    TRY(inode_check_size(fs, node->size));
+    entry_start(&entry, name, node);
     if (!(fs->traits & FATSH_TRAIT_ATTRIBUTES))
-        inode.node.attributes = 0;
+        entry.node.attributes = 0;
     if (!(fs->traits & FATSH_TRAIT_TIMES))
-        inode.node.modified = inode.node.created = inode.node.accessed = (struct stamp){0};
-    fatsh_status status = node->is_dir ? fs->driver->start_directory(fs, &inode)
-                                       : data_allocate(fs, &inode, node->size);
+        entry.node.modified = entry.node.created = entry.node.accessed = (struct stamp){0};
+    fs->changes++;
+    fatsh_status status = fs->driver->files->create(fs, &dir->inode, &entry, &runs);
     if (status == FATSH_OK)
-        status = dirent_link(dir, name, &inode.node, made);
-    if (status != FATSH_OK || node->is_dir) {
-        inode_clear(&inode);
+        status = vnode_open(dir, &entry.node, entry.name, entry.alias, made);
+    if (status != FATSH_OK || node_is_dir(node)) {
+        array_free(&runs);
         return status;
     }
-    (*made)->inode.runs = inode.runs;
+    (*made)->inode.runs = runs;
     (*made)->inode.mapped = true;
+    if (fs->chooses_names)
+        env_notice(fs->env, FATSH_NOTICE_NUMBERED, "%s", entry.name);
     return FATSH_OK;
 }
 
 static fatsh_status create_now(struct vnode *dir, const char *name, bool is_dir,
                                struct vnode **made)
 {
-    const struct node node = node_new(is_dir, 0, clock_now(&dir->volume->fs.env->clock));
+    const struct node node = node_new(node_kind_for(is_dir), 0, fs_now(&dir->volume->fs));
     TRY(dirent_create(dir, name, &node, made));
     const fatsh_status status = report_vnode(FATSH_CHANGE_MADE, NO_PLACE, *made);
     if (status != FATSH_OK) {
@@ -109,6 +94,7 @@ fatsh_status dirent_require_writable(struct vnode *file)
     struct env *env = file->volume->fs.env;
     if (vnode_is_dir(file))
         return fail(env, FATSH_E_IS_DIRECTORY, "is a directory");
+    TRY(inode_refuse_special(&file->volume->fs, &file->inode));
     if (file->inode.node.attributes & FATSH_ATTRIBUTE_READ_ONLY)
         return fail_because(env, FATSH_E_READ_ONLY, FATSH_CAUSE_READ_ONLY_FILE,
                             "the file is marked read-only");
@@ -130,7 +116,7 @@ fatsh_status dirent_stamp(struct vnode *file, struct stamp time)
         file->inode.node.modified = file->inode.node.accessed = time;
     if ((fs->traits & FATSH_TRAIT_ATTRIBUTES) && !vnode_is_dir(file))
         file->inode.node.attributes |= FATSH_ATTRIBUTE_ARCHIVE;
-    return inode_store(fs, &file->inode);
+    return vnode_store(file);
 }
 
 fatsh_status dirent_touch(struct vnode *vnode, struct stamp time)
@@ -156,9 +142,9 @@ static fatsh_status remove_entry(struct vnode *vnode, bool force)
     TRY(require_undamaged(vnode));
     TRY(require_undamaged(vnode_parent(vnode)));
     TRY(report_vnode(FATSH_CHANGE_REMOVED, NO_PLACE, vnode));
-    TRY(inode_release(fs, &vnode->inode));
-    TRY(directory_remove(fs, &vnode->inode));
-    vnode_unlink(vnode);
+    fs->changes++;
+    TRY(fs->driver->files->remove(fs, &vnode->inode));
+    vnode_removed(vnode);
     return FATSH_OK;
 }
 
@@ -216,7 +202,7 @@ static fatsh_status check_new_depth(struct vnode *vnode, const struct vnode *dir
 }
 
 static fatsh_status move_entry(struct vnode *vnode, struct vnode *dir, const char *name,
-                               struct slot_range replaced)
+                               const struct node *replaced)
 {
     assert(vnode->volume == dir->volume && vnode_parent(vnode));
     struct fs *fs = &vnode->volume->fs;
@@ -225,38 +211,35 @@ static fatsh_status move_entry(struct vnode *vnode, struct vnode *dir, const cha
     TRY(check_new_name(dir, name, false));
     TRY(require_undamaged(vnode_parent(vnode)));
     TRY(check_new_depth(vnode, dir));
-    name_entry(&entry, name, &vnode->inode.node);
+    entry_start(&entry, name, &vnode->inode.node);
     if ((fs->traits & FATSH_TRAIT_ATTRIBUTES) && !vnode_is_dir(vnode))
         entry.node.attributes |= FATSH_ATTRIBUTE_ARCHIVE;
-    TRY(directory_move(fs, &vnode->inode, &dir->inode, &entry, replaced));
-    TRY(vnode_relink(vnode, dir, &entry));
-    if (!changes_parent || !vnode_is_dir(vnode) || !fs->driver->reparent)
-        return FATSH_OK;
-    TRY(require_undamaged(vnode));
-    return fs->driver->reparent(fs, &vnode->inode);
+    if (changes_parent && vnode_is_dir(vnode) && fs->has_dot_entries)
+        TRY(require_undamaged(vnode));
+    fs->changes++;
+    TRY(fs->driver->files->move(fs, &vnode->inode, &dir->inode, &entry, replaced));
+    return vnode_relink(vnode, dir, &entry);
 }
 
 fatsh_status dirent_rename(struct vnode *vnode, struct vnode *dir, const char *name)
 {
-    return move_entry(vnode, dir, name, (struct slot_range){0});
+    return move_entry(vnode, dir, name, NULL);
 }
 
 fatsh_status dirent_rename_over(struct vnode *vnode, struct vnode *existing, const char *name,
                                 unsigned flags)
 {
-    const struct slot_range slots = {existing->inode.node.slot, existing->inode.node.slots};
     TRY(dirent_remove(existing, flags & FATSH_FORCE));
-    return move_entry(vnode, vnode_parent(existing), name, slots);
+    return move_entry(vnode, vnode_parent(existing), name, &existing->inode.node);
 }
 
-/* Gives a file a new 8.3 alias. Adding its entry again while the old one exists forces that. */
 static fatsh_status change_alias(struct vnode *vnode)
 {
     struct fs *fs = &vnode->volume->fs;
     struct entry entry;
-    name_entry(&entry, vnode->name, &vnode->inode.node);
-    TRY(directory_add(fs, vnode->inode.parent, &entry, &vnode->inode));
-    TRY(directory_remove(fs, &vnode->inode));
+    entry_start(&entry, vnode->name, &vnode->inode.node);
+    fs->changes++;
+    TRY(fs->driver->files->change_alias(fs, &vnode->inode, &entry));
     return vnode_relink(vnode, vnode_parent(vnode), &entry);
 }
 
@@ -267,7 +250,7 @@ fatsh_status dirent_find_own_name(struct vnode *dir, const char *name, struct vn
     *found = NULL;
     if (fs->chooses_names)
         return FATSH_OK;
-    TRY(fs->driver->check_name(fs, name));
+    TRY(name_check(fs, name));
     TRY(child_open(dir, name, found, &match));
     if (match != MATCH_ALIAS)
         return FATSH_OK;

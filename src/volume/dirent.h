@@ -6,7 +6,7 @@
 #include "volume/path.h"
 
 /* Returns a node whose three times are all `time`, so that a copy depends only on its source. */
-struct node node_new(bool is_dir, uint64_t size, struct stamp time);
+struct node node_new(enum node_kind kind, uint64_t size, struct stamp time);
 
 /* Makes a directory, or a file with fresh blocks for node->size bytes. */
 fatsh_status dirent_create(struct vnode *dir, const char *name, const struct node *node,
@@ -15,10 +15,6 @@ fatsh_status dirent_create(struct vnode *dir, const char *name, const struct nod
 /* These make an empty file or directory with the current time. The file becomes `lookup->vnode`. */
 fatsh_status dirent_create_file(struct lookup *lookup);
 fatsh_status dirent_create_directory(struct vnode *dir, const char *name, struct vnode **made);
-
-/* Adds an entry for an inode that has its blocks already. */
-fatsh_status dirent_link(struct vnode *dir, const char *name, const struct node *node,
-                         struct vnode **made);
 
 /* Fails unless the vnode is a file whose bytes may be changed. */
 fatsh_status dirent_require_writable(struct vnode *file);

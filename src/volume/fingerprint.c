@@ -5,6 +5,7 @@
 #include "base/hash.h"
 #include "base/version.h"
 #include "disk/access_log.h"
+#include "fs/block_ops.h"
 #include "fs/fields/fields.h"
 #include "host/folder.h"
 #include "host/status.h"
@@ -121,8 +122,8 @@ static fatsh_status list_areas(struct fingerprint *fingerprint, struct survey *s
         TRY(inode_map(fs, &root));
         TRY(list_table(fingerprint, fs, root.fixed_offset, fs->heap - root.fixed_offset));
     }
-    if (fs->driver->structures)
-        TRY(fs->driver->structures(fs, structures));
+    if (fs->driver->blocks->structures)
+        TRY(fs->driver->blocks->structures(fs, structures));
     FOR_RUNS_FROM (run, structures, 0)
         TRY(list_table(fingerprint, fs, block_offset(fs, run.block),
                        (uint64_t)run.count * fs->block_size));

@@ -110,7 +110,7 @@ static fatsh_status set_size(fatsh_volume *volume, struct lookup *lookup,
     struct inode *inode = &lookup->vnode->inode;
     volume->bytes_wanted = request->size - MIN(request->size, inode->node.size);
     TRY(data_truncate(&volume->fs, inode, request->size));
-    return dirent_stamp(lookup->vnode, clock_now(&volume->fs.env->clock));
+    return dirent_stamp(lookup->vnode, fs_now(&volume->fs));
 }
 
 fatsh_status fatsh_truncate(fatsh_volume *volume, const char *path, uint64_t size)
@@ -133,7 +133,7 @@ static fatsh_status set_attributes(fatsh_volume *volume, struct lookup *lookup,
     struct inode *inode = &lookup->vnode->inode;
     inode->node.attributes =
         (uint8_t)(((inode->node.attributes & ~request->clear) | request->set) & known);
-    return inode_store(fs, inode);
+    return vnode_store(lookup->vnode);
 }
 
 fatsh_status fatsh_set_attributes(fatsh_volume *volume, const char *path, unsigned set,
@@ -145,15 +145,15 @@ fatsh_status fatsh_set_attributes(fatsh_volume *volume, const char *path, unsign
 static fatsh_status touch(fatsh_volume *volume, struct lookup *lookup,
                           const struct request *request)
 {
-    const struct clock *clock = &volume->fs.env->clock;
+    const struct fs *fs = &volume->fs;
     if (!lookup->vnode)
         TRY(dirent_create_file(lookup));
     if (!lookup->dir)
         return FATSH_OK;
     if (!request->seconds)
-        return dirent_touch(lookup->vnode, clock_now(clock));
+        return dirent_touch(lookup->vnode, fs_now(fs));
     const struct timespec time = {.tv_sec = (time_t)*request->seconds};
-    return dirent_touch(lookup->vnode, clock_stamp(clock, time));
+    return dirent_touch(lookup->vnode, fs_stamp(fs, time));
 }
 
 fatsh_status fatsh_touch(fatsh_volume *volume, const char *path, const int64_t *seconds)

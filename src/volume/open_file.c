@@ -165,7 +165,7 @@ static fatsh_status find_file(fatsh_file *file, struct lookup *lookup, char kind
         TRY(dirent_require_writable(vnode));
     if (kind == 'w') {
         TRY(data_truncate(fs, &vnode->inode, 0));
-        TRY(dirent_stamp(vnode, clock_now(&fs->env->clock)));
+        TRY(dirent_stamp(vnode, fs_now(fs)));
     }
     text_buffer path = {0};
     const fatsh_status status = vnode_path(vnode, &path);
@@ -288,7 +288,7 @@ static fatsh_status write_at(struct vnode *vnode, uint64_t position, const void 
     TRY(dirent_require_writable(vnode));
     volume->bytes_wanted = position + size - MIN(position + size, vnode->inode.node.size);
     TRY(data_write(&volume->fs, &vnode->inode, position, data, size));
-    return dirent_stamp(vnode, clock_now(&volume->fs.env->clock));
+    return dirent_stamp(vnode, fs_now(&volume->fs));
 }
 
 fatsh_status fatsh_write(fatsh_file *file, const void *data, size_t size)

@@ -1,6 +1,8 @@
 /* Visiting every owner of blocks. */
 #include "volume/owner_scan.h"
 
+#include "fs/block_ops.h"
+
 #include <assert.h>
 
 static bool is_wanted(const struct owner_scan *scan, enum owner_kind kind)
@@ -44,10 +46,10 @@ static fatsh_status visit_others(struct owner_scan *scan, struct fs *fs, struct 
     fatsh_status status = FATSH_OK;
     if (!is_wanted(scan, owner.kind))
         return FATSH_OK;
-    if (dir && fs->driver->other_blocks)
-        status = fs->driver->other_blocks(fs, dir, &all.runs);
-    else if (!dir && fs->driver->structures)
-        status = fs->driver->structures(fs, &all.runs);
+    if (dir && fs->driver->blocks->other_blocks)
+        status = fs->driver->blocks->other_blocks(fs, dir, &all.runs);
+    else if (!dir && fs->driver->blocks->structures)
+        status = fs->driver->blocks->structures(fs, &all.runs);
     if (status == FATSH_E_DAMAGED && !scan->strict) {
         scan->walk.damage_ignored = true;
         status = FATSH_OK;
@@ -68,8 +70,10 @@ static fatsh_status visit_files_early(struct owner_scan *scan, struct vnode *dir
     size_t kept = 0;
     for (size_t i = 0; i < children->count && status == FATSH_OK && !scan->walk.stop; i++) {
         const struct child *child = &children->items[i];
-        struct block_owner owner = {
-            .kind = OWNER_FILE, .inode = &file, .name = child->name, .again = child->node.is_dir};
+        struct block_owner owner = {.kind = OWNER_FILE,
+                                    .inode = &file,
+                                    .name = child->name,
+                                    .again = node_is_dir(&child->node)};
         if (!owner.again) {
             file.node = child->node;
             file.mapped = false;
@@ -112,7 +116,7 @@ static fatsh_status on_listed(struct traversal *walk, struct vnode *dir, struct 
     if (scan->listed)
         TRY(scan->listed(scan, dir, children));
     TRY(visit_others(scan, fs, &dir->inode));
-    if (scan->files_early && is_wanted(scan, OWNER_FILE) && !fs->driver->load)
+    if (scan->files_early && is_wanted(scan, OWNER_FILE) && !fs->driver->blocks->load)
         return visit_files_early(scan, dir, children);
     return FATSH_OK;
 }

@@ -26,14 +26,15 @@ bool path_means_contents(const char *path, const char *separators)
     return is_dots(path + start, end - start);
 }
 
-static fatsh_status split(struct env *env, const char *path, struct component *components,
+static fatsh_status split(const struct fs *fs, const char *path, struct component *components,
                           size_t *count, bool *wants_dir)
 {
+    struct env *env = fs->env;
     *count = 0;
     if (!*path)
         return fail_at(env, FATSH_E_NOT_FOUND, "''", "the path is empty");
     for (size_t length;; path += length + 1) {
-        length = strcspn(path, IMAGE_SEPARATORS);
+        length = strcspn(path, fs_separators(fs));
         *wants_dir = is_dots(path, length);
         if (*wants_dir) {
             /* ".." takes back the component before it. The root is its own parent. */
@@ -67,9 +68,9 @@ fatsh_status child_open(struct vnode *dir, const char *name, struct vnode **chil
         *match = quality;
     if (quality == MATCH_NONE)
         return FATSH_OK;
-    for (const struct vnode *above = dir; entry.node.is_dir && entry.node.first && above;
+    for (const struct vnode *above = dir; node_is_dir(&entry.node) && above;
          above = vnode_parent(above))
-        if (above->inode.node.first == entry.node.first)
+        if (above->inode.node.id == entry.node.id)
             return fail_damaged(fs->env, "damaged directory: it contains itself");
     TRY(vnode_open(dir, &entry.node, entry.name, entry.alias, child));
     (*child)->garbled = entry.garbled;
@@ -84,7 +85,7 @@ fatsh_status lookup_open(fatsh_volume *volume, const char *path, missing_fn *mis
     size_t count;
     lookup->dir = lookup->vnode = NULL;
     lookup->name[0] = '\0';
-    TRY(split(fs->env, path, components, &count, &lookup->wants_dir));
+    TRY(split(fs, path, components, &count, &lookup->wants_dir));
     TRY(vnode_root(volume, &lookup->vnode));
     for (size_t i = 0; i < count; i++) {
         if (!lookup->vnode)

@@ -1,10 +1,7 @@
 /* From a path to the vnode that it names. */
 #pragma once
 
-#include "fs/common/directory.h"
 #include "volume/vnode.h"
-
-#define IMAGE_SEPARATORS "/\\"
 
 /* The result of looking up a path whose last name need not exist. */
 struct lookup {

@@ -34,17 +34,17 @@ const char *fatsh_entry_alias(const fatsh_entry *entry)
 
 bool fatsh_entry_has_long_name(const fatsh_entry *entry)
 {
-    return entry->alias[0] != '\0' && entry->node.slots > 1;
+    return entry->alias[0] != '\0' && !entry->node.alias_only;
 }
 
 bool fatsh_entry_is_directory(const fatsh_entry *entry)
 {
-    return entry->node.is_dir;
+    return node_is_dir(&entry->node);
 }
 
 uint64_t fatsh_entry_size(const fatsh_entry *entry)
 {
-    return entry->node.is_dir ? 0 : entry->node.size;
+    return node_is_dir(&entry->node) ? 0 : entry->node.size;
 }
 
 unsigned fatsh_entry_attributes(const fatsh_entry *entry)
@@ -140,8 +140,7 @@ static fatsh_status list_entry(void *user, struct entry *entry)
     struct fs *fs = lister->fs;
     fatsh_listing *listing = lister->listing;
     const size_t length = lister->path.count;
-    if (fs->driver->load)
-        TRY(fs->driver->load(fs, &entry->node));
+    TRY(node_load(fs, &entry->node));
     TRY(text_join(fs->env, &lister->path, entry->name));
     const fatsh_entry listed = {entry->node, pool_add(&listing->texts, lister->path.items),
                                 pool_add(&listing->texts, entry->alias), fs->env->clock};

@@ -4,7 +4,6 @@
 #include "fs/common/reshape_ops.h"
 #include "volume/commit_task.h"
 #include "volume/damage_scan.h"
-#include "volume/interim.h"
 #include "volume/open_file.h"
 #include "volume/pause.h"
 #include "volume/undo.h"
@@ -55,8 +54,8 @@ fatsh_status fatsh_begin(fatsh_context *context)
                                         .renames = volume->renames.count,
                                         .disk_size = volume->disk.size,
                                         .resized = volume->resized};
-        if (volume->fs.state && !volume->needs_reload)
-            savepoint->space = *volume->fs.driver->space(&volume->fs);
+        if (volume->fs.state && volume->fs.driver->files->savepoint)
+            volume->fs.driver->files->savepoint(&volume->fs, context->depth);
     }
     context->depth++;
     return FATSH_OK;
@@ -65,8 +64,8 @@ fatsh_status fatsh_begin(fatsh_context *context)
 /* Forgets what only mattered while the outermost transaction was open. */
 static void end_transaction(fatsh_volume *volume)
 {
-    if (volume->fs.state)
-        space_committed(volume->fs.driver->space(&volume->fs));
+    if (volume->fs.state && volume->fs.driver->files->end_transaction)
+        volume->fs.driver->files->end_transaction(&volume->fs);
     disk_forget_allocations(&volume->disk);
     volume->disk.was_blank = false;
     renames_forget(volume);
@@ -98,9 +97,9 @@ static void roll_back_volume(fatsh_volume *volume, unsigned depth, bool overlay_
     if (overlay_changed || disk_has_dirty_sectors(&volume->disk))
         cache_drop(&volume->disk);
     volume_drop_caches(volume);
-    indexes_roll_back(&volume->fs, savepoint->changes);
-    if (savepoint->space.ops && volume->fs.state && !volume->repaired && !volume->reshaped)
-        *volume->fs.driver->space(&volume->fs) = savepoint->space;
+    if (volume->fs.state &&
+        !volume->fs.driver->files->roll_back(&volume->fs, depth, savepoint->changes))
+        volume->needs_reload = true;
     renames_undo(volume, savepoint->renames);
     volume->flushed = volume->fs.changes = savepoint->changes;
     if (volume->task_set_at > savepoint->changes)
@@ -178,6 +177,22 @@ static fatsh_status list_images(fatsh_context *context, struct image_list *image
     return add_images(context, true, images);
 }
 
+static fatsh_status prepare_volume(fatsh_volume *volume, const struct span_list *pending)
+{
+    struct fs *fs = &volume->fs;
+    /* Before a format or a repair there is no sound old state to keep, and before a resize it had
+     * another layout. */
+    if (pending->count == 0 || volume->formatted_at || volume->repaired || volume->resized ||
+        !fs->state || !fs->mounted_by_others)
+        return FATSH_OK;
+    struct vnode *root;
+    TRY(vnode_root(volume, &root));
+    const fatsh_status status = fs->driver->files->prepare_commit(
+        fs, &root->inode, pending, fs->changes != volume->savepoints[0].changes);
+    vnode_release(root);
+    return status;
+}
+
 static fatsh_status prepare_interim(fatsh_context *context, struct image *image)
 {
     struct span_list pending = {0};
@@ -186,7 +201,7 @@ static fatsh_status prepare_interim(fatsh_context *context, struct image *image)
         if (status != FATSH_OK || volume->image != image)
             continue;
         fingerprint_update(&volume->fingerprint, &volume->fs, &pending);
-        status = interim_prepare(volume, &pending);
+        status = prepare_volume(volume, &pending);
     }
     array_free(&pending);
     return status;
@@ -286,14 +301,12 @@ fatsh_status change_begin(fatsh_volume *volume, const char *path)
 static void describe_shortage(fatsh_volume *volume)
 {
     struct fs *fs = &volume->fs;
-    uint32_t blocks;
-    if (space_count_free(fs->driver->space(fs), &blocks) != FATSH_OK) {
+    struct usage usage;
+    if (fs->driver->files->count_blocks(fs, false, &usage) != FATSH_OK) {
         env_describe(fs->env, "the volume is full");
         return;
     }
-    /* Nothing uses the missing end of a volume that can be changed. */
-    blocks -= MIN(blocks, fs->block_end - space_end(fs->driver->space(fs)));
-    const uint64_t wanted = volume->bytes_wanted, available = (uint64_t)blocks * fs->block_size;
+    const uint64_t wanted = volume->bytes_wanted, available = usage.available * fs->block_size;
     if (wanted <= available)
         env_describe(fs->env, "needs more than the %s free", size_text(available).text);
     else if (strcmp(size_text(wanted).text, size_text(available).text) != 0)

@@ -2,7 +2,6 @@
 #include "volume/traverse.h"
 
 #include "base/bytes.h"
-#include "fs/common/directory.h"
 
 #include <assert.h>
 #include <string.h>
@@ -51,9 +50,9 @@ static int compare_children(const void *left, const void *right)
     const struct child *a = left;
     const struct child *b = right;
     const int order = strcmp(a->name, b->name);
-    if (order != 0 || a->node.slot == b->node.slot)
+    if (order != 0 || a->node.place == b->node.place)
         return order;
-    return a->node.slot < b->node.slot ? -1 : 1;
+    return a->node.place < b->node.place ? -1 : 1;
 }
 
 /* Puts the path before the message of a failure. Damage becomes FATSH_OK if the traversal collects
@@ -97,7 +96,8 @@ static fatsh_status visit_children(struct traversal *traversal, struct vnode *di
     return FATSH_OK;
 }
 
-/* Chains that merge could make a small image list the same entries without end. */
+/* Chains that merge could make a small image list the same entries without end. In a format of
+ * slots, a block is also the id of any directory that starts there. */
 static fatsh_status note_blocks(struct traversal *traversal, const struct vnode *dir,
                                 const struct children *children)
 {
@@ -117,7 +117,7 @@ static fatsh_status note_blocks(struct traversal *traversal, const struct vnode 
 
 bool traversal_has_listed(const struct traversal *traversal, const struct vnode *dir)
 {
-    return map_find(&traversal->entered, dir->inode.node.first) != NULL;
+    return map_find(&traversal->entered, dir->inode.node.id) != NULL;
 }
 
 static fatsh_status list_directory(struct traversal *traversal, struct vnode *dir,
@@ -130,8 +130,12 @@ static fatsh_status list_directory(struct traversal *traversal, struct vnode *di
     if (traversal_has_listed(traversal, dir))
         return fail_damaged(env, "damaged directory: its blocks are another directory's");
     const fatsh_status status = children_read(dir, children);
-    if (status == FATSH_OK || status == FATSH_E_DAMAGED)
+    if (status != FATSH_OK && status != FATSH_E_DAMAGED)
+        return status;
+    if (dir->volume->fs.driver->blocks)
         TRY(note_blocks(traversal, dir, children));
+    if ((status == FATSH_OK || children->count > 0) && !traversal_has_listed(traversal, dir))
+        TRY(map_add(env, &traversal->entered, dir->inode.node.id, (union map_value){0}));
     return status;
 }
 

@@ -60,7 +60,7 @@ struct traversal {
     struct walk_limit limit; /* a callback that maps files adds their blocks */
 
     /* Private to traverse.c. */
-    struct map entered; /* the blocks of directories that have been listed */
+    struct map entered; /* the ids of directories that have been listed */
 };
 
 /* These visit `top`, or the root, and everything below it. */

@@ -39,7 +39,7 @@ static fatsh_status find_saved_block(struct trial *trial, const struct bitset *u
                                      struct bitset *used)
 {
     struct fs *fs = &trial->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     uint32_t free_count;
     TRY(bitset_reserve(fs->env, used, fs->block_end));
     TRY(space->ops->count_free(space, used, &free_count));

@@ -15,24 +15,7 @@ fatsh_status require_unshared(const struct fs *fs, const struct inode *inode)
     if (block == 0)
         return FATSH_OK;
     return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu32 " with another file",
-                        inode->node.is_dir ? " directory" : "", block);
-}
-
-/* A block that is marked free may have been given to another file since. */
-static fatsh_status require_allocated(struct fs *fs, const struct inode *inode)
-{
-    /* The teaching formats count each sector that a read needs, and this is not one of them. */
-    if (!fs->disk->bulk || fs->damage)
-        return FATSH_OK;
-    struct space *space = fs->driver->space(fs);
-    FOR_RUNS_FROM (run, &inode->runs, 0) {
-        uint32_t block;
-        TRY(space->ops->first_free(space, run, &block));
-        if (block < run.block + run.count)
-            return fail_damaged(fs->env, "damaged: it uses block %" PRIu32 ", which is marked free",
-                                block);
-    }
-    return FATSH_OK;
+                        node_is_dir(&inode->node) ? " directory" : "", block);
 }
 
 fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint64_t *readable)
@@ -40,6 +23,7 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
     struct fs *fs = &volume->fs;
     if (readable)
         *readable = 0;
+    TRY(inode_refuse_special(fs, inode));
     TRY(inode_map(fs, inode));
     const uint64_t length = data_readable(fs, inode);
     if (readable)
@@ -58,7 +42,8 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
     if (inode->node.verdict)
         return FATSH_OK;
     TRY(require_unshared(fs, inode));
-    return require_allocated(fs, inode);
+    const struct file_ops *files = fs->driver->files;
+    return files->require_allocated ? files->require_allocated(fs, inode) : FATSH_OK;
 }
 
 /* The offset in the image at which the last of a mapped file's blocks ends. */

@@ -1,8 +1,6 @@
 /* The cache of inodes. */
 #include "volume/vnode.h"
 
-#include "fs/common/directory.h"
-
 #include <assert.h>
 #include <string.h>
 
@@ -81,8 +79,57 @@ void vnode_unlink(struct vnode *vnode)
 {
     struct vnode *parent = vnode_parent(vnode);
     if (parent && !vnode->unlinked)
-        map_remove(&parent->children, map_find(&parent->children, vnode->inode.node.slot));
+        map_remove(&parent->children, map_find(&parent->children, vnode->inode.node.place));
     vnode->unlinked = true;
+}
+
+/* Takes a vnode out of the map of those whose files have several names, if it is there. */
+static void leave_linked(const struct vnode *vnode)
+{
+    struct map *linked = &vnode->volume->linked;
+    const union map_value *found = NULL;
+    for (size_t cursor = 0;
+         linked->count > 0 && (found = map_next(linked, vnode->inode.node.id, &cursor));)
+        if (found->pointer == vnode)
+            break;
+    if (!found)
+        return;
+    map_remove(linked, found);
+    if (linked->count == 0)
+        map_free(linked);
+}
+
+/* Passes a change of the node on to the vnodes of the file's other names. */
+static void update_other_names(const struct vnode *vnode)
+{
+    const struct map *linked = &vnode->volume->linked;
+    size_t cursor = 0;
+    for (const union map_value *found;
+         linked->count > 0 && (found = map_next(linked, vnode->inode.node.id, &cursor));) {
+        struct inode *other = &((struct vnode *)found->pointer)->inode;
+        if (other == &vnode->inode)
+            continue;
+        const uint64_t place = other->node.place;
+        other->node = vnode->inode.node;
+        other->node.place = place;
+        inode_clear(other);
+    }
+}
+
+fatsh_status vnode_store(struct vnode *vnode)
+{
+    update_other_names(vnode);
+    return inode_store(&vnode->volume->fs, &vnode->inode);
+}
+
+void vnode_removed(struct vnode *vnode)
+{
+    if (vnode->inode.node.other_names > 0) {
+        vnode->inode.node.other_names--;
+        update_other_names(vnode);
+    }
+    leave_linked(vnode);
+    vnode_unlink(vnode);
 }
 
 /* Frees a vnode and gives up its hold on its parent, which may then become idle or be freed too. */
@@ -93,6 +140,7 @@ static void destroy(struct vnode *vnode)
         struct vnode *parent = vnode_parent(vnode);
         if (vnode == vnode->volume->root)
             vnode->volume->root = NULL;
+        leave_linked(vnode);
         vnode_unlink(vnode);
         inode_clear(&vnode->inode);
         map_free(&vnode->children);
@@ -158,12 +206,15 @@ static fatsh_status vnode_new(fatsh_volume *volume, struct vnode *dir, const str
 {
     struct fs *fs = &volume->fs;
     struct node loaded = *node;
-    if (dir && fs->driver->load)
-        TRY(fs->driver->load(fs, &loaded));
+    if (dir)
+        TRY(node_load(fs, &loaded));
+    const bool has_other_names = loaded.other_names > 0;
+    if (has_other_names)
+        TRY(map_reserve(fs->env, &volume->linked, volume->linked.count + 1));
     struct vnode *made = malloc(sizeof *made);
     char *names = pack_names(name, alias);
     if (!made || !names ||
-        (dir && map_add(fs->env, &dir->children, node->slot, (union map_value){.pointer = made}) !=
+        (dir && map_add(fs->env, &dir->children, node->place, (union map_value){.pointer = made}) !=
                     FATSH_OK)) {
         free(made);
         free(names);
@@ -175,7 +226,9 @@ static fatsh_status vnode_new(fatsh_volume *volume, struct vnode *dir, const str
                        .name = names,
                        .holds = 1};
     *vnode = made;
-    return FATSH_OK;
+    if (!has_other_names)
+        return FATSH_OK;
+    return map_add(fs->env, &volume->linked, loaded.id, (union map_value){.pointer = made});
 }
 
 fatsh_status vnode_root(fatsh_volume *volume, struct vnode **root)
@@ -191,7 +244,7 @@ fatsh_status vnode_root(fatsh_volume *volume, struct vnode **root)
 fatsh_status vnode_open(struct vnode *dir, const struct node *node, const char *name,
                         const char *alias, struct vnode **vnode)
 {
-    const union map_value *known = map_find(&dir->children, node->slot);
+    const union map_value *known = map_find(&dir->children, node->place);
     if (!known)
         return vnode_new(dir->volume, dir, node, name, alias, vnode);
     *vnode = vnode_hold(known->pointer);
@@ -203,7 +256,7 @@ fatsh_status vnode_relink(struct vnode *vnode, struct vnode *dir, const struct e
     struct env *env = vnode->volume->fs.env;
     vnode_unlink(vnode);
     char *names = pack_names(entry->name, entry->alias);
-    if (!names || map_add(env, &dir->children, entry->node.slot,
+    if (!names || map_add(env, &dir->children, entry->node.place,
                           (union map_value){.pointer = vnode}) != FATSH_OK) {
         free(names);
         return fail_memory(env);

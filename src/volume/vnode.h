@@ -13,7 +13,7 @@ struct vnode {
     bool unlinked;   /* its entry has been removed */
     bool keeps_runs; /* it is a file that stays cached as a directory does */
     unsigned holds, open_files;
-    struct map children;         /* by slot; each holds its parent */
+    struct map children;         /* by place; each holds its parent */
     struct vnode *older, *newer; /* its neighbours on the idle list */
     size_t idle_weight;          /* a measure of the memory that it takes while idle */
 };
@@ -25,7 +25,7 @@ static inline struct vnode *vnode_parent(const struct vnode *vnode)
 
 static inline bool vnode_is_dir(const struct vnode *vnode)
 {
-    return vnode->inode.node.is_dir;
+    return node_is_dir(&vnode->inode.node);
 }
 
 const char *vnode_alias(const struct vnode *vnode);
@@ -49,8 +49,13 @@ void vnode_release(struct vnode *vnode);
 /* Updates the vnode after its entry has been renamed or moved into `dir`. */
 fatsh_status vnode_relink(struct vnode *vnode, struct vnode *dir, const struct entry *entry);
 
-/* Records that the vnode's entry is gone, so that its slot can be used again. */
+/* Writes the node back. Any other name of the file that is open sees the change. */
+fatsh_status vnode_store(struct vnode *vnode);
+
+/* Records that the vnode's entry is gone, so that its place can be used again. The second is for an
+ * entry that remove() took, and tells the file's other names too. */
 void vnode_unlink(struct vnode *vnode);
+void vnode_removed(struct vnode *vnode);
 
 /* Frees all cached vnodes. None may be held. */
 void vnodes_drop(fatsh_volume *volume);

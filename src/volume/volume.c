@@ -2,7 +2,6 @@
 #include "volume/volume.h"
 
 #include "disk/undo/undo_log.h"
-#include "fs/common/space.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
 #include "volume/owner_scan.h"
@@ -40,9 +39,6 @@ static void stop_driver(fatsh_volume *volume)
         fs->driver->unmount(fs);
     free(fs->state);
     fs->state = NULL;
-    /* These copies point into the state, and describe the volume as that driver found it. */
-    for (unsigned depth = 0; depth < MAX_SAVEPOINTS; depth++)
-        volume->savepoints[depth].space = (struct space){0};
 }
 
 /* The driver's own copy of a type's name, which outlives the caller's options. */
@@ -68,7 +64,8 @@ fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver, con
                       .visit_files = owner_scan_for_driver,
                       .state = calloc(1, driver->state_size),
                       .changes = before.changes,
-                      .root.is_dir = true};
+                      .years = ALL_YEARS,
+                      .root.kind = NODE_DIRECTORY};
     const fatsh_status status = fs->state ? driver->mount(fs) : fail_memory(fs->env);
     if (status != FATSH_OK) {
         stop_driver(volume);
@@ -133,11 +130,8 @@ void volume_drop_caches(fatsh_volume *volume)
     struct fs *fs = &volume->fs;
     files_detach(volume);
     vnodes_drop_saving_indexes(volume);
-    if (!fs->state)
-        return;
-    space_forget(fs->driver->space(fs));
-    if (fs->driver->forget)
-        fs->driver->forget(fs);
+    if (fs->state && fs->driver->files->forget)
+        fs->driver->files->forget(fs);
 }
 
 fatsh_status volume_reload(fatsh_volume *volume)

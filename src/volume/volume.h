@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/text.h"
-#include "fs/common/space.h"
+#include "fs/driver.h"
 #include "volume/fingerprint.h"
 
 enum { MAX_PATH_LEVELS = 256, COPY_FLAGS = FATSH_RECURSIVE | FATSH_NO_CLOBBER | FATSH_FORCE };
@@ -34,7 +34,6 @@ struct rename {
 struct savepoint {
     unsigned long changes; /* fs.changes when the transaction began */
     size_t renames;        /* how many renames there were */
-    struct space space;    /* all zeros if the driver was started later */
     uint64_t disk_size;
     bool resized;
 };
@@ -53,6 +52,7 @@ struct fatsh_volume {
 
     /* vnode.c */
     struct vnode *root, *oldest_idle, *newest_idle;
+    struct map linked; /* by id, the vnodes of the files that have several names */
     size_t idle_count;
     size_t idle_weight; /* the index cells and runs that the idle directories hold */
 

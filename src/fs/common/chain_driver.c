@@ -46,7 +46,7 @@ fatsh_status chain_defer_frees(const struct chains *chains, uint64_t offset, uin
 
 static struct chains *chains_of(struct fs *fs)
 {
-    return (struct chains *)fs->driver->space(fs);
+    return (struct chains *)fs_space(fs);
 }
 
 fatsh_status chained_resize(struct fs *fs, struct inode *inode, uint64_t size)
@@ -70,7 +70,7 @@ fatsh_status chained_resize(struct fs *fs, struct inode *inode, uint64_t size)
 
 fatsh_status chained_release(struct fs *fs, struct inode *inode)
 {
-    return space_free_from(fs->driver->space(fs), &inode->runs, 0);
+    return space_free_from(fs_space(fs), &inode->runs, 0);
 }
 
 fatsh_status chained_mapping_sectors(struct fs *fs, const struct inode *inode, struct runs *sectors)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/text.h"
-#include "fs/driver.h"
+#include "fs/block_ops.h"
 
 /* A check has two stages. STAGE_BLOCKS finds out who owns each block. STAGE_NAMES checks the
  * rest, and its repairs may allocate blocks. A plain check runs both at once. A repair runs one

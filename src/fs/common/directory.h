@@ -1,8 +1,8 @@
-/* Reading, searching and changing the directories of any format. An index in memory makes each
- * look-up, and each new name, cost the same however many names there are. */
+/* Reading, searching and changing the directories of the formats that have slots. An index in
+ * memory makes each look-up, and each new name, cost the same however many names there are. */
 #pragma once
 
-#include "fs/driver.h"
+#include "fs/block_ops.h"
 
 /* Returns how many slots a mapped directory has without growing. */
 uint32_t directory_capacity(const struct fs *fs, const struct inode *dir);
@@ -11,27 +11,10 @@ uint32_t directory_capacity(const struct fs *fs, const struct inode *dir);
  * to use in a path. */
 fatsh_status directory_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
 
-/* Visits every named entry that can be read, and then fails if others could not be. */
-typedef fatsh_status entry_fn(void *user, struct entry *entry);
-fatsh_status directory_each(struct fs *fs, struct inode *dir, entry_fn *visit, void *user);
+/* Gives a node that has its slot the id and the place that follow from it. */
+void directory_identify(const struct fs *fs, const struct inode *dir, struct node *node);
 
-/* How well an entry matches a name, from worst to best. */
-enum match {
-    MATCH_NONE,
-    MATCH_ALIAS,    /* the name is the entry's alias */
-    MATCH_COMPOSED, /* they differ in how accents are encoded, and perhaps in case */
-    MATCH_FOLDED,   /* they differ only in case */
-    MATCH_EXACT
-};
-
-/* Finds the entry that matches a name best, and among equals the first. Finding none in a
- * damaged directory is a failure, since the name may be in the part that cannot be read. */
-fatsh_status directory_find(struct fs *fs, struct inode *dir, const char *name, struct entry *entry,
-                            enum match *match);
-
-/* Sets `*empty` to whether the directory has no files. It fails if the directory is damaged, as
- * do all the functions below that change one. */
-fatsh_status directory_is_empty(struct fs *fs, struct inode *dir, bool *empty);
+/* The functions that change a directory fail if it is damaged. */
 
 /* Returns how many slots an entry with this name takes. */
 uint32_t directory_slots_for(const struct fs *fs, const char *name);
@@ -40,12 +23,9 @@ uint32_t directory_slots_for(const struct fs *fs, const char *name);
 fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
                                 bool *grows);
 
-/* Writes a new entry with the name and the node in `entry`. See link() in driver.h for `moved`. */
-fatsh_status directory_add(struct fs *fs, struct inode *dir, struct entry *entry,
-                           const struct inode *moved);
-
-/* Removes the inode's entry from its parent, and leaves its blocks alone. */
-fatsh_status directory_remove(struct fs *fs, const struct inode *inode);
+/* Writes an entry for a node that has its blocks already, and gives the result in `entry`. */
+fatsh_status directory_link(struct fs *fs, struct inode *dir, const char *name,
+                            const struct node *node, struct entry *entry);
 
 /* Moves the inode's entry to `dir`, under the name in `entry`. `replaced` is where an entry of that
  * name has just been removed from `dir`, or has a count of 0. */
@@ -54,8 +34,6 @@ fatsh_status directory_move(struct fs *fs, const struct inode *inode, struct ino
 
 /* Drops the directory's index. Call it after changing slots without the functions here. */
 void directory_forget(struct inode *dir);
-/* Returns how many names the index has room for, as a measure of the memory that it takes. */
-size_t directory_index_size(const struct inode *dir);
 
 /* For drivers */
 

@@ -1,6 +1,7 @@
 /* Adding, removing and moving the entries of a directory, and choosing the slots for them. */
 #include "base/bytes.h"
 #include "fs/common/directory_private.h"
+#include "fs/common/names.h"
 #include "fs/common/space.h"
 
 #include <assert.h>
@@ -43,7 +44,7 @@ static uint32_t first_free_run(const struct fs *fs, const struct index *index, u
 
 uint32_t directory_slots_for(const struct fs *fs, const char *name)
 {
-    return fs->driver->slots_for ? fs->driver->slots_for(name) : 1;
+    return fs->driver->blocks->slots_for ? fs->driver->blocks->slots_for(name) : 1;
 }
 
 fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
@@ -105,7 +106,7 @@ static fatsh_status choose_slots(struct fs *fs, const struct inode *dir, uint32_
     bool fits = later + count <= dir->slot_limit;
     if (fits && later + count > directory_capacity(fs, dir)) {
         const uint64_t more = (uint64_t)(later + count) * fs->slot_size - inode_extent(fs, dir);
-        TRY(space_has_spare(fs->driver->space(fs), &fits));
+        TRY(space_has_spare(fs_space(fs), &fits));
         fits &= more <= fs->block_size;
     }
     if (fits)
@@ -138,18 +139,26 @@ fatsh_status directory_add(struct fs *fs, struct inode *dir, struct entry *entry
                            const struct inode *moved)
 {
     entry->alias[0] = '\0';
-    if (fs->driver->lookup)
-        return fs->driver->link(fs, dir, entry, moved);
-    TRY(directory_prepare_change(fs, dir));
-    index_begin_edit(fs, dir->index);
-    TRY(fs->driver->link(fs, dir, entry, moved));
-    return index_add_entry(fs, dir->index, entry);
+    if (!fs->chooses_names) {
+        TRY(directory_prepare_change(fs, dir));
+        index_begin_edit(fs, dir->index);
+    }
+    TRY(fs->driver->blocks->link(fs, dir, entry, moved));
+    directory_identify(fs, dir, &entry->node);
+    return fs->chooses_names ? FATSH_OK : index_add_entry(fs, dir->index, entry);
+}
+
+fatsh_status directory_link(struct fs *fs, struct inode *dir, const char *name,
+                            const struct node *node, struct entry *entry)
+{
+    entry_start(entry, name, node);
+    return directory_add(fs, dir, entry, NULL);
 }
 
 fatsh_status directory_remove(struct fs *fs, const struct inode *inode)
 {
     assert(inode->parent);
-    if (!fs->driver->unlink)
+    if (fs->chooses_names)
         return FATSH_OK;
     struct inode *dir = inode->parent;
     struct entry entry;
@@ -159,7 +168,7 @@ fatsh_status directory_remove(struct fs *fs, const struct inode *inode)
     TRY(directory_next(fs, dir, inode->node.slot, &entry));
     TRY(entry_hashes(fs, &entry, hashes, &count));
     index_begin_edit(fs, dir->index);
-    TRY(fs->driver->unlink(fs, inode));
+    TRY(fs->driver->blocks->unlink(fs, inode));
     for (size_t i = 0; i < count; i++)
         index_remove_name(fs, dir->index, hashes[i], inode->node.slot);
     dir->index->totals.named--;
@@ -199,7 +208,7 @@ fatsh_status directory_move(struct fs *fs, const struct inode *inode, struct ino
     assert(inode->parent);
     TRY(directory_remove(fs, inode));
     /* The choice of slots below matters only in formats that other systems mount. */
-    if (!fs->driver->slot_in_use)
+    if (!fs->mounted_by_others)
         return directory_add(fs, dir, entry, inode);
     TRY(directory_prepare_change(fs, dir));
     dir->index->preferred = replaced;

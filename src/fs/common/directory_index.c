@@ -125,7 +125,7 @@ void index_save(struct fs *fs, struct inode *dir)
 
 void index_restore(struct fs *fs, struct inode *dir)
 {
-    assert(dir->node.is_dir);
+    assert(node_is_dir(&dir->node));
     struct saved_indexes *saved = &fs->saved_indexes;
     for (size_t i = 0; i < saved->count && !dir->index; i++) {
         if (saved->items[i]->directory == identity_of(dir)) {

@@ -57,6 +57,9 @@ void index_remove_name(struct fs *fs, struct index *index, uint64_t hash, uint32
 fatsh_status index_take_slots(struct fs *fs, struct index *index, struct slot_range slots);
 void index_free_slots(struct fs *fs, struct index *index, struct slot_range slots);
 
+/* Returns how many names a directory's index has room for, as a measure of its memory. */
+size_t directory_index_size(const struct inode *dir);
+
 /* Frees an index, which may be NULL. */
 void index_free(struct index *index);
 

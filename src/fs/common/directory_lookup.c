@@ -30,17 +30,18 @@ fatsh_status index_add_entry(struct fs *fs, struct index *index, const struct en
     return FATSH_OK;
 }
 
-struct indexing {
-    struct fs *fs;
-    struct index *index;
-};
-
-static fatsh_status index_entry(void *user, struct entry *entry)
+static fatsh_status index_entries(struct fs *fs, struct inode *dir)
 {
-    const struct indexing *job = user;
-    job->index->totals.end = entry->node.slot + entry->node.slots;
-    TRY(index_take_slots(job->fs, job->index, slots_of(&entry->node)));
-    return entry->kind == ENTRY_NAMED ? index_add_entry(job->fs, job->index, entry) : FATSH_OK;
+    struct cursor cursor = {0};
+    struct entry entry;
+    do {
+        TRY(directory_step(fs, dir, &cursor, true, &entry));
+        dir->index->totals.end = entry.node.slot + entry.node.slots;
+        TRY(index_take_slots(fs, dir->index, slots_of(&entry.node)));
+        if (entry.kind == ENTRY_NAMED)
+            TRY(index_add_entry(fs, dir->index, &entry));
+    } while (entry.kind != ENTRY_END);
+    return FATSH_OK;
 }
 
 /* Records how far back a rollback can take a new index. One that was built from uncommitted
@@ -65,8 +66,7 @@ static fatsh_status build_index(struct fs *fs, struct inode *dir)
     dir->index = calloc(1, sizeof *dir->index);
     if (!dir->index)
         return fail_memory(fs->env);
-    fatsh_status status =
-        directory_scan(fs, dir, true, index_entry, &(struct indexing){fs, dir->index});
+    fatsh_status status = index_entries(fs, dir);
     if (status == FATSH_E_DAMAGED) {
         dir->index->damage = strdup(fs->env->message);
         status = dir->index->damage ? FATSH_OK : fail_memory(fs->env);
@@ -122,14 +122,14 @@ static fatsh_status compare_name(struct fs *fs, const struct entry *entry, const
     return FATSH_OK;
 }
 
-fatsh_status directory_find(struct fs *fs, struct inode *dir, const char *name, struct entry *entry,
-                            enum match *match)
+fatsh_status directory_search(struct fs *fs, struct inode *dir, const char *name,
+                              struct entry *entry, enum match *match)
 {
     *match = MATCH_NONE;
-    if (fs->driver->lookup || fs->driver->find) {
+    if (fs->chooses_names) {
         bool found;
-        TRY(fs->driver->find ? fs->driver->find(fs, dir, name, entry, &found)
-                             : fs->driver->lookup(fs, name, entry, &found));
+        TRY(fs->driver->blocks->lookup(fs, name, entry, &found));
+        directory_identify(fs, dir, &entry->node);
         *match = found ? MATCH_EXACT : MATCH_NONE;
         return FATSH_OK;
     }
@@ -152,7 +152,7 @@ fatsh_status directory_find(struct fs *fs, struct inode *dir, const char *name, 
     return *match == MATCH_NONE ? require_complete(fs, dir) : FATSH_OK;
 }
 
-fatsh_status directory_is_empty(struct fs *fs, struct inode *dir, bool *empty)
+fatsh_status directory_has_no_names(struct fs *fs, struct inode *dir, bool *empty)
 {
     TRY(directory_prepare_change(fs, dir));
     *empty = dir->index->totals.named == 0;

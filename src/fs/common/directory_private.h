@@ -1,12 +1,23 @@
-/* What directory.c, directory_lookup.c and directory_edit.c share, and no other file needs. */
+/* What directory*.c and slot_files.c share, and no other file needs. */
 #pragma once
 
 #include "fs/common/directory.h"
 
-/* Visits the entries as directory_each() does. With `every_kind`, it also visits those that are
- * not files, and the end. */
-fatsh_status directory_scan(struct fs *fs, struct inode *dir, bool every_kind, entry_fn *visit,
-                            void *user);
+/* These do next(), find() and is_empty() of file_ops.h. With `every_kind`, the first also gives the
+ * entries that are not files. */
+fatsh_status directory_step(struct fs *fs, struct inode *dir, struct cursor *cursor,
+                            bool every_kind, struct entry *entry);
+fatsh_status directory_search(struct fs *fs, struct inode *dir, const char *name,
+                              struct entry *entry, enum match *match);
+fatsh_status directory_has_no_names(struct fs *fs, struct inode *dir, bool *empty);
+
+/* Writes a new entry with the name and the node in `entry`. See link() in block_ops.h for `moved`.
+ */
+fatsh_status directory_add(struct fs *fs, struct inode *dir, struct entry *entry,
+                           const struct inode *moved);
+
+/* Removes the inode's entry from its parent, and leaves its blocks alone. */
+fatsh_status directory_remove(struct fs *fs, const struct inode *inode);
 
 /* Builds the index if there is none yet, and fails if the directory is damaged. */
 fatsh_status directory_prepare_change(struct fs *fs, struct inode *dir);

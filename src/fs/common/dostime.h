@@ -6,6 +6,8 @@
 
 enum { DOS_FIRST_YEAR = 1980, NANOSECONDS_PER_HUNDREDTH = 10000000 };
 
+#define DOS_YEARS ((struct years){DOS_FIRST_YEAR, DOS_FIRST_YEAR + 127})
+
 static inline struct stamp dostime_decode(uint32_t packed, uint8_t hundredths)
 {
     const unsigned fraction = hundredths < 200 ? hundredths : 0;
@@ -18,7 +20,7 @@ static inline struct stamp dostime_decode(uint32_t packed, uint8_t hundredths)
                           .nanoseconds = fraction % 100 * NANOSECONDS_PER_HUNDREDTH};
 }
 
-/* Packs a stamp that came from dostime_decode() or from the clock. */
+/* Packs a stamp that came from dostime_decode() or lies within DOS_YEARS. */
 static inline uint32_t dostime_encode(struct stamp stamp, uint8_t *hundredths)
 {
     *hundredths =

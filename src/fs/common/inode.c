@@ -20,11 +20,9 @@ fatsh_status inode_map(struct fs *fs, struct inode *inode)
         return FATSH_OK;
     inode->runs.count = 0;
     inode->flaw = FLAW_NONE;
-    TRY(fs->driver->map(fs, inode));
+    TRY(fs->driver->files->map(fs, inode));
     assert(!inode->fixed || (!inode->parent && inode->runs.count == 0));
     inode->mapped = true;
-    if (inode->node.is_dir)
-        index_restore(fs, inode);
     return FATSH_OK;
 }
 
@@ -56,8 +54,8 @@ void inode_describe_flaw(const struct fs *fs, const struct inode *inode, char *t
     case FLAW_LONG:
         /* Most formats record no size for a directory. */
         snprintf(text, size, "it has more blocks than its %" PRIu64 " bytes need",
-                 inode->node.is_dir && inode->node.size == 0 ? inode_extent(fs, inode)
-                                                             : inode->node.size);
+                 node_is_dir(&inode->node) && inode->node.size == 0 ? inode_extent(fs, inode)
+                                                                    : inode->node.size);
         break;
     default:
         snprintf(text, size, "its size is %" PRIu64 " bytes, but its blocks hold %" PRIu64,
@@ -69,7 +67,8 @@ fatsh_status inode_fail_flaw(struct fs *fs, const struct inode *inode)
 {
     char text[128];
     inode_describe_flaw(fs, inode, text, sizeof text);
-    return fail_damaged(fs->env, "damaged%s: %s", inode->node.is_dir ? " directory" : "", text);
+    return fail_damaged(fs->env, "damaged%s: %s", node_is_dir(&inode->node) ? " directory" : "",
+                        text);
 }
 
 fatsh_status inode_require_sound(struct fs *fs, struct inode *inode)
@@ -165,6 +164,13 @@ fatsh_status inode_check_size(const struct fs *fs, uint64_t size)
                 size, fs->type, fs->max_file_size, size_text(fs->max_file_size).text);
 }
 
+fatsh_status inode_refuse_special(const struct fs *fs, const struct inode *inode)
+{
+    if (inode->node.kind != NODE_SPECIAL)
+        return FATSH_OK;
+    return fail(fs->env, FATSH_E_UNSUPPORTED, "not a regular file");
+}
+
 fatsh_status inode_resize(struct fs *fs, struct inode *inode, uint64_t size)
 {
     TRY(inode_check_size(fs, size));
@@ -172,20 +178,33 @@ fatsh_status inode_resize(struct fs *fs, struct inode *inode, uint64_t size)
     fs->changes++;
     if (divide_up(size, fs->block_size) > fs->block_end - fs->first_block && !fs->sparse_files)
         return fail(fs->env, FATSH_E_NO_SPACE, "the volume is full");
-    TRY(fs->driver->resize(fs, inode, size));
+    TRY(fs->driver->files->resize(fs, inode, size));
     inode->node.size = size;
     return FATSH_OK;
 }
 
-fatsh_status inode_release(struct fs *fs, struct inode *inode)
+fatsh_status inode_fill(struct fs *fs, struct inode *inode, uint64_t position, uint64_t size)
 {
-    TRY(inode_require_sound(fs, inode));
-    fs->changes++;
-    return fs->driver->release(fs, inode);
+    return fs->sparse_files ? fs->driver->files->fill(fs, inode, position, size) : FATSH_OK;
 }
 
 fatsh_status inode_store(struct fs *fs, const struct inode *inode)
 {
     fs->changes++;
-    return inode->parent && fs->driver->store ? fs->driver->store(fs, inode) : FATSH_OK;
+    return fs->driver->files->store(fs, inode);
+}
+
+fatsh_status inode_allocate(struct fs *fs, struct inode *inode, uint64_t size)
+{
+    TRY(inode_check_size(fs, size));
+    TRY(inode_require_sound(fs, inode));
+    if (inode->runs.count > 0)
+        TRY(inode_resize(fs, inode, 0));
+    /* Some formats keep a block even then, and its old contents must survive a rollback. */
+    FOR_RUNS_FROM (run, &inode->runs, 0)
+        disk_note_freed(fs->disk, block_offset(fs, run.block),
+                        (uint64_t)run.count * fs->block_size);
+    inode->node.unwritten = 0;
+    TRY(inode_resize(fs, inode, size));
+    return inode_fill(fs, inode, 0, size);
 }

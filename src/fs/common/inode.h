@@ -11,27 +11,49 @@ struct fs;
 /* Room for the 260 UTF-16 units that FAT's long entries can hold, as UTF-8. */
 enum { NAME_SIZE = 784, ALIAS_SIZE = 40 };
 
-/* The parts of an entry that only FAT's driver understands. They travel with the node so that a
- * copy of the file can have them too. */
-struct fat_extras {
-    uint8_t short_name[11]; /* zeros if the entry has a long name */
-    uint8_t attributes;     /* DIR_Attr */
-    uint8_t flags;          /* DIR_NTRes, which marks a short name as lower case */
+enum node_kind {
+    NODE_FILE,
+    NODE_DIRECTORY,
+    NODE_SPECIAL /* such as a link or a device: it can be listed, moved and removed, but not read */
 };
 
-/* What a directory entry says, but for the name. */
+enum { NATIVE_SIZE = 13 };
+
+/* What is known of a file, apart from its name. */
 struct node {
+    /* Tells the files of a volume apart, and is below 2^63. All the names of a file have the same,
+     * and so do two entries that damage has led to one directory. A move may change it, unless the
+     * file has other names. */
+    uint64_t id;
+    /* Tells the entries of one directory apart, and is below 2^63. It lasts as long as the entry.
+     */
+    uint64_t place;
     uint64_t size;
     uint64_t unwritten; /* this many bytes at the end read as zeros, whatever the disk holds */
     struct stamp modified, created, accessed;
+    uint32_t other_names; /* the link count of a file, less one; 0 for a directory */
     uint32_t first;       /* the first block, or 0 if there is none */
-    uint32_t slot, slots; /* the entry's first slot in its directory, and how many it takes */
+    uint8_t kind;         /* an `enum node_kind` */
     uint8_t attributes;   /* FATSH_ATTRIBUTE_ bits */
+    bool alias_only;      /* the entry stores no name but its alias */
+    /* What only the driver understands of the entry. A copy of the file gets it too. */
+    uint8_t native[NATIVE_SIZE];
+
+    /* Only with block operations. */
+    uint32_t slot, slots; /* the entry's first slot in its directory, and how many it takes */
     uint8_t verdict;      /* 0 unless it is deleted; see deleted_verdict.h */
-    bool is_dir;
     bool unchained; /* the blocks are one run that the FAT does not record (exFAT's NoFatChain) */
-    struct fat_extras extras;
 };
+
+static inline bool node_is_dir(const struct node *node)
+{
+    return node->kind == NODE_DIRECTORY;
+}
+
+static inline uint8_t node_kind_for(bool is_dir)
+{
+    return is_dir ? NODE_DIRECTORY : NODE_FILE;
+}
 
 enum entry_kind {
     ENTRY_END,   /* there are no more entries */
@@ -117,7 +139,14 @@ fatsh_status inode_write_meta(struct fs *fs, const struct inode *inode, uint64_t
 /* Fails with the format's limit if a file cannot be so large. */
 fatsh_status inode_check_size(const struct fs *fs, uint64_t size);
 
-/* These call resize(), release() and store() of the driver. The first two refuse a flawed inode. */
+/* Fails for a node that has no bytes to read or write, though it is no directory. */
+fatsh_status inode_refuse_special(const struct fs *fs, const struct inode *inode);
+
+/* These call the file operations. The first refuses a flawed inode, and the second does nothing
+ * unless files may have holes. */
 fatsh_status inode_resize(struct fs *fs, struct inode *inode, uint64_t size);
-fatsh_status inode_release(struct fs *fs, struct inode *inode);
+fatsh_status inode_fill(struct fs *fs, struct inode *inode, uint64_t position, uint64_t size);
 fatsh_status inode_store(struct fs *fs, const struct inode *inode);
+
+/* Replaces a file's blocks by enough fresh ones for `size` bytes, which the caller then writes. */
+fatsh_status inode_allocate(struct fs *fs, struct inode *inode, uint64_t size);

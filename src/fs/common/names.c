@@ -25,7 +25,7 @@ static bool fold_ascii(const struct fs *fs, const char *name, char key[KEY_SIZE]
          * above 'z'. Shifted right by two, that bit is the 0x20 between the cases. */
         const uint64_t lower =
             (word + each * (0x80 - 'a')) & ~(word + each * (0x7F - 'z')) & high_bits;
-        if (fs->driver->upper)
+        if (fs->traits & FATSH_TRAIT_IGNORES_CASE)
             word -= lower >> 2;
         memcpy(key + at, &word, sizeof word);
     }
@@ -42,8 +42,9 @@ void name_fold(const struct fs *fs, const char *name, char key[KEY_SIZE])
         if (character < 0)
             *out++ = name[-1];
         else
-            out = utf8_put(out, fs->driver->upper ? fs->driver->upper(fs, (uint32_t)character)
-                                                  : (uint32_t)character);
+            out = utf8_put(out, fs->traits & FATSH_TRAIT_IGNORES_CASE
+                                    ? fs->driver->upper(fs, (uint32_t)character)
+                                    : (uint32_t)character);
     }
     *out = '\0';
 }
@@ -65,7 +66,7 @@ fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE])
     if (fold_ascii(fs, name, key))
         return FATSH_OK;
     char *composed = NULL;
-    if (utf8_is_valid(name)) {
+    if (!fs->names_are_bytes && utf8_is_valid(name)) {
         composed = utf8_compose(name);
         if (!composed)
             return fail_memory(fs->env);
@@ -93,7 +94,7 @@ bool name_is_dots(const char *name)
     return name[0] == '.' && (name[1] == '\0' || (name[1] == '.' && name[2] == '\0'));
 }
 
-void name_sanitize(struct entry *entry)
+void name_sanitize(const struct fs *fs, struct entry *entry)
 {
     char *name = entry->name;
     if (name[0] == '\0' || name_is_dots(name)) {
@@ -104,11 +105,18 @@ void name_sanitize(struct entry *entry)
         char *start = name + (at - name);
         const int32_t character = utf8_next(&at);
         entry->illegal |= character < ' ';
-        if (character < 0 || character == '/' || character == '\\') {
+        if (character == '/' || (!fs->names_are_bytes && (character < 0 || character == '\\'))) {
             *start = '_';
             entry->garbled = true;
         }
     }
+}
+
+void entry_start(struct entry *entry, const char *name, const struct node *node)
+{
+    entry->node = *node;
+    entry->alias[0] = '\0';
+    name_from_field(entry, (const uint8_t *)name, strnlen(name, NAME_SIZE - 1));
 }
 
 void name_from_field(struct entry *entry, const uint8_t *field, size_t size)

@@ -25,7 +25,10 @@ uint64_t key_hash(const char *key);
 bool name_is_dots(const char *name);
 
 /* Replaces whatever would break a path or is not UTF-8, and marks the entry if it had to. */
-void name_sanitize(struct entry *entry);
+void name_sanitize(const struct fs *fs, struct entry *entry);
+
+/* Gives an entry that is about to be written its name and its node. */
+void entry_start(struct entry *entry, const char *name, const struct node *node);
 
 /* Copies a name from a fixed field, up to its first NUL. */
 void name_from_field(struct entry *entry, const uint8_t *field, size_t size);

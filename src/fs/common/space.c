@@ -203,6 +203,36 @@ fatsh_status space_count_free(struct space *space, uint32_t *count)
     return FATSH_OK;
 }
 
+fatsh_status inode_release(struct fs *fs, struct inode *inode)
+{
+    TRY(inode_require_sound(fs, inode));
+    fs->changes++;
+    return fs->driver->blocks->release(fs, inode);
+}
+
+void space_save(const struct space *space, struct saved_space *saved)
+{
+    *saved = (struct saved_space){.valid = true,
+                                  .reuse_freed = space->reuse_freed,
+                                  .counted = space->counted,
+                                  .search_start = space->search_start,
+                                  .longest_run = space->longest_run,
+                                  .free_count = space->free_count,
+                                  .free_change = space->free_change};
+}
+
+void space_restore(struct space *space, const struct saved_space *saved)
+{
+    if (!saved->valid)
+        return;
+    space->reuse_freed = saved->reuse_freed;
+    space->counted = saved->counted;
+    space->search_start = saved->search_start;
+    space->longest_run = saved->longest_run;
+    space->free_count = saved->free_count;
+    space->free_change = saved->free_change;
+}
+
 void space_forget(struct space *space)
 {
     *space = (struct space){.ops = space->ops,

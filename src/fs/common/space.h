@@ -1,7 +1,7 @@
 /* Allocating and freeing blocks, whether a FAT (chain.h) or a bitmap (bitmap.h) records them. */
 #pragma once
 
-#include "fs/driver.h"
+#include "fs/block_ops.h"
 
 #define BLOCK_IS_BAD UINT32_MAX /* a result of successor() */
 
@@ -70,6 +70,13 @@ fatsh_status space_has_spare(struct space *space, bool *has);
 
 /* Tells the space of a commit, which makes the blocks that it freed available. */
 void space_committed(struct space *space);
+
+/* These keep the counts and the hints for a savepoint, and bring them back if they were kept. */
+void space_save(const struct space *space, struct saved_space *saved);
+void space_restore(struct space *space, const struct saved_space *saved);
+
+/* Frees the blocks of a file or directory that is being removed, unless it has a flaw. */
+fatsh_status inode_release(struct fs *fs, struct inode *inode);
 
 /* Drops the counts and the hints, after a rollback or a repair. */
 void space_forget(struct space *space);

@@ -24,7 +24,7 @@ static fatsh_status count_entries(struct fs *fs, struct inode *root, uint32_t *g
 
 static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdict *verdict)
 {
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     enum link_quality links = LINKS_PLAUSIBLE;
     uint32_t good = 0, bad = 0;
     if (space->ops->judge_links)
@@ -37,8 +37,8 @@ static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdi
     if (links != LINKS_NONSENSE || (good > 0 && 3 * good >= bad))
         return FATSH_OK;
     bool has_directory = false;
-    if (fs->driver->find_stray_directory)
-        TRY(fs->driver->find_stray_directory(fs, &has_directory));
+    if (fs->driver->blocks->find_stray_directory)
+        TRY(fs->driver->blocks->find_stray_directory(fs, &has_directory));
     verdict->nothing_to_repair = !has_directory;
     return FATSH_OK;
 }

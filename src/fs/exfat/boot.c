@@ -1,4 +1,5 @@
 /* The boot regions: recognising an exFAT volume and finding its structures. */
+#include "fs/common/dostime.h"
 #include "fs/exfat/exfat.h"
 
 uint32_t exfat_region_checksum(const uint8_t *region, size_t sector_size)
@@ -202,6 +203,8 @@ fatsh_status exfat_mount(struct fs *fs)
     fs->type = "exfat";
     fs->dirty = boot[VolumeFlags] & VolumeDirty;
     fs->time_step_ms = 10;
+    fs->years = DOS_YEARS;
+    fs->mounted_by_others = true;
     fs->traits = FATSH_TRAIT_IGNORES_CASE | FATSH_TRAIT_DIRECTORIES | FATSH_TRAIT_TIMES |
                  FATSH_TRAIT_ATTRIBUTES;
     fs->block_size = (uint32_t)sector << boot[SectorsPerClusterShift];

@@ -23,7 +23,7 @@ fatsh_status exfat_map(struct fs *fs, struct inode *inode)
     inode->slot_limit = MAX_SLOTS;
     if (inode->parent) {
         TRY(map_stream(fs, inode));
-        if (inode->node.is_dir && inode->flaw == FLAW_NONE &&
+        if (node_is_dir(&inode->node) && inode->flaw == FLAW_NONE &&
             inode->node.size % fs->block_size != 0)
             inode->flaw = FLAW_SHORT; /* a directory is whole clusters */
         return FATSH_OK;

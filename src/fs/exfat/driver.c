@@ -93,28 +93,9 @@ extern const struct format_fields exfat_fields;
 extern const struct deleted_ops exfat_deleted_ops;
 extern const struct reshape_ops exfat_reshape_ops;
 
-const struct driver exfat_driver = {
-    .types = (const char *const[]){"exfat", NULL},
-    .state_size = sizeof(struct exfat),
-    .format_options =
-        MKFS_BLOCK_SIZE | MKFS_SECTOR_SIZE | MKFS_SERIAL | MKFS_BOOT_CODE | MKFS_PARTITIONED,
-    .fields = &exfat_fields,
-    .deleted = &exfat_deleted_ops,
-    .reshape = &exfat_reshape_ops,
-    .probe = exfat_probe,
-    .mount = exfat_mount,
-    .unmount = unmount,
-    .flush = flush,
-    .describe = describe,
-    .get_label = exfat_get_label,
-    .set_label = exfat_set_label,
-    .set_serial = exfat_set_serial,
-    .plan = exfat_plan,
-    .format = exfat_format,
+static const struct block_ops block_ops = {
     .next = exfat_next,
-    .check_name = long_name_check,
     .slots_for = exfat_slots_for,
-    .upper = exfat_upper,
     .link = exfat_link,
     .unlink = exfat_unlink,
     .store = exfat_store,
@@ -128,8 +109,32 @@ const struct driver exfat_driver = {
     .space = space,
     .defer_frees = defer_frees,
     .slot_in_use = slot_in_use,
-    .check_volume = exfat_check_volume,
     .is_directory = exfat_is_directory,
     .check_directory = exfat_check_directory,
     .store_runs = exfat_store_runs,
+};
+
+const struct driver exfat_driver = {
+    .types = (const char *const[]){"exfat", NULL},
+    .state_size = sizeof(struct exfat),
+    .format_options =
+        MKFS_BLOCK_SIZE | MKFS_SECTOR_SIZE | MKFS_SERIAL | MKFS_BOOT_CODE | MKFS_PARTITIONED,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &exfat_fields,
+    .deleted = &exfat_deleted_ops,
+    .reshape = &exfat_reshape_ops,
+    .probe = exfat_probe,
+    .mount = exfat_mount,
+    .unmount = unmount,
+    .flush = flush,
+    .describe = describe,
+    .get_label = exfat_get_label,
+    .set_label = exfat_set_label,
+    .set_serial = exfat_set_serial,
+    .plan = exfat_plan,
+    .format = exfat_format,
+    .check_name = long_name_check,
+    .upper = exfat_upper,
+    .check_volume = exfat_check_volume,
 };

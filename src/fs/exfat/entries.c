@@ -44,10 +44,10 @@ static void decode_node(const struct entry_set *set, struct node *node)
     *node = exfat_allocation(stream, stream[GeneralSecondaryFlags]);
     node->slot = slot;
     node->slots = set->count;
-    node->is_dir = file[FileAttributes] & ATTRIBUTE_DIRECTORY;
+    node->kind = node_kind_for(file[FileAttributes] & ATTRIBUTE_DIRECTORY);
     node->attributes = file[FileAttributes] & ATTRIBUTES_USER;
     node->unwritten =
-        node->is_dir ? 0 : node->size - MIN(node->size, le64(stream + ValidDataLength));
+        node_is_dir(node) ? 0 : node->size - MIN(node->size, le64(stream + ValidDataLength));
     node->created =
         decode_time(file + CreateTimestamp, file[Create10msIncrement], file[CreateUtcOffset]);
     node->modified = decode_time(file + LastModifiedTimestamp, file[LastModified10msIncrement],
@@ -60,8 +60,9 @@ static void encode_node(const struct node *node, struct entry_set *set)
     uint8_t *file = set->slots[0], *stream = set->slots[1];
     uint8_t unused = 0;
     file[EntryType] = TYPE_FILE;
-    file[FileAttributes] = (uint8_t)((file[FileAttributes] & ATTRIBUTES_RESERVED) |
-                                     node->attributes | (node->is_dir ? ATTRIBUTE_DIRECTORY : 0));
+    file[FileAttributes] =
+        (uint8_t)((file[FileAttributes] & ATTRIBUTES_RESERVED) | node->attributes |
+                  (node_is_dir(node) ? ATTRIBUTE_DIRECTORY : 0));
     encode_time(node->created, file + CreateTimestamp, file + Create10msIncrement,
                 file + CreateUtcOffset);
     encode_time(node->modified, file + LastModifiedTimestamp, file + LastModified10msIncrement,

@@ -100,7 +100,7 @@ static void encode_allocation(const struct owner *owner, uint8_t *slot)
     const struct node *node = &owner->inode.node;
     set_le32(slot + FirstCluster, node->first);
     set_le64(slot + DataLength, node->size);
-    if (node->is_dir)
+    if (node_is_dir(node))
         set_le64(slot + ValidDataLength, node->size);
     if (owner->kind == OWNER_STRUCTURE || owner->kind == OWNER_BITMAP)
         return;

@@ -90,7 +90,7 @@ static fatsh_status release_set(struct fs *fs, const struct entry_set *set, void
 fatsh_status exfat_release(struct fs *fs, struct inode *inode)
 {
     enum { PLAIN_SET_SLOTS = 3 };
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         TRY(each_set(fs, inode, release_set, NULL));
     if (inode->node.slots > PLAIN_SET_SLOTS) {
         struct entry_set set;

@@ -59,7 +59,7 @@ static fatsh_status count_inode(struct fs *fs, struct inode *inode, void *user)
     if (fit->seen > SAMPLE || !inode->parent || inode->runs.count == 0)
         return FATSH_OK;
     const fatsh_status status =
-        inode->node.is_dir ? count_directory(fs, inode, fit) : count_file(fs, inode, fit);
+        node_is_dir(&inode->node) ? count_directory(fs, inode, fit) : count_file(fs, inode, fit);
     return status == FATSH_E_DAMAGED ? FATSH_OK : status; /* the image is truncated */
 }
 

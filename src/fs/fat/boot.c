@@ -1,5 +1,6 @@
 /* The boot sector: recognising a FAT volume and working out where its parts are. */
 #include "fs/common/atari_boot.h"
+#include "fs/common/dostime.h"
 #include "fs/common/mkfs_parameters.h"
 #include "fs/fat/fat.h"
 
@@ -273,6 +274,8 @@ fatsh_status fat_mount(struct fs *fs)
     struct fat *fat = fat_of(fs);
     uint8_t boot[BOOT_SIZE];
     fs->time_step_ms = 2000;
+    fs->years = DOS_YEARS;
+    fs->has_dot_entries = fs->mounted_by_others = true;
     fs->traits = FATSH_TRAIT_IGNORES_CASE | FATSH_TRAIT_DIRECTORIES | FATSH_TRAIT_TIMES |
                  FATSH_TRAIT_ATTRIBUTES;
     fs->first_block = 2;

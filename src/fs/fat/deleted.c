@@ -94,7 +94,7 @@ static bool decode_long_name(const struct fs *fs, const uint8_t *slots, uint32_t
 
 static void decode_short_name(const struct fs *fs, const uint8_t *slot, struct deleted_entry *found)
 {
-    uint8_t *name = found->entry.node.extras.short_name;
+    uint8_t *name = found->entry.node.native + DIR_Name;
     memcpy(name, slot, SHORT_NAME_SIZE);
     found->lost_first_letter = name[0] == SLOT_DELETED;
     if (found->lost_first_letter)
@@ -104,9 +104,10 @@ static void decode_short_name(const struct fs *fs, const uint8_t *slot, struct d
         memcpy(whole, slot, sizeof whole);
         whole[0] = name[0];
         short_name_decode_with_tail(fs, whole, found->entry.name);
-        found->entry.node.extras = (struct fat_extras){0};
+        found->entry.node.native[DIR_NTRes] = 0;
         return;
     }
+    found->entry.node.alias_only = true;
     short_name_decode(fs, name, 0, found->entry.alias);
     short_name_decode(fs, name, slot[DIR_NTRes], found->entry.name);
 }
@@ -124,7 +125,7 @@ static bool decode(const struct fs *fs, const uint8_t *slots, uint32_t count, bo
         return false;
     *found = (struct deleted_entry){
         .entry = {.kind = ENTRY_NAMED,
-                  .node = {.slots = parts + 1, .extras.flags = slot[DIR_NTRes]}}};
+                  .node = {.slots = parts + 1, .native[DIR_NTRes] = slot[DIR_NTRes]}}};
     fat_decode_node(fs, slot, &found->entry.node);
     if (parts > 0)
         return decode_long_name(fs, slots, parts, &found->entry);

@@ -53,7 +53,7 @@ static fatsh_status map(struct fs *fs, struct inode *inode)
         inode->slot_limit = layout->root_slots;
         return FATSH_OK;
     }
-    if (!inode->node.is_dir) {
+    if (!node_is_dir(&inode->node)) {
         const uint64_t blocks = divide_up(inode->node.size, fs->block_size);
         return chain_map(&fat->chains, inode, blocks, blocks);
     }
@@ -83,30 +83,11 @@ extern const struct format_fields fat_fields;
 extern const struct deleted_ops fat_deleted_ops;
 extern const struct reshape_ops fat_reshape_ops;
 
-const struct driver fat_driver = {
-    .types = (const char *const[]){"fat", "fat12", "fat16", "fat32", NULL},
-    .state_size = sizeof(struct fat),
-    .format_options = MKFS_BLOCK_SIZE | MKFS_SECTOR_SIZE | MKFS_SERIAL | MKFS_BOOT_CODE |
-                      MKFS_PARTITIONED | MKFS_ESP | MKFS_FAT_LAYOUT,
-    .fields = &fat_fields,
-    .deleted = &fat_deleted_ops,
-    .reshape = &fat_reshape_ops,
-    .probe = fat_probe,
-    .mount = fat_mount,
-    .flush = fat_flush,
+static const struct block_ops block_ops = {
     .forget = forget,
-    .describe = describe,
     .recorded_free = fat_recorded_free,
-    .get_label = fat_get_label,
-    .set_label = fat_set_label,
-    .set_long_label = fat_set_long_label,
-    .set_serial = fat_set_serial,
-    .plan = fat_plan,
-    .format = fat_format,
     .next = fat_next,
-    .check_name = long_name_check,
     .slots_for = fat_slots_for,
-    .upper = upper,
     .link = fat_link,
     .unlink = fat_unlink,
     .store = fat_store,
@@ -119,10 +100,34 @@ const struct driver fat_driver = {
     .space = space,
     .defer_frees = chained_defer_frees,
     .slot_in_use = slot_in_use,
-    .check_volume = fat_check_volume,
     .is_directory = fat_is_directory,
     .find_stray_directory = fat_find_stray_directory,
     .check_directory = fat_check_directory,
     .check_totals = fat_check_totals,
     .store_runs = chained_store_runs,
+};
+
+const struct driver fat_driver = {
+    .types = (const char *const[]){"fat", "fat12", "fat16", "fat32", NULL},
+    .state_size = sizeof(struct fat),
+    .format_options = MKFS_BLOCK_SIZE | MKFS_SECTOR_SIZE | MKFS_SERIAL | MKFS_BOOT_CODE |
+                      MKFS_PARTITIONED | MKFS_ESP | MKFS_FAT_LAYOUT,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &fat_fields,
+    .deleted = &fat_deleted_ops,
+    .reshape = &fat_reshape_ops,
+    .probe = fat_probe,
+    .mount = fat_mount,
+    .flush = fat_flush,
+    .describe = describe,
+    .get_label = fat_get_label,
+    .set_label = fat_set_label,
+    .set_long_label = fat_set_long_label,
+    .set_serial = fat_set_serial,
+    .plan = fat_plan,
+    .format = fat_format,
+    .check_name = long_name_check,
+    .upper = upper,
+    .check_volume = fat_check_volume,
 };

@@ -80,16 +80,14 @@ static void decode_names(const struct fs *fs, const struct fat_raw_entry *raw, s
         short_name_decode(fs, short_entry, short_entry[DIR_NTRes], entry->name);
 }
 
-static struct fat_extras extras_of(const struct fs *fs, const struct fat_raw_entry *raw)
+static void keep_native(const struct fs *fs, const struct fat_raw_entry *raw, struct node *node)
 {
     const uint8_t *short_entry = raw->slots[raw->count - 1];
-    struct fat_extras extras = {.attributes = short_entry[DIR_Attr] & ATTR_RESERVED,
-                                .flags = short_entry[DIR_NTRes]};
-    if (short_name_tail(fs, short_entry) > 0)
-        extras.flags = 0;
-    else if (raw->count == 1)
-        memcpy(extras.short_name, short_entry + DIR_Name, SHORT_NAME_SIZE);
-    return extras;
+    const bool has_tail = short_name_tail(fs, short_entry) > 0;
+    memcpy(node->native + DIR_Name, short_entry + DIR_Name, SHORT_NAME_SIZE);
+    node->native[DIR_Attr] = short_entry[DIR_Attr] & ATTR_RESERVED;
+    node->native[DIR_NTRes] = has_tail ? 0 : short_entry[DIR_NTRes];
+    node->alias_only = raw->count == 1 && !has_tail;
 }
 
 /* Returns whether an entry that is not a file belongs where it is: a label in the root, or a dot
@@ -115,7 +113,7 @@ fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct en
         return FATSH_OK;
     dir->irregular |= fat_clear_reserved(fs, &raw) != NULL;
     fat_decode_node(fs, raw.slots[raw.count - 1], &entry->node);
-    entry->node.extras = extras_of(fs, &raw);
+    keep_native(fs, &raw, &entry->node);
     decode_names(fs, &raw, entry);
     return FATSH_OK;
 }
@@ -139,16 +137,17 @@ static fatsh_status read_moved_entry(struct fs *fs, const struct inode *moved,
                             STEP_UNLINK);
 }
 
-/* Starts the entry of a new file. If the file is a copy, `extras` has what it takes over from
+/* Starts the entry of a new file. If the file is a copy, the node has what it takes over from
  * the original. */
-static void start_new_entry(const struct fat_extras *extras, struct fat_raw_entry *raw)
+static void start_new_entry(const struct node *node, struct fat_raw_entry *raw)
 {
     uint8_t *slot = raw->slots[0];
     raw->count = 1;
     memset(slot, 0, SLOT_SIZE);
-    memcpy(slot + DIR_Name, extras->short_name, SHORT_NAME_SIZE);
-    slot[DIR_Attr] = extras->attributes;
-    slot[DIR_NTRes] = extras->flags;
+    if (node->alias_only)
+        memcpy(slot + DIR_Name, node->native + DIR_Name, SHORT_NAME_SIZE);
+    slot[DIR_Attr] = node->native[DIR_Attr];
+    slot[DIR_NTRes] = node->native[DIR_NTRes];
     /* The copy gets an 8.3 name of its own. */
     if (slot_lacks_short_name(slot))
         slot[DIR_NTRes] &= CASE_FLAGS;
@@ -209,7 +208,7 @@ fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
     if (moved)
         TRY(read_moved_entry(fs, moved, &raw));
     else
-        start_new_entry(&entry->node.extras, &raw);
+        start_new_entry(&entry->node, &raw);
     /* The X68000 would show the case flags of a copied entry as a letter. */
     if (raw.slots[0][0] != 0 && (moved || !fat_of(fs)->for_x68000))
         TRY(can_keep_names(fs, dir, entry->name, &raw, &keep_names));
@@ -220,7 +219,7 @@ fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
     if (short_name_is_legal(short_entry) && short_name_tail(fs, short_entry) == 0)
         short_name_decode(fs, short_entry, 0, entry->alias);
     entry->node.slots = raw.count;
-    entry->node.extras = extras_of(fs, &raw);
+    keep_native(fs, &raw, &entry->node);
     TRY(directory_claim(fs, dir, raw.count, &entry->node.slot));
     return inode_write_meta(fs, dir, slot_position(entry->node.slot), raw.slots,
                             raw.count * SLOT_SIZE, STEP_ENTRY);

@@ -5,6 +5,8 @@
 #include "base/bytes.h"
 #include "fs/common/chain.h"
 
+#include <assert.h>
+
 enum { /* offsets in the boot sector */
        BS_jmpBoot = 0,
        BS_OEMName = 3,
@@ -141,6 +143,10 @@ struct fat_raw_entry {
     uint32_t slot, count; /* its first slot in the directory, and how many it takes */
     uint8_t slots[MAX_LONG_SLOTS + 1][SLOT_SIZE];
 };
+
+/* A node's `native` bytes are the start of its short entry, as far as a copy takes them over: the
+ * reserved bits of DIR_Attr, DIR_NTRes, and with `alias_only` the name. */
+static_assert((int)NATIVE_SIZE > DIR_NTRes, "a node has room for them");
 
 /* The driver's state. */
 struct fat {

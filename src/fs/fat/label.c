@@ -126,7 +126,7 @@ fatsh_status fat_set_label(struct fs *fs, struct inode *root, const char *label)
     if (short_entry[0] == SLOT_DELETED)
         short_entry[0] = STANDS_FOR_E5;
     const struct node node = {.attributes = ATTR_VOLUME_ID | (short_entry[DIR_Attr] & ATTR_USER),
-                              .modified = clock_now(&fs->env->clock)};
+                              .modified = fs_now(fs)};
     fat_encode_node(fs, &node, short_entry);
     return inode_write_meta(fs, root, (uint64_t)(raw.slot + raw.count - 1) * SLOT_SIZE, short_entry,
                             SLOT_SIZE, STEP_ENTRY);

@@ -30,10 +30,10 @@ fatsh_status fat_slot_has_clusters(struct fs *fs, const uint8_t *slot, bool *has
 
 void fat_decode_node(const struct fs *fs, const uint8_t *slot, struct node *node)
 {
-    node->is_dir = slot[DIR_Attr] & ATTR_DIRECTORY;
+    node->kind = node_kind_for(slot[DIR_Attr] & ATTR_DIRECTORY);
     node->attributes = slot[DIR_Attr] & ATTR_USER;
     node->first = fat_slot_cluster(fs, slot);
-    node->size = node->is_dir ? 0 : le32(slot + DIR_FileSize);
+    node->size = node_is_dir(node) ? 0 : le32(slot + DIR_FileSize);
     node->modified = dostime_decode(le32(slot + DIR_WrtTime), 0);
     if (short_name_tail(fs, slot) > 0)
         return;
@@ -45,9 +45,9 @@ void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[
 {
     uint8_t unused;
     slot[DIR_Attr] = (uint8_t)((slot[DIR_Attr] & ATTR_RESERVED) | node->attributes |
-                               (node->is_dir ? ATTR_DIRECTORY : 0));
+                               (node_is_dir(node) ? ATTR_DIRECTORY : 0));
     fat_set_slot_cluster(fs, slot, node->first);
-    set_le32(slot + DIR_FileSize, node->is_dir ? 0 : node->size);
+    set_le32(slot + DIR_FileSize, node_is_dir(node) ? 0 : node->size);
     if (stamp_is_known(node->modified))
         set_le32(slot + DIR_WrtTime, dostime_encode(node->modified, &unused));
     if (fat_of(fs)->for_x68000 || short_name_tail(fs, slot) > 0)

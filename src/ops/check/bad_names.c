@@ -1,5 +1,6 @@
 /* Checking for bad and duplicate names, and finding better ones. */
 #include "base/bytes.h"
+#include "fs/common/directory.h"
 #include "fs/common/names.h"
 #include "fs/fields/locate.h"
 #include "ops/check/check.h"
@@ -45,7 +46,7 @@ static fatsh_status choose_name(struct vnode *dir, const struct child *child, bo
         enum match match;
         bool room, grows;
         propose(child->name, attempt, child->node.slot, name);
-        if (fs->driver->check_name(fs, name) != FATSH_OK)
+        if (name_check(fs, name) != FATSH_OK)
             continue;
         /* In a full directory, a name must not need more slots than it has. */
         TRY(directory_has_room(fs, &dir->inode, name, &room, &grows));
@@ -124,7 +125,7 @@ static fatsh_status check_child(struct name_check *job, size_t index)
     const bool bad = child->garbled || child->illegal;
     const struct inode file = {.node = child->node, .parent = &job->dir->inode};
     if (!bad && !name_taken && !alias_taken) {
-        if (fs->driver->check_name(fs, child->name) == FATSH_OK)
+        if (name_check(fs, child->name) == FATSH_OK)
             return FATSH_OK;
         locate_in_file(checker, &file, FIELD_FILE_NAME, NULL);
         found_note(checker, "odd-name", child->name, "%s", fs->env->message);

@@ -22,7 +22,7 @@ const char *check_flaw_kind(enum flaw flaw)
 static fatsh_status drop_entry(struct vnode *vnode)
 {
     struct fs *fs = &vnode->volume->fs;
-    TRY(fs->driver->unlink(fs, &vnode->inode));
+    TRY(fs->driver->blocks->unlink(fs, &vnode->inode));
     directory_forget(vnode->inode.parent);
     vnode_unlink(vnode);
     return FATSH_OK;
@@ -31,7 +31,7 @@ static fatsh_status drop_entry(struct vnode *vnode)
 /* The size that agrees with the runs. */
 static uint64_t fitting_size(const struct fs *fs, const struct inode *inode)
 {
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         return inode_extent(fs, inode);
     return MIN(inode->node.size, fs->sparse_files ? fs->max_file_size : inode_extent(fs, inode));
 }
@@ -41,7 +41,7 @@ void broken_fit_size(const struct fs *fs, struct inode *inode)
     struct node *node = &inode->node;
     const uint64_t valid = node->size - node->unwritten;
     node->size = fitting_size(fs, inode);
-    node->unwritten = node->is_dir ? 0 : node->size - MIN(node->size, valid);
+    node->unwritten = node_is_dir(node) ? 0 : node->size - MIN(node->size, valid);
     inode->flaw = FLAW_NONE;
 }
 
@@ -52,7 +52,8 @@ static bool must_be_removed(const struct fs *fs, const struct inode *inode)
     const bool has_blocks =
         fs->header_blocks > 0 ? block_exists(fs, inode->node.first) : inode->runs.count > 0;
     const bool is_junk = inode->node.size > fs->size && inode->node.first >= fs->block_end;
-    return !has_blocks && (inode->node.is_dir || fs->never_empty || is_junk) && inode->parent;
+    return !has_blocks && (node_is_dir(&inode->node) || fs->never_empty || is_junk) &&
+           inode->parent;
 }
 
 static struct outcome size_outcome(const struct check *check, uint64_t from, uint64_t to,
@@ -79,7 +80,8 @@ struct outcome broken_outcome(const struct check *check, const struct inode *ino
 /* Most formats record no size for a directory. */
 static uint64_t present_size(const struct fs *fs, const struct inode *inode)
 {
-    return inode->node.is_dir && inode->node.size == 0 ? inode_extent(fs, inode) : inode->node.size;
+    return node_is_dir(&inode->node) && inode->node.size == 0 ? inode_extent(fs, inode)
+                                                              : inode->node.size;
 }
 
 fatsh_status broken_report(struct check *check, const struct inode *inode, const char *path)
@@ -106,7 +108,7 @@ fatsh_status broken_keep_runs(struct vnode *vnode)
     if (inode->runs.count == 0 && !inode->parent)
         TRY(runs_append(fs->env, &inode->runs, inode->node.first, 1));
     broken_fit_size(fs, inode);
-    TRY(fs->driver->store_runs(fs, inode));
+    TRY(fs->driver->blocks->store_runs(fs, inode));
     return inode_store(fs, inode);
 }
 
@@ -165,7 +167,7 @@ fatsh_status broken_check_directory_mark(struct check *check, struct vnode *vnod
                       "it is marked as a directory, but does not hold entries%s", outcome.text))
         return FATSH_OK;
     inode_clear(inode);
-    inode->node.is_dir = false;
+    inode->node.kind = NODE_FILE;
     inode->node.size = size;
     return inode_store(fs, inode);
 }

@@ -47,8 +47,8 @@ static fatsh_status check_slots(struct check *check, struct vnode *dir, struct c
     struct fs *fs = &check->volume->fs;
     const unsigned long changes = fs->changes;
     TRY(inode_map(fs, &dir->inode));
-    if (fs->driver->check_directory)
-        TRY(fs->driver->check_directory(fs, &check->checker, &dir->inode));
+    if (fs->driver->blocks->check_directory)
+        TRY(fs->driver->blocks->check_directory(fs, &check->checker, &dir->inode));
     if (fs->changes == changes)
         return FATSH_OK;
     children_free(children);
@@ -108,7 +108,7 @@ static fatsh_status run_steps(struct check *check, struct bitset *lost)
     TRY(check_gpt_copies(check->volume, &check->checker));
     TRY(fs->driver->check_volume(fs, &check->checker));
     /* For a driver without store_runs(), check_volume() was the whole check. */
-    if (!fs->driver->store_runs)
+    if (fs->checks_itself)
         return check_missing_end(check);
     const bool repairs_blocks = check->checker.repair && (check->checker.stages & STAGE_BLOCKS);
     if (repairs_blocks) {
@@ -123,9 +123,9 @@ static fatsh_status run_steps(struct check *check, struct bitset *lost)
     if (check->checker.stages & STAGE_BLOCKS)
         TRY(check_block_owners(check, lost));
     TRY(check_set_path(check, "/"));
-    if (!fs->driver->check_totals || !(check->checker.stages & STAGE_NAMES))
+    if (!fs->driver->blocks->check_totals || !(check->checker.stages & STAGE_NAMES))
         return FATSH_OK;
-    return fs->driver->check_totals(fs, &check->checker);
+    return fs->driver->blocks->check_totals(fs, &check->checker);
 }
 
 /* What a pass is asked to do, and its result. */

@@ -89,7 +89,7 @@ fatsh_status check_set_path(struct check *check, const char *path);
 /* Whether the format lets a file's blocks lie anywhere, rather than in one run. */
 static inline bool check_allows_fragments(const struct fs *fs)
 {
-    return fs->driver->mapping_sectors != NULL;
+    return !fs->files_are_one_run;
 }
 
 /* The steps, in the order of a pass. */

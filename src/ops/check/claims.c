@@ -39,7 +39,7 @@ bool claims_block_twice(const struct fs *fs, const struct inode *inode)
 fatsh_status claims_add(struct check *check, const struct inode *inode, const char *path)
 {
     struct fs *fs = &check->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     bool reported_free = inode->flaw == FLAW_FREE, reported_missing = false;
     check->marked_free_reported |= reported_free;
     FOR_OWNED_RUNS (run, fs, inode) {
@@ -67,7 +67,7 @@ fatsh_status claims_add(struct check *check, const struct inode *inode, const ch
 static fatsh_status claim_if_sound(struct check *check, struct block_owner *owner)
 {
     struct fs *fs = &check->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     const struct inode *file = owner->inode;
     uint32_t block;
     owner->again = file->flaw != FLAW_NONE || claims_first_shared(check, file, &block);

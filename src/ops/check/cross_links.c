@@ -136,7 +136,7 @@ static fatsh_status give_copy(struct check *check, struct damaged_file *file)
     copy.node.first = 0;
     copy.node.size = 0;
     copy.node.unchained = false;
-    fatsh_status status = data_allocate(fs, &copy, inode->node.size);
+    fatsh_status status = inode_allocate(fs, &copy, inode->node.size);
     if (status == FATSH_OK)
         status = data_copy(fs, inode, fs, &copy);
     if (status == FATSH_OK)
@@ -155,6 +155,6 @@ fatsh_status check_copy_shared_blocks(struct check *check)
             TRY(give_copy(check, &check->damaged_files.items[i]));
     /* Only now, because one file's own blocks may be what the next was copied from. */
     for (size_t i = 0; i < check->damaged_files.count; i++)
-        TRY(space_free_from(fs->driver->space(fs), &check->damaged_files.items[i].own, 0));
+        TRY(space_free_from(fs_space(fs), &check->damaged_files.items[i].own, 0));
     return check_set_path(check, "/");
 }

@@ -27,7 +27,7 @@ static fatsh_status unused_name(struct vnode *dir, enum found_kind kind, unsigne
         for (size_t form = 0; form < COUNT_OF(forms[kind]); form++) {
             snprintf(name, FOUND_NAME_SIZE, "%s%0*u%s", forms[kind][form].prefix,
                      kind == FOUND_FOLDER ? 3 : 4, *number, forms[kind][form].suffix);
-            if (fs->driver->check_name(fs, name) == FATSH_OK)
+            if (name_check(fs, name) == FATSH_OK)
                 break;
         }
         ++*number;
@@ -143,11 +143,19 @@ static fatsh_status remember_if_movable(void *user, struct entry *entry)
     const struct fs *fs = last->fs;
     const uint32_t slots =
         2 + directory_slots_for(fs, entry->name) + directory_slots_for(fs, "FILE0000.CHK");
-    if (!entry->node.is_dir && !entry->garbled && !entry->illegal &&
-        fs->driver->check_name(fs, entry->name) == FATSH_OK &&
+    if (!node_is_dir(&entry->node) && !entry->garbled && !entry->illegal &&
+        name_check(fs, entry->name) == FATSH_OK &&
         (!fs->deleted_mark || slots <= fs->block_size / fs->slot_size))
         last->entry = *entry;
     return FATSH_OK;
+}
+
+fatsh_status found_link(struct vnode *dir, const char *name, const struct node *node,
+                        struct vnode **made)
+{
+    struct entry entry;
+    TRY(directory_link(&dir->volume->fs, &dir->inode, name, node, &entry));
+    return vnode_open(dir, &entry.node, entry.name, entry.alias, made);
 }
 
 /* Moves the file into a new directory, and gives its slots in the root to that directory. */
@@ -162,16 +170,14 @@ static fatsh_status displace(struct found_folder *folder, struct vnode *root, st
     TRY(check_set_path(folder->check, "/"));
     found_damage(checker, "lost", file->name,
                  "moved into /%s, because the root has no other room for that folder", name);
-    TRY(fs->driver->start_directory(fs, dir));
+    TRY(fs->driver->blocks->start_directory(fs, dir));
     inode_clear(dir); /* mapping it afresh gives its limits */
     TRY(vnode_open(root, &file->node, file->name, file->alias, &old));
-    fatsh_status status = directory_remove(fs, &old->inode);
-    if (status == FATSH_OK)
-        status = directory_add(fs, dir, file, &old->inode);
+    const fatsh_status status = directory_move(fs, &old->inode, dir, file, (struct slot_range){0});
     vnode_unlink(old);
     vnode_release(old);
     TRY(status);
-    TRY(dirent_link(root, name, &dir->node, &made));
+    TRY(found_link(root, name, &dir->node, &made));
     use_directory(folder, made);
     return FATSH_OK;
 }
@@ -190,9 +196,8 @@ static fatsh_status try_displacing(struct found_folder *folder, struct vnode *ro
     TRY(directory_each(fs, &root->inode, remember_if_movable, &last));
     if (last.entry.kind != ENTRY_NAMED)
         return FATSH_OK;
-    struct inode dir = {.node = node_new(true, 0, clock_now(&fs->env->clock)),
-                        .parent = &root->inode,
-                        .mapped = true};
+    struct inode dir = {
+        .node = node_new(NODE_DIRECTORY, 0, fs_now(fs)), .parent = &root->inode, .mapped = true};
     const fatsh_status status = displace(folder, root, &last.entry, &dir);
     inode_clear(&dir);
     TRY(status);

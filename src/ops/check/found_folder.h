@@ -17,3 +17,7 @@ struct found_folder {
  * free, and gives an unused name in it. `*room` is false if there is no such directory. */
 fatsh_status found_folder_prepare(struct found_folder *folder, bool is_dir, uint32_t spare,
                                   char name[FOUND_NAME_SIZE], bool *room);
+
+/* Adds an entry for a node that has its blocks already. The caller releases `*made`. */
+fatsh_status found_link(struct vnode *dir, const char *name, const struct node *node,
+                        struct vnode **made);

@@ -17,7 +17,7 @@ enum { ROOM_FOR_DOTS = 2 * 21 * 32 };
 fatsh_status check_allocation(struct check *check, struct bitset *lost)
 {
     struct fs *fs = &check->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     struct bitset *claimed = &check->checker.claimed;
     space->counted = false;
     TRY(bitset_reserve(fs->env, lost, fs->block_end));
@@ -76,10 +76,11 @@ struct rescue {
 static fatsh_status set_dot_entries(struct fs *fs, struct inode *dir, bool has_dots)
 {
     struct checker silent = {.fs = fs, .repair = true, .stages = STAGE_NAMES};
-    if (!fs->driver->reparent)
+    if (!fs->has_dot_entries)
         return FATSH_OK;
     TRY(inode_map(fs, dir));
-    return has_dots ? fs->driver->reparent(fs, dir) : fs->driver->check_directory(fs, &silent, dir);
+    return has_dots ? fs->driver->blocks->reparent(fs, dir)
+                    : fs->driver->blocks->check_directory(fs, &silent, dir);
 }
 
 /* Gives a lost directory an entry in the found folder. */
@@ -91,7 +92,7 @@ static fatsh_status attach_directory(void *user, struct inode *dir)
     char name[FOUND_NAME_SIZE];
     bool has_dots, room;
     TRY(check_has_dot_entries(fs, dir, &has_dots));
-    const bool needs_dots = fs->driver->reparent && !has_dots;
+    const bool needs_dots = fs->has_dot_entries && !has_dots;
     const uint32_t spare = needs_dots ? (uint32_t)divide_up(ROOM_FOR_DOTS, fs->block_size) : 0;
     TRY(found_folder_prepare(&rescue->folder, true, spare, name, &room));
     if (!room)
@@ -100,10 +101,10 @@ static fatsh_status attach_directory(void *user, struct inode *dir)
     found_damage(checker, "lost", name,
                  "saved the directory at block %" PRIu32 ", which had no entry, with all it holds",
                  dir->node.first);
-    dir->node = node_new(true, inode_extent(fs, dir), clock_now(&fs->env->clock));
-    TRY(fs->driver->store_runs(fs, dir));
+    dir->node = node_new(NODE_DIRECTORY, inode_extent(fs, dir), fs_now(fs));
+    TRY(fs->driver->blocks->store_runs(fs, dir));
     struct vnode *attached;
-    TRY(dirent_link(rescue->folder.dir, name, &dir->node, &attached));
+    TRY(found_link(rescue->folder.dir, name, &dir->node, &attached));
     const fatsh_status status = set_dot_entries(fs, &attached->inode, has_dots);
     vnode_release(attached);
     rescue->attached = true;
@@ -115,14 +116,14 @@ static fatsh_status save_as_file(struct rescue *rescue, const char *name, struct
     struct checker *checker = &rescue->check->checker;
     struct fs *fs = checker->fs;
     TRY(vnode_path(rescue->folder.dir, &checker->path));
-    inode->node = node_new(false, inode_extent(fs, inode), clock_now(&fs->env->clock));
+    inode->node = node_new(NODE_FILE, inode_extent(fs, inode), fs_now(fs));
     found_damage(checker, "lost", name,
                  "saved %s from block %" PRIu32 " on, which belonged to no file",
                  size_text(inode->node.size).text, runs_first_block(&inode->runs));
-    TRY(fs->driver->store_runs(fs, inode));
+    TRY(fs->driver->blocks->store_runs(fs, inode));
     TRY(array_reserve(fs->env, &rescue->saved, 1));
-    TRY(dirent_link(rescue->folder.dir, name, &inode->node,
-                    &rescue->saved.items[rescue->saved.count]));
+    TRY(found_link(rescue->folder.dir, name, &inode->node,
+                   &rescue->saved.items[rescue->saved.count]));
     rescue->saved.count++;
     return FATSH_OK;
 }
@@ -144,7 +145,7 @@ static fatsh_status finish_joining(struct rescue *rescue)
                  inode_extent(fs, inode));
     rescue->joined = 0;
     inode->node.size = inode_extent(fs, inode);
-    TRY(fs->driver->store_runs(fs, inode));
+    TRY(fs->driver->blocks->store_runs(fs, inode));
     return inode_store(fs, inode);
 }
 
@@ -179,7 +180,7 @@ static fatsh_status free_if_blank(struct rescue *rescue, struct inode *chain)
     if (!blank)
         return FATSH_OK;
     rescue->blank_blocks += runs_end(&chain->runs);
-    return space_free_from(fs->driver->space(fs), &chain->runs, 0);
+    return space_free_from(fs_space(fs), &chain->runs, 0);
 }
 
 /* A chain that nothing has room for stays lost, unless there is nothing in it to lose. */
@@ -201,7 +202,7 @@ static fatsh_status save(struct rescue *rescue, struct inode *chain)
 static fatsh_status take_chain(struct rescue *rescue, uint32_t block, struct inode *inode)
 {
     struct fs *fs = &rescue->check->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     while (bitset_has(rescue->lost, block)) {
         inode->runs.count = 0;
         while (bitset_has(rescue->lost, block) &&
@@ -237,7 +238,7 @@ static fatsh_status take_all(struct rescue *rescue, struct bitset *link_targets,
                              struct inode *inode)
 {
     struct fs *fs = &rescue->check->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     TRY(bitset_reserve(fs->env, link_targets, fs->block_end));
     for (uint32_t block = 0, next;
          (block = (uint32_t)bitset_find(rescue->lost, block, fs->block_end, true)) < fs->block_end;

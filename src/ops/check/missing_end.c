@@ -12,7 +12,7 @@ uint32_t check_first_missing_block(const struct fs *fs)
 
 fatsh_status check_count_free(struct fs *fs, uint32_t *count)
 {
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     TRY(space_count_free(space, count));
     *count -= MIN(*count, fs->block_end - space_end(space));
     return FATSH_OK;
@@ -46,7 +46,7 @@ static fatsh_status missing_end_is_used(struct check *check, bool *is)
           bitset_find(&check->checker.claimed, first, fs->block_end, true) < fs->block_end;
     if (*is)
         return FATSH_OK;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     struct bitset used = {0};
     uint32_t free_count;
     TRY(bitset_reserve(fs->env, &used, fs->block_end));

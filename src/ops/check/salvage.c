@@ -9,7 +9,7 @@
 static fatsh_status start(struct salvage *salvage, struct check *check, bool may_write)
 {
     struct fs *fs = &check->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     *salvage = (struct salvage){.check = check,
                                 .fs = fs,
                                 .space = space,

@@ -21,7 +21,7 @@ static fatsh_status count_entry(struct salvage *salvage, const struct entry *ent
 {
     struct fs *fs = salvage->fs;
     const struct node *node = &entry->node;
-    const bool is_empty = node->first == 0 && node->size == 0 && !node->is_dir;
+    const bool is_empty = node->first == 0 && node->size == 0 && !node_is_dir(node);
     const bool starts_unowned =
         block_exists(fs, node->first) && !bitset_has(&salvage->certain, node->first);
     if (entry->illegal || entry->garbled || node->size > fs->size ||

@@ -19,7 +19,8 @@ static bool is_possible(const struct fs *fs, const struct entry *entry)
 {
     const struct node *node = &entry->node;
     return entry->kind == ENTRY_NAMED && node->size <= fs->size &&
-           (node->first == 0 || block_exists(fs, node->first)) && !(entry->illegal && node->is_dir);
+           (node->first == 0 || block_exists(fs, node->first)) &&
+           !(entry->illegal && node_is_dir(node));
 }
 
 static fatsh_status describes_a_chain(struct fs *fs, struct inode *dir, const struct entry *entry,
@@ -40,8 +41,8 @@ fatsh_status check_holds_entries(struct fs *fs, struct inode *dir, bool *holds, 
 {
     enum { SAMPLED_SLOTS = 256, CONVINCING_ENTRIES = 2 };
     *holds = true;
-    if (fs->driver->is_directory)
-        TRY(fs->driver->is_directory(fs, dir, holds, size));
+    if (fs->driver->blocks->is_directory)
+        TRY(fs->driver->blocks->is_directory(fs, dir, holds, size));
     const uint32_t end = *holds ? 0 : MIN(SAMPLED_SLOTS, directory_capacity(fs, dir));
     unsigned sound = 0, others = 0;
     struct slot_iterator slots = slots_from(fs, dir, 0);
@@ -93,7 +94,7 @@ static fatsh_status cut_before(struct salvage *salvage, struct inode *dir, uint3
                            ", which holds no entries; cut from %" PRIu64 " to %" PRIu64 " bytes",
                            dir->flaw_block, size, inode_extent(fs, dir)));
     fs->changes++;
-    return fs->driver->store_runs(fs, dir);
+    return fs->driver->blocks->store_runs(fs, dir);
 }
 
 fatsh_status salvage_trim_directory(struct salvage *salvage, struct salvage_item *dir)

@@ -9,7 +9,7 @@ static fatsh_status suppose_directory(struct salvage *salvage, uint32_t block, u
                                       struct salvage_item *dir)
 {
     inode_clear(&dir->inode);
-    *dir = (struct salvage_item){.inode = {.node = {.is_dir = true, .first = block},
+    *dir = (struct salvage_item){.inode = {.node = {.kind = NODE_DIRECTORY, .first = block},
                                            .parent = &salvage->parent,
                                            .mapped = true,
                                            .slot_limit = slot_limit},
@@ -156,7 +156,8 @@ static fatsh_status search_lost_blocks(struct lost_search *search)
 {
     struct fs *fs = search->salvage->fs;
     /* Mapping a directory without blocks gives the format's limit. */
-    search->dir.inode = (struct inode){.node.is_dir = true, .parent = &search->salvage->parent};
+    search->dir.inode =
+        (struct inode){.node.kind = NODE_DIRECTORY, .parent = &search->salvage->parent};
     TRY(inode_map(fs, &search->dir.inode));
     search->slot_limit = search->dir.inode.slot_limit;
     TRY(bitset_reserve(fs->env, &search->candidates, fs->block_end));

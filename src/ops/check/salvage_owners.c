@@ -34,7 +34,7 @@ bool salvage_step(struct salvage *salvage)
  * the first run of a broken file is trusted. */
 static bool is_certain(const struct salvage_item *item, struct run run)
 {
-    if (item->inode.node.is_dir)
+    if (node_is_dir(&item->inode.node))
         return item->doubtful == 0 || run.index < item->doubtful;
     return item->inode.flaw == FLAW_NONE || run.index == 0;
 }
@@ -45,7 +45,7 @@ void salvage_own(struct salvage *salvage, const struct salvage_item *item, uint3
         bitset_fill(&salvage->owned, run.block, run.count, true);
         if (item->unreachable)
             bitset_fill(&salvage->unreachable, run.block, run.count, true);
-        bitset_fill(item->inode.node.is_dir ? &salvage->in_directories : &salvage->in_files,
+        bitset_fill(node_is_dir(&item->inode.node) ? &salvage->in_directories : &salvage->in_files,
                     run.block, run.count, true);
         if (is_certain(item, run))
             bitset_fill(&salvage->certain, run.block, run.count, true);
@@ -74,7 +74,7 @@ fatsh_status salvage_keep_copy(struct salvage *salvage, struct salvage_items *li
 
 struct salvage_items *salvage_broken_list(struct salvage *salvage, const struct salvage_item *item)
 {
-    if (!item->inode.node.is_dir)
+    if (!node_is_dir(&item->inode.node))
         return &salvage->broken_files;
     return item->ends_in_entry ? &salvage->broken_in_entry : &salvage->broken_between_entries;
 }
@@ -114,20 +114,20 @@ static fatsh_status add_child(struct salvage *salvage, struct salvage_item *chil
     struct inode *inode = &child->inode;
     TRY(inode_map(fs, inode));
     TRY(walk_limit_add(&salvage->limit, fs, runs_end(&inode->runs)));
-    const bool marked_as_directory = inode->node.is_dir;
+    const bool marked_as_directory = node_is_dir(&inode->node);
     if (marked_as_directory && inode->runs.count > 0) {
         uint64_t size = inode_extent(fs, inode);
         bool holds_entries;
         TRY(check_holds_entries(fs, inode, &holds_entries, &size));
-        inode->node.is_dir = holds_entries;
+        inode->node.kind = node_kind_for(holds_entries);
     }
     inode->parent = &salvage->parent;
-    if (inode->node.is_dir) {
+    if (node_is_dir(&inode->node)) {
         TRY(salvage_trim_directory(salvage, child));
         drop_listed_blocks(salvage, inode);
     }
     salvage_own(salvage, child, 0);
-    if (inode->node.is_dir && inode->runs.count > 0)
+    if (node_is_dir(&inode->node) && inode->runs.count > 0)
         return salvage_keep(salvage, &salvage->unread, child);
     if (!marked_as_directory && legal && has_broken_chain(inode))
         return salvage_keep_broken(salvage, child);
@@ -166,7 +166,7 @@ static fatsh_status read_new_directory(struct salvage *salvage, struct salvage_i
     TRY(read_entries(salvage, dir));
     /* Without end markers, any directory may go on. Looking is safe only if dot entries tell the
      * start of another directory from the rest of this one. */
-    const bool may_go_on = !salvage->fs->deleted_mark && salvage->fs->driver->reparent;
+    const bool may_go_on = !salvage->fs->deleted_mark && salvage->fs->has_dot_entries;
     const bool ends_early =
         (dir->ends_in_entry || may_go_on) && inode->node.size == 0 && !inode->fixed;
     if (dir->open_ended && (has_broken_chain(inode) || ends_early))
@@ -205,7 +205,7 @@ fatsh_status salvage_link(struct salvage *salvage, struct salvage_item *item)
     salvage->check->volume->guesses++;
     salvage_own(salvage, item, 0);
     salvage->fs->changes++;
-    return salvage->fs->driver->store_runs(salvage->fs, inode);
+    return salvage->fs->driver->blocks->store_runs(salvage->fs, inode);
 }
 
 fatsh_status salvage_read_tree(struct salvage *salvage)
@@ -213,8 +213,8 @@ fatsh_status salvage_read_tree(struct salvage *salvage)
     struct fs *fs = salvage->fs;
     struct salvage_item own = {0}, root = {.inode.node = fs->root};
     fatsh_status status = inode_map(fs, &root.inode);
-    if (status == FATSH_OK && fs->driver->structures)
-        status = fs->driver->structures(fs, &own.inode.runs);
+    if (status == FATSH_OK && fs->driver->blocks->structures)
+        status = fs->driver->blocks->structures(fs, &own.inode.runs);
     if (status == FATSH_OK)
         status = salvage_trim_directory(salvage, &root);
     salvage_own(salvage, &own, 0);

@@ -148,7 +148,7 @@ static fatsh_status add_source_name(const fatsh_source *source, const fatsh_volu
     struct env *env = source->volume->fs.env;
     struct vnode *vnode;
     char key[KEY_SIZE];
-    if (path_means_contents(source->path, IMAGE_SEPARATORS))
+    if (path_means_contents(source->path, fs_separators(&source->volume->fs)))
         return FATSH_OK;
     fatsh_status status = path_open(source->volume, source->path, &vnode);
     if (status != FATSH_OK)

@@ -57,13 +57,12 @@ static fatsh_status add_vnode(struct lister *lister, const struct traversal *tra
 {
     struct listing *listing = lister->listing;
     const struct node *node = &vnode->inode.node;
-    const struct inode *dir = vnode->inode.parent;
     const bool top = traversal->depth == 0;
     const uint32_t index = listing_count(listing);
     const struct tree_item item = {
         .name = pool_add(&listing->tree.names, top ? traversal->path.items : vnode->name),
         .size = vnode_is_dir(vnode) ? 0 : node->size,
-        .id.number = dir ? (uint64_t)dir->node.first << 32 | node->slot : UINT64_MAX,
+        .id.number = node->id,
         .parent = top ? index : lister->parent,
         .kind = vnode_is_dir(vnode) ? ITEM_DIRECTORY : ITEM_FILE};
     struct stored_item stored = {
@@ -153,7 +152,9 @@ static fatsh_status list_vnode(struct listing *listing, const struct listing_rul
     if (vnode_is_dir(top))
         TRY(require_recursive(env, rules, source->path));
     TRY(add_top(env, listing, rules, source,
-                path_means_contents(source->path, IMAGE_SEPARATORS) ? NULL : top->name, &excluded));
+                path_means_contents(source->path, fs_separators(&source->volume->fs)) ? NULL
+                                                                                      : top->name,
+                &excluded));
     return excluded ? FATSH_OK : traverse(&traversal, top);
 }
 
@@ -240,7 +241,7 @@ fatsh_status list_chain(fatsh_volume *volume, uint64_t block, struct listing *li
     struct stored_item stored = {0};
     char number[24];
     snprintf(number, sizeof number, "%" PRIu64, block);
-    if (!fs->driver->chain_at)
+    if (!(fs->traits & FATSH_TRAIT_NUMBERED))
         return fail_because(fs->env, FATSH_E_UNSUPPORTED, FATSH_CAUSE_NOT_NUMBERED,
                             "files on %s go by name, not by sector", fs->type);
     TRY(error_prefix(fs->env, number, fs->driver->chain_at(fs, block, &stored.inode.node)));

@@ -66,7 +66,7 @@ static inline uint32_t listing_count(const struct listing *listing)
 /* Returns an entry's 8.3 name if it has no other, or else NULL. */
 static inline const char *vnode_short_name(const struct vnode *vnode)
 {
-    return vnode->inode.node.slots == 1 && *vnode_alias(vnode) ? vnode_alias(vnode) : NULL;
+    return vnode->inode.node.alias_only && *vnode_alias(vnode) ? vnode_alias(vnode) : NULL;
 }
 
 /* Lists sources that are all in one volume, or all on the host. They must outlive the listing. */

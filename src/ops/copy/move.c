@@ -84,7 +84,7 @@ static fatsh_status move_to(struct copy *copy, struct move *move, const struct l
     const struct fs *fs = &source->volume->fs;
     const char *path = move->operand->path;
     char name[NAME_SIZE]; /* the rename frees the source's own */
-    if (!vnode_parent(source) || path_means_contents(path, IMAGE_SEPARATORS))
+    if (!vnode_parent(source) || path_means_contents(path, fs_separators(fs)))
         return fail_at(fs->env, FATSH_E_INVALID, path, "the root, '.' and '..' cannot be moved");
     if (fs->chooses_names && copy->volume == source->volume)
         return fail_at(fs->env, FATSH_E_UNSUPPORTED, path, "files on %s have no names to change",

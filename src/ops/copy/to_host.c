@@ -118,7 +118,7 @@ static fatsh_status mend_name(struct copy *copy, struct step *step)
         return FATSH_OK;
     char *end = stpcpy(to->spare_name, step->name);
     if (stored->repeated)
-        snprintf(end, 16, ".%" PRIu32, stored->inode.node.slot);
+        snprintf(end, 16, ".%" PRIu32, (uint32_t)stored->inode.node.place);
     problems_add(&copy->problems, copy_env(copy),
                  fail_at(copy_env(copy), FATSH_E_DAMAGED, copy->from.items,
                          "damaged: its stored name %s; saved as '%s'",

@@ -1,6 +1,7 @@
 /* A volume as the destination of a copy: making the entries and allocating the blocks. The bytes of
  * host files are left to the import of in.h. */
 #include "base/hash.h"
+#include "fs/common/directory.h"
 #include "ops/copy/copy.h"
 #include "ops/copy/in.h"
 #include "volume/damage_scan.h"
@@ -86,7 +87,7 @@ static fatsh_status choose(struct copy *copy, struct step *step, bool alone)
  * not do, since a change of alias moves it. */
 static uint64_t entry_key(const struct vnode *vnode)
 {
-    return hash_bytes(vnode->name, strlen(vnode->name), vnode->inode.parent->node.first) >> 1;
+    return hash_bytes(vnode->name, strlen(vnode->name), vnode->inode.parent->node.id) >> 1;
 }
 
 /* Finds what has the step's name. A name of the source that is only another file's 8.3 alias is
@@ -105,7 +106,7 @@ static fatsh_status find_existing(const struct copy *copy, const struct step *st
          (match != MATCH_ALIAS || !map_find(&to->placed, entry_key(to->existing)))))
         return FATSH_OK;
     if (match != MATCH_ALIAS)
-        return fs->driver->check_name(fs, step->name);
+        return name_check(fs, step->name);
     replace_hold(&to->existing, NULL);
     return dirent_find_own_name(to->dir, step->name, &to->existing);
 }
@@ -131,51 +132,29 @@ static fatsh_status find(struct copy *copy, struct step *step)
 
 /* ---- Making sure beforehand that an item fits ---- */
 
-/* Counts free blocks, from where the next would be taken, until there are `wanted`. Counting them
- * all would be slow on a large volume. */
-static fatsh_status count_free_up_to(struct space *space, uint64_t wanted, uint64_t *count)
-{
-    const uint32_t end = space_end(space),
-                   middle = MIN(MAX(space->search_start, space->floor), end);
-    const uint32_t ranges[2][2] = {{middle, end}, {MIN(space->floor, middle), middle}};
-    *count = 0;
-    for (size_t i = 0; i < COUNT_OF(ranges); i++) {
-        struct run run = {.count = 1};
-        for (uint32_t from = ranges[i][0]; from < ranges[i][1] && run.count > 0 && *count < wanted;
-             from = run.block + run.count) {
-            TRY(space->ops->scan(space, from, ranges[i][1],
-                                 (uint32_t)MIN(wanted - *count, UINT32_MAX), &run));
-            *count += run.count;
-        }
-    }
-    return FATSH_OK;
-}
-
 /* Fails, having changed nothing, if a new entry of this size would not fit. `free_blocks` is how
  * many are known to be free, and is raised in steps that double. */
 static fatsh_status require_room(const struct copy *copy, const struct step *step, uint64_t size)
 {
     struct volume_destination *to = copy->destination;
     struct fs *fs = &copy->volume->fs;
-    bool room = true, grows = false;
-    uint64_t freed = 0;
+    bool room = true;
+    uint64_t freed = 0, growth = 0;
     TRY(inode_check_size(fs, size));
     if (to->existing) {
         TRY(inode_map(fs, &to->existing->inode));
         freed = inode_extent(fs, &to->existing->inode) / fs->block_size;
-    } else if (!fs->chooses_names) {
-        TRY(directory_has_room(fs, &to->dir->inode, step->name, &room, &grows));
+    } else {
+        TRY(fs->driver->files->has_room(fs, &to->dir->inode, step->name, &room, &growth));
     }
     if (!room)
         return fail(fs->env, FATSH_E_LIMIT, "the directory is full");
     uint64_t needed = item_is_dir(step->item) ? 1 : divide_up(size, fs->block_size);
-    if (grows)
-        needed += divide_up((uint64_t)directory_slots_for(fs, step->name) * fs->slot_size,
-                            fs->block_size);
+    needed += growth;
     needed -= MIN(needed, freed);
     to->spent += needed;
     if (to->free_blocks < needed)
-        TRY(count_free_up_to(fs->driver->space(fs), to->spent, &to->free_blocks));
+        TRY(fs->driver->files->count_up_to(fs, to->spent, &to->free_blocks));
     if (to->free_blocks < needed)
         return fail(fs->env, FATSH_E_NO_SPACE, "needs more than the %s free",
                     size_text(to->free_blocks * fs->block_size).text);
@@ -190,26 +169,27 @@ static struct node node_of(const struct copy *copy, const struct step *step,
                            const struct stream *stream)
 {
     const struct volume_destination *to = copy->destination;
-    const struct clock *clock = &copy_env(copy)->clock;
+    const struct fs *fs = &copy->volume->fs;
     const struct stored_item *stored = step_stored(step);
     const bool is_dir = item_is_dir(step->item);
     const bool new_time = (copy->flags & FATSH_NEW_TIMES) ||
                           (stream && stream->before.kind != HOST_REGULAR && !stored);
     struct stamp time = to->now;
     if (stored && !(new_time && is_dir))
-        time = clock_limit(clock, stored->inode.node.modified);
+        time = clock_limit(&fs->env->clock, stored->inode.node.modified, fs->years);
     else if (!new_time)
-        time = clock_stamp(clock, step->item->modified);
+        time = fs_stamp(fs, step->item->modified);
     if (step->whole_seconds && !new_time)
         time.nanoseconds = 0;
-    struct node node = node_new(is_dir, stream ? stream->size : step->item->size, time);
+    struct node node =
+        node_new(node_kind_for(is_dir), stream ? stream->size : step->item->size, time);
     if (!stored)
         return node;
     if (new_time)
         node.modified = node.accessed = to->now;
     if (!(copy->flags & FATSH_NEW_ATTRIBUTES))
         node.attributes |= stored->inode.node.attributes;
-    node.extras = stored->inode.node.extras;
+    node_inherit(fs, &node, &step->listing->volume->fs, &stored->inode.node);
     return node;
 }
 
@@ -220,7 +200,7 @@ fatsh_status prepare_overwrite(struct vnode *file, uint64_t size, struct stamp t
         TRY(require_undamaged(file));
     else
         TRY(dirent_require_writable(file));
-    TRY(data_allocate(&file->volume->fs, &file->inode, size));
+    TRY(inode_allocate(&file->volume->fs, &file->inode, size));
     return dirent_stamp(file, time);
 }
 
@@ -258,7 +238,7 @@ static fatsh_status make_entry(const struct copy *copy, const struct step *step,
     if ((copy->flags & FATSH_KEEP_GOING) && step->action != ACTION_MERGE)
         TRY(require_room(copy, step, node.size));
     if (step->action == ACTION_RENEW && fs->driver->check_name)
-        TRY(fs->driver->check_name(fs, step->name));
+        TRY(name_check(fs, step->name));
     if (step->occupant.is_placed)
         TRY(withdraw(copy, step));
     if (step->action == ACTION_MERGE)
@@ -398,7 +378,7 @@ static fatsh_status run(struct copy *copy, fatsh_volume *volume, struct volume_d
     copy->ops = &OPS;
     copy->destination = to;
     copy->volume = volume;
-    to->now = clock_now(&volume->fs.env->clock);
+    to->now = fs_now(&volume->fs);
     /* A later source may replace a file and free its blocks, which no thread may then be writing.
      * And a write during a question would be taken for another program's. */
     to->import = (struct import){.volume = volume,

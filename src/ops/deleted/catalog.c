@@ -44,7 +44,7 @@ fatsh_status catalog_map(const struct catalog *catalog, const struct item *item,
 {
     struct inode parent = {0};
     *inode = (struct inode){.node = item->node, .parent = &parent, .mapped = true};
-    const fatsh_status status = catalog->fs->driver->map(catalog->fs, inode);
+    const fatsh_status status = catalog->fs->driver->blocks->map(catalog->fs, inode);
     inode->parent = NULL;
     return status;
 }
@@ -76,7 +76,7 @@ fatsh_status catalog_path(const struct catalog *catalog, uint32_t index, text_bu
 static fatsh_status add_entry(struct catalog *catalog, uint32_t parent, uint32_t slot,
                               struct deleted_entry *found)
 {
-    name_sanitize(&found->entry);
+    name_sanitize(catalog->fs, &found->entry);
     struct item item = {.node = found->entry.node,
                         .name = found->entry.name,
                         .alias = found->entry.alias,

@@ -24,7 +24,7 @@ static fatsh_status note_entry(const struct catalog *catalog, const struct node 
     struct directory_start start;
     if (clues->first_file == 0)
         clues->first_file = node->first;
-    if (!node->is_dir || !bitset_has(&catalog->listing, node->first))
+    if (!node_is_dir(node) || !bitset_has(&catalog->listing, node->first))
         return FATSH_OK;
     TRY(free_space_look(catalog, node->first, &look, &start));
     if (look == LOOK_START) {

@@ -179,7 +179,7 @@ static fatsh_status open_new_directories(struct search *search)
         }
         const uint32_t index = search->next++;
         const struct node *node = &item_at(catalog, index)->node;
-        if (node->is_dir && node->verdict == LOST_NO_BLOCKS)
+        if (node_is_dir(node) && node->verdict == LOST_NO_BLOCKS)
             TRY(try_directory(search, index, FIT_STRONG));
     }
     return FATSH_OK;
@@ -208,8 +208,9 @@ static fatsh_status try_continuation(struct search *search, uint32_t block, bool
 static fatsh_status add_orphan(struct search *search, uint32_t block)
 {
     struct catalog *catalog = search->catalog;
-    struct item item = {
-        .node = {.is_dir = true, .verdict = GUESS_ORPHANED}, .name = "orphans", .orphaned = true};
+    struct item item = {.node = {.kind = NODE_DIRECTORY, .verdict = GUESS_ORPHANED},
+                        .name = "orphans",
+                        .orphaned = true};
     if (search->orphans == ROOT_ITEM) {
         search->orphans = (uint32_t)catalog->items.count;
         TRY(catalog_add(catalog, item));

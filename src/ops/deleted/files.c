@@ -64,7 +64,7 @@ static const struct item *newest_rival(const struct catalog *catalog, const stru
     const size_t end = landmark_after(catalog, runs_last_block(&file->runs));
     for (size_t at = end - MIN(end, MAX_NEIGHBOURS); at < end; at++) {
         const struct item *other = item_at(catalog, catalog->landmarks.items[at].item);
-        if (other->node.is_dir || verdict_is_lost(other->node.verdict) ||
+        if (node_is_dir(&other->node) || verdict_is_lost(other->node.verdict) ||
             !overlap(&other->runs, &file->runs))
             continue;
         if (!newest || time_written(&other->node) > time_written(&newest->node))

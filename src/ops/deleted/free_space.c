@@ -1,5 +1,6 @@
 /* Finding the free blocks, and looking at the start of each for the entries of a directory. */
 #include "base/bytes.h"
+#include "fs/common/space.h"
 #include "ops/deleted/catalog.h"
 
 enum {
@@ -15,7 +16,7 @@ fatsh_status free_space_read(struct catalog *catalog)
 {
     enum { STEP = 1 << 20 };
     const struct fs *fs = catalog->fs;
-    struct space *space = fs->driver->space(catalog->fs);
+    struct space *space = fs->driver->blocks->space(catalog->fs);
     const uint64_t present = (fs->disk->size - MIN(fs->disk->size, fs->heap)) / fs->block_size;
     const uint32_t end = (uint32_t)MIN(fs->first_block + present, fs->block_end);
     bitset_fill(&catalog->in_use, 0, fs->first_block, true);

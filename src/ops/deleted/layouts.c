@@ -184,9 +184,9 @@ fatsh_status layouts_find(struct placement *placement)
     for (uint32_t i = 0; i < catalog->items.count; i++) {
         struct node *node = &item_at(catalog, i)->node;
         TRY(env_progress(catalog->fs->env, 0));
-        if (!node->is_dir && node->size == 0)
+        if (!node_is_dir(node) && node->size == 0)
             node->verdict = VERDICT_INTACT;
-        else if (!node->is_dir)
+        else if (!node_is_dir(node))
             TRY(add_file(placement, i));
     }
     array_sort(&catalog->landmarks, compare_landmarks);

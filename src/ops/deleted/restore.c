@@ -4,6 +4,7 @@
 
 #include "base/bytes.h"
 #include "fs/common/directory.h"
+#include "fs/common/space.h"
 #include "volume/damage_scan.h"
 #include "volume/dirent.h"
 
@@ -17,7 +18,7 @@ static fatsh_status append_run(struct catalog *catalog, struct fs *fs, struct in
         const uint32_t first = (uint32_t)bitset_find(&catalog->lost, block, end, false);
         block = (uint32_t)bitset_find(&catalog->lost, first, end, true);
         if (block > first)
-            TRY(space_allocate_run(fs->driver->space(fs), (struct run){0, first, block - first}));
+            TRY(space_allocate_run(fs_space(fs), (struct run){0, first, block - first}));
     }
     bitset_fill(&catalog->restored, run.block, run.count, true);
     return runs_append(fs->env, &inode->runs, run.block, run.count);
@@ -43,7 +44,7 @@ static fatsh_status add_spare_block(struct catalog *catalog, struct fs *fs, stru
     TRY(disk_write_meta(fs->disk, block_offset(fs, (uint32_t)spare), NULL, fs->block_size,
                         STEP_DATA));
     dir->node.size = inode_extent(fs, dir);
-    return fs->driver->store_runs(fs, dir);
+    return fs->driver->blocks->store_runs(fs, dir);
 }
 
 /* Most systems leave some entries of a deleted directory marked as in use. What follows the end
@@ -71,19 +72,19 @@ static fatsh_status take_blocks(struct catalog *catalog, const struct item *item
                                 struct inode *inode)
 {
     if (item->node.verdict == GUESS_ORPHANED) {
-        inode->node = node_new(true, 0, clock_now(&fs->env->clock));
+        inode->node = node_new(NODE_DIRECTORY, 0, fs_now(fs));
         TRY(add_spare_block(catalog, fs, inode));
-        return fs->driver->start_directory(fs, inode);
+        return fs->driver->blocks->start_directory(fs, inode);
     }
     FOR_RUNS_FROM (run, &item->runs, 0)
         TRY(append_run(catalog, fs, inode, run));
     inode->node.unchained &= inode->runs.count == 1;
-    TRY(fs->driver->store_runs(fs, inode));
-    if (!inode->node.is_dir)
+    TRY(fs->driver->blocks->store_runs(fs, inode));
+    if (!node_is_dir(&inode->node))
         return FATSH_OK;
     inode->node.size = inode_extent(fs, inode);
     TRY(mark_all_deleted(catalog, fs, inode));
-    return fs->driver->reparent ? fs->driver->reparent(fs, inode) : FATSH_OK;
+    return fs->has_dot_entries ? fs->driver->blocks->reparent(fs, inode) : FATSH_OK;
 }
 
 /* Blanks the deleted entry, which would otherwise be listed as an overwritten file. */
@@ -97,12 +98,12 @@ static fatsh_status erase_old_entry(const struct catalog *catalog, const struct 
     dir.parent = item->parent == ROOT_ITEM ? NULL : &above;
     if (!is_live)
         dir.runs = parent->runs;
-    fatsh_status status = is_live ? fs->driver->map(fs, &dir) : FATSH_OK;
+    fatsh_status status = is_live ? fs->driver->blocks->map(fs, &dir) : FATSH_OK;
     for (uint32_t i = 0; status == FATSH_OK && i < item->node.slots; i++) {
         const uint64_t position = (uint64_t)(item->node.slot + i) * DELETED_SLOT_SIZE;
         uint8_t slot[DELETED_SLOT_SIZE];
         status = inode_read_meta(fs, &dir, position, slot, sizeof slot);
-        if (status == FATSH_OK && (!is_live || !fs->driver->slot_in_use(slot)))
+        if (status == FATSH_OK && (!is_live || !fs->driver->blocks->slot_in_use(slot)))
             status = inode_write_meta(fs, &dir, position, blank, sizeof blank, STEP_ENTRY);
     }
     if (is_live)
@@ -143,8 +144,8 @@ static fatsh_status add_entry(struct catalog *catalog, const struct item *item, 
 {
     struct fs *fs = &dir->volume->fs;
     struct slot_range slots = {.count = 1};
-    if (!node.extras.short_name[0] || strcmp(name, item->name) != 0) {
-        memset(node.extras.short_name, 0, sizeof node.extras.short_name);
+    if (!node.alias_only || strcmp(name, item->name) != 0) {
+        node.alias_only = false;
         slots.count = directory_slots_for(fs, name);
     }
     bool empty; /* asking builds the directory's index, and refuses one that is damaged */
@@ -153,9 +154,11 @@ static fatsh_status add_entry(struct catalog *catalog, const struct item *item, 
     TRY(erase_old_entry(catalog, item, fs));
     node.verdict = VERDICT_LIVE;
     dir->inode.index->preferred = slots;
-    const fatsh_status status = dirent_link(dir, name, &node, made);
+    struct entry entry;
+    const fatsh_status status = directory_link(fs, &dir->inode, name, &node, &entry);
     dir->inode.index->preferred = (struct slot_range){0};
-    return status;
+    return status == FATSH_OK ? vnode_open(dir, &entry.node, entry.name, entry.alias, made)
+                              : status;
 }
 
 fatsh_status restore_item(struct catalog *catalog, uint32_t index, struct vnode *dir,
@@ -163,7 +166,7 @@ fatsh_status restore_item(struct catalog *catalog, uint32_t index, struct vnode 
 {
     struct fs *fs = &dir->volume->fs;
     const struct item *item = item_at(catalog, index);
-    TRY(fs->driver->check_name(fs, name));
+    TRY(name_check(fs, name));
     if (vnode_depth(dir) >= MAX_PATH_LEVELS)
         return fail(fs->env, FATSH_E_LIMIT, "a path has at most %d levels", MAX_PATH_LEVELS);
     TRY(require_undamaged(dir));

@@ -94,7 +94,7 @@ static fatsh_status restore_tree(struct undeletion *job, uint32_t index, struct 
         const char *reason = NULL;
         if (!bitset_has(&job->done, child) && !live_directory(job, child))
             reason = find_obstacle(job, item);
-        if (!reason && fs->driver->check_name(fs, item->shown) != FATSH_OK)
+        if (!reason && name_check(fs, item->shown) != FATSH_OK)
             reason = "its name is not a legal one";
         if (reason)
             TRY(warn_of_loss(job, child, reason));
@@ -128,13 +128,13 @@ static fatsh_status revive_directory(struct undeletion *job, uint32_t index, con
 }
 
 /* Copies the last name of a path, `up` levels from its end. */
-static void typed_name(const char *path, unsigned up, char name[NAME_SIZE])
+static void typed_name(const struct fs *fs, const char *path, unsigned up, char name[NAME_SIZE])
 {
     size_t start = strlen(path), end = start;
     for (unsigned i = 0; i <= up; i++) {
-        for (end = start; end > 0 && strchr(IMAGE_SEPARATORS, path[end - 1]);)
+        for (end = start; end > 0 && strchr(fs_separators(fs), path[end - 1]);)
             end--;
-        for (start = end; start > 0 && !strchr(IMAGE_SEPARATORS, path[start - 1]);)
+        for (start = end; start > 0 && !strchr(fs_separators(fs), path[start - 1]);)
             start--;
     }
     snprintf(name, NAME_SIZE, "%.*s", (int)(end - start), path + start);
@@ -146,7 +146,7 @@ static fatsh_status name_in_path(const struct undeletion *job, uint32_t index, c
 {
     const struct item *item = item_at(job->catalog, index);
     uint32_t found;
-    typed_name(path, up, name);
+    typed_name(&job->volume->fs, path, up, name);
     TRY(names_find(job->catalog, item->parent, name, &found));
     if (found != index)
         snprintf(name, NAME_SIZE, "%s", item->shown);
@@ -174,7 +174,7 @@ static fatsh_status restore_at(struct undeletion *job, uint32_t index, const cha
     else if (status == FATSH_OK && lookup.vnode && !vnode_is_dir(lookup.vnode))
         status = fail(env_of(job), FATSH_E_EXISTS, alone ? "already exists" : "not a directory");
     else if (status == FATSH_OK && !lookup.vnode && lookup.wants_dir &&
-             !item_at(job->catalog, index)->node.is_dir)
+             !node_is_dir(&item_at(job->catalog, index)->node))
         status = fail(env_of(job), FATSH_E_NOT_DIRECTORY, "not a directory");
     if (error_prefix(env_of(job), target, status) == FATSH_OK)
         status = lookup.vnode ? restore_tree(job, index, lookup.vnode, name)
@@ -195,7 +195,7 @@ static fatsh_status restore_path(struct undeletion *job, const char *path, const
     if (item->node.verdict == VERDICT_LIVE)
         return fail(env_of(job), FATSH_E_EXISTS, "is not deleted");
     /* Of several guesses that want the same blocks, the first is restored. */
-    if (!verdict_is_lost(item->node.verdict) && !item->node.is_dir &&
+    if (!verdict_is_lost(item->node.verdict) && !node_is_dir(&item->node) &&
         !bitset_has(&job->done, index) && find_obstacle(job, item))
         return warn_of_loss(job, index, find_obstacle(job, item));
     TRY(name_in_path(job, index, path, 0, typed));

@@ -12,6 +12,8 @@
 
 struct view {
     struct driver driver; /* first, so that its operations can find the rest */
+    struct file_ops files;
+    struct block_ops blocks;
     const struct driver *real;
     struct catalog catalog;
 };
@@ -47,14 +49,15 @@ static fatsh_status next(struct fs *fs, struct inode *dir, uint32_t slot, struct
     return FATSH_OK;
 }
 
-static fatsh_status find(struct fs *fs, const struct inode *dir, const char *name,
-                         struct entry *entry, bool *found)
+static fatsh_status find(struct fs *fs, struct inode *dir, const char *name, struct entry *entry,
+                         enum match *match)
 {
     const struct catalog *catalog = &view_of(fs)->catalog;
     uint32_t index;
     TRY(names_find(catalog, dir->node.slot, name, &index));
-    *found = index != ROOT_ITEM;
+    *match = index != ROOT_ITEM ? MATCH_EXACT : MATCH_NONE;
     fill_entry(catalog, index, entry);
+    directory_identify(fs, dir, &entry->node);
     return FATSH_OK;
 }
 
@@ -76,7 +79,7 @@ fatsh_status view_warn_of_guess(const struct catalog *catalog, uint32_t index)
 static fatsh_status map(struct fs *fs, struct inode *inode)
 {
     const struct catalog *catalog = &view_of(fs)->catalog;
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         return FATSH_OK;
     if (verdict_is_lost(inode->node.verdict))
         return fail(fs->env, FATSH_E_DAMAGED, "overwritten: %s",
@@ -129,13 +132,17 @@ static fatsh_status start_view(fatsh_volume *volume)
     vnodes_drop(volume);
     view->real = fs->driver;
     view->driver = *fs->driver;
-    view->driver.next = next;
-    view->driver.find = find;
-    view->driver.map = map;
+    view->files = *fs->driver->files;
+    view->blocks = *fs->driver->blocks;
+    view->driver.files = &view->files;
+    view->driver.blocks = &view->blocks;
+    view->blocks.next = next;
+    view->files.find = find;
+    view->blocks.map = map;
     view->driver.unmount = unmount;
     view->driver.check_volume = refuse_check;
     view->driver.get_label = NULL;
-    view->driver.other_blocks = NULL;
+    view->blocks.other_blocks = NULL;
     view->driver.deleted = NULL;
     fs->driver = &view->driver;
     fs->missing_file_text = "no such deleted file or directory";

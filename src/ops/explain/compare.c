@@ -68,12 +68,12 @@ static fatsh_status compare_files(const struct comparison *comparison, struct in
                                   struct inode *expected)
 {
     struct area a, b;
-    if (found->node.is_dir != expected->node.is_dir)
+    if (node_is_dir(&found->node) != node_is_dir(&expected->node))
         return FATSH_OK;
     TRY(survey_file(comparison->found.survey.fs, found, &a));
     TRY(survey_file(comparison->expected.fs, expected, &b));
     TRY(compare_areas(comparison, &a, &b));
-    return found->node.is_dir ? FATSH_OK : compare_data(comparison, found, expected);
+    return node_is_dir(&found->node) ? FATSH_OK : compare_data(comparison, found, expected);
 }
 
 /* A file that only one volume has is passed over: its entry or its links have been reported. */

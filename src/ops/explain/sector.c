@@ -1,5 +1,6 @@
 /* fatsh_explain_sector(): what a sector is, who owns it, and the fields in it. */
 #include "base/facts.h"
+#include "fs/common/space.h"
 #include "ops/explain/explainer.h"
 #include "ops/explain/survey.h"
 #include "ops/inspect/sectors.h"
@@ -100,7 +101,7 @@ static fatsh_status introduce_unowned(struct search *search, struct fs *fs)
     if (search->start < fs->heap)
         return introduce(search, "unused", NULL);
     const uint64_t block = (search->start - fs->heap) / fs->block_size + fs->first_block;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     struct bitset used = {0};
     uint32_t free_count;
     fatsh_status status = bitset_reserve(fs->env, &used, fs->block_end);

@@ -49,7 +49,7 @@ fatsh_status survey_file(struct fs *fs, struct inode *inode, struct area *area)
 {
     *area = (struct area){0};
     TRY(inode_map(fs, inode));
-    if (inode->node.is_dir || !inode->parent) {
+    if (node_is_dir(&inode->node) || !inode->parent) {
         *area = directory_area(fs, inode);
         return FATSH_OK;
     }

@@ -42,7 +42,7 @@ static fatsh_status read_inode(struct head *head, struct inode *inode, uint64_t 
         if (!stored)
             continue;
         read_sectors(head, (offset - fs->origin) / sector, divide_up(length, sector));
-        if (!inode->node.is_dir)
+        if (!node_is_dir(&inode->node))
             head->slack += round_up(length, sector) -
                            MIN(length, inode->node.size - MIN(position, inode->node.size));
     }
@@ -67,8 +67,8 @@ static fatsh_status read_file(struct head *head, struct inode *inode)
     /* Where the last block holds the size, even an empty file has that to read. */
     const bool has_trailer = head->fs->size_in_last_block;
     return read_inode(head, inode,
-                      node->is_dir || has_trailer ? inode_extent(head->fs, inode)
-                                                  : node->size - node->unwritten);
+                      node_is_dir(node) || has_trailer ? inode_extent(head->fs, inode)
+                                                       : node->size - node->unwritten);
 }
 
 static fatsh_status estimate(fatsh_volume *volume, const char *path, bool per_byte,

@@ -19,7 +19,7 @@ fatsh_status unseen_mapping_sectors(struct fs *fs, struct inode *inode, struct m
     struct runs all = {0};
     TRY(inode_map(fs, inode));
     fatsh_status status =
-        fs->driver->mapping_sectors ? fs->driver->mapping_sectors(fs, inode, &all) : FATSH_OK;
+        !fs->files_are_one_run ? fs->driver->blocks->mapping_sectors(fs, inode, &all) : FATSH_OK;
     for (uint32_t i = 0; status == FATSH_OK && i < runs_end(&all); i++) {
         const uint32_t sector = runs_from(&all, i).block;
         if (map_find(seen, sector))
@@ -52,7 +52,7 @@ static void report_runs(const struct reporter *reporter, const struct inode *ino
                         const char *path)
 {
     const struct fs *fs = reporter->fs;
-    const fatsh_use use = inode->node.is_dir ? FATSH_USE_DIRECTORY : FATSH_USE_FILE;
+    const fatsh_use use = node_is_dir(&inode->node) ? FATSH_USE_DIRECTORY : FATSH_USE_FILE;
     const uint64_t end = fs->sparse_files && !inode->fixed
                              ? round_up(inode->node.size, fs->block_size)
                              : inode_extent(fs, inode);
@@ -129,7 +129,7 @@ static fatsh_status report_volume(struct reporter *reporter, fatsh_volume *volum
                                   struct bitset *used)
 {
     struct fs *fs = reporter->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     uint32_t free_count;
     TRY(bitset_reserve(fs->env, &reporter->owned, fs->block_end));
     TRY(bitset_reserve(fs->env, used, fs->block_end));

@@ -1,6 +1,5 @@
 /* The public functions that describe a volume: its type, sizes, label and counters. */
 #include "base/facts.h"
-#include "fs/common/space.h"
 #include "volume/partition/spare_room.h"
 #include "volume/vnode.h"
 
@@ -102,23 +101,17 @@ static fatsh_status describe(fatsh_volume *volume, fatsh_facts *facts)
 {
     struct fs *fs = &volume->fs;
     const char *label;
-    uint32_t free_blocks = 0;
+    struct usage usage;
     TRY(fatsh_get_label(volume, &label));
-    struct space *space = fs->driver->space(fs);
     const bool quick = volume->quick_info && !volume->writable;
-    bool recorded = false;
-    if (quick && fs->driver->recorded_free)
-        TRY(fs->driver->recorded_free(fs, &free_blocks, &recorded));
-    if (!recorded)
-        TRY(space_count_free(space, &free_blocks));
-    const uint64_t blocks = fs->block_end - space->floor;
+    TRY(fs->driver->files->count_blocks(fs, quick, &usage));
     facts_text(facts, "type", fs->type);
     facts_text(facts, "label", label);
     facts_number(facts, "block_size", fs->block_size);
     facts_number(facts, "sector_size", fatsh_volume_sector_size(volume));
-    facts_number(facts, "total_bytes", blocks * fs->block_size);
-    facts_number(facts, "used_bytes", (blocks - free_blocks) * fs->block_size);
-    facts_number(facts, "free_bytes", (uint64_t)free_blocks * fs->block_size);
+    facts_number(facts, "total_bytes", usage.total * fs->block_size);
+    facts_number(facts, "used_bytes", (usage.total - usage.free) * fs->block_size);
+    facts_number(facts, "free_bytes", usage.free * fs->block_size);
     facts_number(facts, "offset", image_header_size(volume->image) + volume->disk.start);
     facts_text(facts, "container", image_container(volume->image));
     if (fs->driver->describe)

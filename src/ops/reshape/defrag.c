@@ -73,7 +73,7 @@ static fatsh_status defragment(fatsh_volume *volume, const struct request *reque
     TRY(reshape_survey(volume, plan));
     TRY(select_items(plan, request));
     /* Where every file must be one run, it is the free space that falls into pieces. */
-    TRY(volume->fs.driver->mapping_sectors ? defrag_place(plan) : defrag_compact(plan));
+    TRY(!volume->fs.files_are_one_run ? defrag_place(plan) : defrag_compact(plan));
     TRY(report(plan, request));
     if ((request->flags & FATSH_DRY_RUN) || !moves_anything(plan))
         return FATSH_OK;

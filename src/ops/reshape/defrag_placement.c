@@ -1,6 +1,7 @@
 /* Choosing where files go so that each is one run. Several strategies are tried, from the one that
  * disturbs the least, and the first that leaves the fewest files in pieces is taken. */
 #include "base/bytes.h"
+#include "fs/common/space.h"
 #include "ops/reshape/free_runs.h"
 
 enum strategy {
@@ -81,8 +82,8 @@ static fatsh_status place_queue(struct placement *placement)
     const uint64_t present = (fs->disk->size - MIN(fs->disk->size, fs->heap)) / fs->block_size;
     const uint32_t end = (uint32_t)MIN(fs->first_block + present, fs->block_end);
     array_sort(&placement->queue, compare_waiting);
-    TRY(free_runs_build(plan->env, &placement->free_runs, &placement->taken,
-                        fs->driver->space(fs)->floor, end));
+    TRY(free_runs_build(plan->env, &placement->free_runs, &placement->taken, fs_space(fs)->floor,
+                        end));
     for (size_t i = 0; i < placement->queue.count; i++) {
         struct item *item = &plan->items.items[placement->queue.items[i].item];
         if (blocks_of(plan, item) <= free_runs_longest(&placement->free_runs))

@@ -9,7 +9,7 @@ static inline fatsh_status entry_slots_require_format(fatsh_volume *volume, cons
 {
     const struct fs *fs = &volume->fs;
     TRY(volume_enter(volume));
-    if (fs->driver->slot_in_use && fs->deleted_mark)
+    if (fs->mounted_by_others && fs->deleted_mark)
         return FATSH_OK;
     return fail_at(fs->env, FATSH_E_UNSUPPORTED, volume->image->name,
                    "only FAT and exFAT volumes can be %s, and this one is %s", done, fs->type);

@@ -1,5 +1,6 @@
 /* The items of a plan: their runs, their sizes and their paths. */
 #include "base/bytes.h"
+#include "fs/common/directory.h"
 #include "ops/reshape/plan.h"
 #include "volume/path.h"
 
@@ -35,7 +36,7 @@ struct inode item_inode(const struct reshape_plan *plan, const struct item *item
     struct inode inode = {.node = {.size = item->size,
                                    .slot = item->slot,
                                    .slots = item->slots,
-                                   .is_dir = item->kind == OWNER_DIRECTORY,
+                                   .kind = node_kind_for(item->kind == OWNER_DIRECTORY),
                                    .unchained = is_unchained(plan, item, side)},
                           .parent = is_root(plan, item) ? NULL : &placeholder,
                           .mapped = true,
@@ -47,7 +48,7 @@ struct inode item_inode(const struct reshape_plan *plan, const struct item *item
         inode.fixed_offset = volume->root;
         inode.slot_limit = (uint32_t)(volume->root_size / volume->fs.slot_size);
     }
-    if (inode.node.is_dir)
+    if (node_is_dir(&inode.node))
         inode.node.size = inode_extent(&volume->fs, &inode);
     if (item->kind == OWNER_BITMAP && side == AFTER && plan->layout)
         inode.node.size = divide_up(plan->layout->blocks, 8);

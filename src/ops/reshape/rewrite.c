@@ -1,4 +1,5 @@
 /* Carrying out a plan: moving the data, and then having the driver record where it is. */
+#include "fs/common/space.h"
 #include "ops/reshape/plan.h"
 #include "volume/open_file.h"
 
@@ -25,9 +26,10 @@ static fatsh_status point_entry(const struct reshape_plan *plan, const struct it
     if (owner.inode.parent)
         owner.inode.parent = &dir;
     /* A directory may name its parent. */
-    if (is_reallocated(plan, item) || (owner.inode.node.is_dir && is_reallocated(plan, parent)))
+    if (is_reallocated(plan, item) ||
+        (node_is_dir(&owner.inode.node) && is_reallocated(plan, parent)))
         TRY(plan->ops->point(fs, &owner));
-    if (!owner.inode.node.is_dir)
+    if (!node_is_dir(&owner.inode.node))
         return FATSH_OK;
     TRY(env_progress(plan->env, 0));
     return outdates_numbers(plan) ? plan->ops->forget_numbers(fs, &owner.inode) : FATSH_OK;
@@ -55,8 +57,8 @@ static fatsh_status allocate_new_blocks(const struct reshape_plan *plan)
             continue;
         struct inode inode = item_inode(plan, item, AFTER);
         for (size_t i = 0; i < inode.runs.count; i++)
-            TRY(space_allocate_run(fs->driver->space(fs), inode.runs.items[i]));
-        TRY(fs->driver->store_runs(fs, &inode));
+            TRY(space_allocate_run(fs_space(fs), inode.runs.items[i]));
+        TRY(fs->driver->blocks->store_runs(fs, &inode));
         TRY(env_progress(plan->env, 0));
     }
     return FATSH_OK;
@@ -93,7 +95,7 @@ fatsh_status reshape_apply(const struct reshape_plan *plan)
     if (plan->layout) {
         protect_old_layout(plan);
         TRY(plan->ops->adopt(fs, plan->layout));
-        space_forget(fs->driver->space(fs));
+        space_forget(fs_space(fs));
     }
     /* The entries come first, since one of them says where the bitmap is. */
     FOR_ITEMS(item, plan)

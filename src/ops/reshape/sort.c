@@ -99,7 +99,7 @@ static fatsh_status make_key(struct sorting *sorting, const char *name, const ch
 static bool is_boot_file(const struct inode *dir, const struct entry *entry, unsigned files_before)
 {
     static const char *const names[] = {"IO.SYS", "MSDOS.SYS", "IBMBIO.COM", "IBMDOS.COM"};
-    if (dir->parent || files_before >= 2 || entry->node.is_dir)
+    if (dir->parent || files_before >= 2 || node_is_dir(&entry->node))
         return false;
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (strcasecmp(entry->name, names[i]) == 0)

@@ -1,6 +1,7 @@
 /* Listing everything that owns blocks of a volume, and the blocks that are bad. */
 #include "base/bytes.h"
 #include "fs/common/slots.h"
+#include "fs/common/space.h"
 #include "ops/reshape/plan.h"
 #include "volume/owner_scan.h"
 
@@ -149,7 +150,7 @@ static fatsh_status list_items(struct reshape_plan *plan)
 static fatsh_status list_bad_blocks(struct reshape_plan *plan)
 {
     struct fs *fs = &plan->volume->fs;
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     struct plan_side *before = &plan->sides[BEFORE];
     uint32_t free_count;
     TRY(space_count_free(space, &free_count));

@@ -7,6 +7,7 @@
 #include "base/bytes.h"
 #include "disk/discard.h"
 #include "fs/common/slots.h"
+#include "fs/common/space.h"
 #include "ops/reshape/entry_slots.h"
 #include "ops/reshape/sound_volume.h"
 #include "volume/commit_task.h"
@@ -82,7 +83,7 @@ static fatsh_status discard_slack(struct owner_scan *scan, struct block_owner *o
     struct fs *fs = job->fs;
     struct inode *inode = owner->inode;
     uint64_t position = inode->node.size - inode->node.unwritten;
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         TRY(find_directory_end(fs, inode, &position));
     for (uint64_t offset, length; inode_locate(fs, inode, position, &offset, &length);
          position += length)
@@ -92,7 +93,7 @@ static fatsh_status discard_slack(struct owner_scan *scan, struct block_owner *o
 
 static fatsh_status discard_free_space(struct fs *fs, struct discard *discard)
 {
-    struct space *space = fs->driver->space(fs);
+    struct space *space = fs_space(fs);
     const uint32_t end = space_end(space);
     uint32_t free_count;
     TRY(space_count_free(space, &free_count));

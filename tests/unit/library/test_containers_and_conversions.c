@@ -80,8 +80,9 @@ static void dates_agree_with_the_c_library(void **state)
 {
     (void)state;
     const struct clock utc = {.pinned = true, .epoch = INT64_MAX};
-    for (time_t seconds = 315532800; seconds < INT64_C(4354819199); seconds += 86399) {
-        const struct stamp stamp = clock_stamp(&utc, (struct timespec){.tv_sec = seconds});
+    for (time_t seconds = INT64_C(-3000000000); seconds < INT64_C(5000000000); seconds += 86399) {
+        const struct stamp stamp =
+            clock_stamp(&utc, (struct timespec){.tv_sec = seconds}, ALL_YEARS);
         const struct tm *date = gmtime(&seconds);
         const int ours[] = {stamp.year, stamp.month,  stamp.day,
                             stamp.hour, stamp.minute, stamp.second};
@@ -91,7 +92,8 @@ static void dates_agree_with_the_c_library(void **state)
         assert_int_equal(clock_instant(&utc, stamp).tv_sec, seconds);
     }
     assert_false(stamp_is_known((struct stamp){.year = 1980}));
-    assert_int_equal(clock_stamp(&utc, (struct timespec){0}).year, 1980);
+    assert_int_equal(clock_stamp(&utc, (struct timespec){0}, (struct years){1980, 2107}).year,
+                     1980);
 }
 
 static void utf16_keeps_pairs_and_replaces_lone_surrogates(void **state)

@@ -28,7 +28,7 @@ static fatsh_status point(struct fs *fs, const struct owner *owner)
     const struct node *node = &inode->node;
     if (!inode->parent)
         return fat_point_root(fs, node->first);
-    for (uint32_t dot = 0; dot < 2 && node->is_dir; dot++)
+    for (uint32_t dot = 0; dot < 2 && node_is_dir(node); dot++)
         TRY(point_slot(fs, inode, dot, fat_dot_cluster(inode, dot)));
     return point_slot(fs, inode->parent, node->slot + node->slots - 1, node->first);
 }

@@ -174,7 +174,7 @@ static void note_dot_entry(const struct fs *fs, struct checker *checker, const s
         found_note(checker, "odd-entry", NULL,
                    "slot %" PRIu32 " is named '%s'; the only such entry is '.' in the root of %s",
                    entry->node.slot, entry->name, NESTING_IDENTIFIER);
-    } else if (!entry->node.is_dir || entry->node.first != dir->node.first) {
+    } else if (!node_is_dir(&entry->node) || entry->node.first != dir->node.first) {
         locate_in_slot(checker, dir, entry->node.slot, DE_FIRST, in_decimal(dir->node.first).text);
         found_note(checker, "odd-entry", NULL,
                    "'.' should be a directory that starts at block %" PRIu32, dir->node.first);
@@ -196,7 +196,8 @@ static fatsh_status note_entry(struct fs *fs, struct checker *checker, struct in
     }
     note_time(checker, dir, entry, bytes, DE_CREATED);
     note_time(checker, dir, entry, bytes, DE_MODIFIED);
-    return entry->node.is_dir ? note_directory_size(fs, checker, dir, entry, bytes) : FATSH_OK;
+    return node_is_dir(&entry->node) ? note_directory_size(fs, checker, dir, entry, bytes)
+                                     : FATSH_OK;
 }
 
 fatsh_status fs360_check_directory(struct fs *fs, struct checker *checker, struct inode *dir)
@@ -209,7 +210,7 @@ fatsh_status fs360_check_directory(struct fs *fs, struct checker *checker, struc
         if (!checker->repair)
             TRY(note_entry(fs, checker, dir, entry, bytes));
         const uint32_t count = be32(bytes + DE_BLOCKS), needed = fs360_blocks_for(fs, &entry->node);
-        if (entry->kind != ENTRY_NAMED || entry->node.is_dir || count == needed)
+        if (entry->kind != ENTRY_NAMED || node_is_dir(&entry->node) || count == needed)
             continue;
         locate_in_slot(checker, dir, entry->node.slot, DE_BLOCKS, in_decimal(needed).text);
         if (found_damage(checker, "bad-entry", entry->name,

@@ -96,7 +96,7 @@ static fatsh_status map(struct fs *fs, struct inode *inode)
     if (!inode->parent)
         return map_root(fs, inode);
     inode->slot_limit = MAX_ENTRIES;
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         return chain_map(chains, inode, 1, divide_up(MAX_ENTRIES * ENTRY_SIZE, fs->block_size));
     const uint64_t blocks = divide_up(inode->node.size, fs->block_size);
     return chain_map(chains, inode, blocks, MAX(blocks, 1));
@@ -114,18 +114,8 @@ static struct space *space(struct fs *fs)
 
 extern const struct format_fields fs360_fields;
 
-const struct driver fs360_driver = {
-    .types = (const char *const[]){"360fs", "uvicfs17", "csc360fs", NULL},
-    .state_size = sizeof(struct fs360),
-    .format_options = MKFS_BLOCK_SIZE,
-    .fields = &fs360_fields,
-    .probe = probe,
-    .mount = mount,
-    .describe = describe,
-    .plan = fs360_plan,
-    .format = fs360_format,
+static const struct block_ops block_ops = {
     .next = fs360_next,
-    .check_name = fs360_check_name,
     .link = fs360_link,
     .unlink = fs360_unlink,
     .store = fs360_store,
@@ -135,7 +125,22 @@ const struct driver fs360_driver = {
     .release = chained_release,
     .mapping_sectors = chained_mapping_sectors,
     .space = space,
-    .check_volume = fs360_check_volume,
     .check_directory = fs360_check_directory,
     .store_runs = chained_store_runs,
+};
+
+const struct driver fs360_driver = {
+    .types = (const char *const[]){"360fs", "uvicfs17", "csc360fs", NULL},
+    .state_size = sizeof(struct fs360),
+    .format_options = MKFS_BLOCK_SIZE,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &fs360_fields,
+    .probe = probe,
+    .mount = mount,
+    .describe = describe,
+    .plan = fs360_plan,
+    .format = fs360_format,
+    .check_name = fs360_check_name,
+    .check_volume = fs360_check_volume,
 };

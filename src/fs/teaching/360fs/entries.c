@@ -47,10 +47,10 @@ fatsh_status fs360_next(struct fs *fs, struct inode *dir, uint32_t slot, struct 
     node->slots = 1;
     name_from_field(entry, bytes + DE_NAME, NAME_MAX_LENGTH + 1);
     entry->kind = name_is_dots(entry->name) ? ENTRY_OTHER : ENTRY_NAMED;
-    node->is_dir = (bytes[DE_STATUS] & (IS_FILE | IS_DIRECTORY)) == IS_DIRECTORY;
-    node->size = node->is_dir ? 0 : be32(bytes + DE_SIZE);
+    node->kind = node_kind_for((bytes[DE_STATUS] & (IS_FILE | IS_DIRECTORY)) == IS_DIRECTORY);
+    node->size = node_is_dir(node) ? 0 : be32(bytes + DE_SIZE);
     /* Programs differ on what an empty file without blocks gives as its first block. */
-    const bool blockless = !node->is_dir && node->size == 0 && be32(bytes + DE_BLOCKS) == 0;
+    const bool blockless = !node_is_dir(node) && node->size == 0 && be32(bytes + DE_BLOCKS) == 0;
     node->first = blockless || be32(bytes + DE_FIRST) == FAT_LAST ? 0 : be32(bytes + DE_FIRST);
     node->created = fs360_decode_time(bytes + DE_CREATED);
     node->modified = fs360_decode_time(bytes + DE_MODIFIED);
@@ -71,11 +71,12 @@ fatsh_status fs360_check_name(const struct fs *fs, const char *name)
 static void encode_node(const struct fs *fs, const struct node *node, uint8_t bytes[ENTRY_SIZE])
 {
     set_be32(bytes + DE_FIRST, node->first);
-    if (!node->is_dir || node->size > 0)
+    if (!node_is_dir(node) || node->size > 0)
         set_be32(bytes + DE_BLOCKS, fs360_blocks_for(fs, node));
-    if (!node->is_dir || be32(bytes + DE_SIZE) != 0)
-        set_be32(bytes + DE_SIZE,
-                 node->is_dir ? (uint64_t)be32(bytes + DE_BLOCKS) * fs->block_size : node->size);
+    if (!node_is_dir(node) || be32(bytes + DE_SIZE) != 0)
+        set_be32(bytes + DE_SIZE, node_is_dir(node)
+                                      ? (uint64_t)be32(bytes + DE_BLOCKS) * fs->block_size
+                                      : node->size);
     encode_time(bytes + DE_CREATED, node->created);
     encode_time(bytes + DE_MODIFIED, node->modified);
 }
@@ -87,7 +88,7 @@ fatsh_status fs360_link(struct fs *fs, struct inode *dir, struct entry *entry,
     if (moved)
         TRY(inode_read_meta(fs, moved->parent, position_of(moved->node.slot), bytes, DE_NAME));
     bytes[DE_STATUS] = IN_USE;
-    if (entry->node.is_dir)
+    if (node_is_dir(&entry->node))
         bytes[DE_STATUS] |= IS_DIRECTORY;
     else if (fs->traits & FATSH_TRAIT_DIRECTORIES)
         bytes[DE_STATUS] |= IS_FILE;

@@ -25,6 +25,7 @@ static fatsh_status mount(struct fs *fs)
     if (be16(version) != CONTIGUOUS_VERSION)
         return fail(fs->env, FATSH_E_UNSUPPORTED,
                     "this is version %u of contiguous; a later fatsh is needed", be16(version));
+    fs->files_are_one_run = true;
     fs->max_file_size = UINT16_MAX;
     return bitmap_layout_mount(fs, "contiguous");
 }
@@ -127,18 +128,8 @@ static const struct reshape_ops reshape_ops = {.point = point, .release = releas
 
 extern const struct format_fields contiguous_fields;
 
-const struct driver contiguous_driver = {
-    .types = (const char *const[]){"contiguous", NULL},
-    .state_size = sizeof(struct bitmap),
-    .sector_size = BLOCK,
-    .fields = &contiguous_fields,
-    .reshape = &reshape_ops,
-    .probe = probe,
-    .mount = mount,
-    .plan = bitmap_layout_plan,
-    .format = format,
+static const struct block_ops block_ops = {
     .next = bitmap_layout_next,
-    .check_name = bitmap_layout_check_name,
     .link = bitmap_layout_link,
     .unlink = bitmap_layout_unlink,
     .store = bitmap_layout_store,
@@ -146,7 +137,22 @@ const struct driver contiguous_driver = {
     .resize = resize,
     .release = release,
     .space = bitmap_layout_space,
-    .check_volume = bitmap_layout_check_volume,
     .check_directory = bitmap_layout_check_directory,
     .store_runs = store_runs,
+};
+
+const struct driver contiguous_driver = {
+    .types = (const char *const[]){"contiguous", NULL},
+    .state_size = sizeof(struct bitmap),
+    .sector_size = BLOCK,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &contiguous_fields,
+    .reshape = &reshape_ops,
+    .probe = probe,
+    .mount = mount,
+    .plan = bitmap_layout_plan,
+    .format = format,
+    .check_name = bitmap_layout_check_name,
+    .check_volume = bitmap_layout_check_volume,
 };

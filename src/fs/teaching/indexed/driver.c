@@ -163,18 +163,9 @@ static fatsh_status store_runs(struct fs *fs, struct inode *inode)
 
 extern const struct format_fields indexed_fields;
 
-const struct driver indexed_driver = {
-    .types = (const char *const[]){"indexed", NULL},
-    .state_size = sizeof(struct bitmap),
-    .sector_size = BLOCK,
-    .fields = &indexed_fields,
-    .probe = probe,
-    .mount = mount,
-    .plan = bitmap_layout_plan,
-    .format = bitmap_layout_format,
+static const struct block_ops block_ops = {
     .next = bitmap_layout_next,
     .load = load,
-    .check_name = bitmap_layout_check_name,
     .link = bitmap_layout_link,
     .unlink = bitmap_layout_unlink,
     .store = bitmap_layout_store,
@@ -184,7 +175,21 @@ const struct driver indexed_driver = {
     .release = release,
     .mapping_sectors = mapping_sectors,
     .space = bitmap_layout_space,
-    .check_volume = bitmap_layout_check_volume,
     .check_directory = bitmap_layout_check_directory,
     .store_runs = store_runs,
+};
+
+const struct driver indexed_driver = {
+    .types = (const char *const[]){"indexed", NULL},
+    .state_size = sizeof(struct bitmap),
+    .sector_size = BLOCK,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &indexed_fields,
+    .probe = probe,
+    .mount = mount,
+    .plan = bitmap_layout_plan,
+    .format = bitmap_layout_format,
+    .check_name = bitmap_layout_check_name,
+    .check_volume = bitmap_layout_check_volume,
 };

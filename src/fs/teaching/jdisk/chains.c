@@ -38,7 +38,7 @@ static fatsh_status walk(struct fs *fs, struct inode *inode, struct bitset *seen
 
 fatsh_status jdisk_map(struct fs *fs, struct inode *inode)
 {
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         return FATSH_OK;
     struct bitset seen = {0};
     const fatsh_status status = walk(fs, inode, &seen, &inode->node.size);
@@ -69,7 +69,7 @@ static fatsh_status grow(struct fs *fs, struct runs *runs, uint32_t count)
         disk_note_fresh(fs->disk, block_offset(fs, sector_of(fs, link)), SECTOR);
         TRY(link_get(fs, link, &link));
     }
-    fs->driver->space(fs)->free_count -= count;
+    fs_space(fs)->free_count -= count;
     TRY(link_set(fs, FREE_LIST, link, STEP_ALLOCATE));
     return old_last ? link_set(fs, link_of(fs, old_last), first, STEP_ENTRY) : FATSH_OK;
 }
@@ -83,7 +83,7 @@ static fatsh_status shrink(struct fs *fs, struct runs *runs, uint32_t index)
     TRY(link_get(fs, FREE_LIST, &head));
     TRY(link_set(fs, link_of(fs, runs_last_block(runs)), head, STEP_UNLINK));
     TRY(link_set(fs, FREE_LIST, link_of(fs, runs_from(runs, index).block), STEP_FREE));
-    fs->driver->space(fs)->free_count += runs_end(runs) - index;
+    fs_space(fs)->free_count += runs_end(runs) - index;
     runs_cut(runs, index);
     return FATSH_OK;
 }
@@ -131,7 +131,7 @@ fatsh_status jdisk_release(struct fs *fs, struct inode *inode)
 
 fatsh_status jdisk_mapping_sectors(struct fs *fs, const struct inode *inode, struct runs *sectors)
 {
-    if (inode->node.is_dir)
+    if (node_is_dir(&inode->node))
         return FATSH_OK;
     FOR_RUNS_FROM (run, &inode->runs, 0) {
         const uint32_t first = link_of(fs, run.block) * 2 / SECTOR;

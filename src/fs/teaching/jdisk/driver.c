@@ -63,6 +63,7 @@ static fatsh_status mount(struct fs *fs)
     fs->never_empty = true;
     fs->size_in_last_block = true;
     fs->chooses_names = true;
+    fs->checks_itself = true;
     fs->missing_file_text = "no such file: a file here goes by the sector where it starts";
     jdisk->space = (struct space){.ops = &counting, .fs = fs, .floor = fs->first_block};
     TRY(find_heads(fs));
@@ -165,28 +166,33 @@ static fatsh_status link_file(struct fs *fs, struct inode *dir, struct entry *en
 
 extern const struct format_fields jdisk_fields;
 
-const struct driver jdisk_driver = {
-    .types = (const char *const[]){"jdisk", NULL},
-    .state_size = sizeof(struct jdisk),
-    .format_options = MKFS_SHUFFLE,
-    .sector_size = SECTOR,
-    .fields = &jdisk_fields,
-    .probe = jdisk_probe,
-    .mount = mount,
-    .unmount = unmount,
+static const struct block_ops block_ops = {
     .forget = forget,
-    .describe = describe,
-    .plan = jdisk_plan,
-    .format = jdisk_format,
     .next = next,
     .load = jdisk_load,
     .lookup = lookup,
-    .chain_at = chain_at,
     .link = link_file,
     .map = jdisk_map,
     .resize = jdisk_resize,
     .release = jdisk_release,
     .mapping_sectors = jdisk_mapping_sectors,
     .space = space,
+};
+
+const struct driver jdisk_driver = {
+    .types = (const char *const[]){"jdisk", NULL},
+    .state_size = sizeof(struct jdisk),
+    .format_options = MKFS_SHUFFLE,
+    .sector_size = SECTOR,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &jdisk_fields,
+    .probe = jdisk_probe,
+    .mount = mount,
+    .unmount = unmount,
+    .describe = describe,
+    .plan = jdisk_plan,
+    .format = jdisk_format,
+    .chain_at = chain_at,
     .check_volume = jdisk_check,
 };

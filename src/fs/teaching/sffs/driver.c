@@ -70,6 +70,7 @@ static fatsh_status mount(struct fs *fs)
                                : "not sffs: it has no signature");
     fs->type = "sffs";
     fs->traits = FATSH_TRAIT_DIRECTORIES;
+    fs->has_dot_entries = true;
     fs->block_size = field(control, VCB_BLOCK_SIZE);
     fs->block_end = field(control, VCB_BLOCK_COUNT);
     fs->root.first = field(control, VCB_ROOT);
@@ -110,10 +111,12 @@ static fatsh_status describe(struct fs *fs, fatsh_facts *facts)
 static fatsh_status map(struct fs *fs, struct inode *inode)
 {
     const struct chains *chains = &sffs_of(fs)->chains;
-    const uint64_t needed = inode->node.is_dir ? 1 : divide_up(inode->node.size, fs->block_size);
+    const uint64_t needed =
+        node_is_dir(&inode->node) ? 1 : divide_up(inode->node.size, fs->block_size);
     inode->slot_limit = DIRECTORY_ENTRIES;
     TRY(chain_map(chains, inode, needed, MAX(needed, fs->block_end)));
-    if (inode->node.is_dir || inode->flaw == FLAW_NONE || runs_end(&inode->runs) <= MAX(needed, 1))
+    if (node_is_dir(&inode->node) || inode->flaw == FLAW_NONE ||
+        runs_end(&inode->runs) <= MAX(needed, 1))
         return FATSH_OK;
     /* Blocks that end in a flaw are more likely a stray link than spare, so the file keeps none. */
     inode->runs.count = 0;
@@ -153,19 +156,8 @@ static fatsh_status check_volume(struct fs *fs, struct checker *checker)
 
 extern const struct format_fields sffs_fields;
 
-const struct driver sffs_driver = {
-    .types = (const char *const[]){"sffs", NULL},
-    .state_size = sizeof(struct sffs),
-    .format_options = MKFS_BLOCK_SIZE,
-    .fields = &sffs_fields,
-    .probe = probe,
-    .mount = mount,
-    .flush = flush,
-    .describe = describe,
-    .plan = sffs_plan,
-    .format = sffs_format,
+static const struct block_ops block_ops = {
     .next = sffs_next,
-    .check_name = sffs_check_name,
     .link = sffs_link,
     .unlink = sffs_unlink,
     .store = sffs_store,
@@ -176,8 +168,24 @@ const struct driver sffs_driver = {
     .release = chained_release,
     .mapping_sectors = chained_mapping_sectors,
     .space = space,
-    .check_volume = check_volume,
     .is_directory = sffs_is_directory,
     .check_directory = sffs_check_directory,
     .store_runs = chained_store_runs,
+};
+
+const struct driver sffs_driver = {
+    .types = (const char *const[]){"sffs", NULL},
+    .state_size = sizeof(struct sffs),
+    .format_options = MKFS_BLOCK_SIZE,
+    .files = &slot_file_ops,
+    .blocks = &block_ops,
+    .fields = &sffs_fields,
+    .probe = probe,
+    .mount = mount,
+    .flush = flush,
+    .describe = describe,
+    .plan = sffs_plan,
+    .format = sffs_format,
+    .check_name = sffs_check_name,
+    .check_volume = check_volume,
 };

@@ -23,28 +23,28 @@ static void decode(const struct fs *fs, const uint8_t *bytes, struct entry *entr
     const bool wide = fs->slot_size == WIDE_SIZE;
     struct node *node = &entry->node;
     name_from_field(entry, bytes, wide ? WIDE_IS_DIR : NARROW_IS_DIR);
-    node->is_dir = bytes[wide ? WIDE_IS_DIR : NARROW_IS_DIR];
+    node->kind = node_kind_for(bytes[wide ? WIDE_IS_DIR : NARROW_IS_DIR]);
     node->first =
         wide ? (uint32_t)MIN(le64(bytes + WIDE_FIRST), FAT_RESERVED) : le32(bytes + NARROW_FIRST);
-    node->size = node->is_dir ? 0 : stored_size(fs, bytes);
+    node->size = node_is_dir(node) ? 0 : stored_size(fs, bytes);
 }
 
 void sffs_encode(uint32_t slot_size, uint32_t block_size, const char *name, const struct node *node,
                  uint8_t *bytes)
 {
     assert(slot_size == NARROW_SIZE || slot_size == WIDE_SIZE);
-    const uint64_t size = node->is_dir ? (uint64_t)DIRECTORY_ENTRIES * slot_size : node->size;
+    const uint64_t size = node_is_dir(node) ? (uint64_t)DIRECTORY_ENTRIES * slot_size : node->size;
     if (name) {
         memset(bytes, 0, slot_size);
         set_text(bytes, name);
     }
     if (slot_size == WIDE_SIZE) {
-        bytes[WIDE_IS_DIR] = node->is_dir;
+        bytes[WIDE_IS_DIR] = node_is_dir(node);
         set_le64(bytes + WIDE_FIRST, node->first);
         set_le64(bytes + WIDE_BLOCKS, MAX(divide_up(size, block_size), node->first != 0 ? 1 : 0));
         set_le16(bytes + WIDE_BYTES, size);
     } else {
-        bytes[NARROW_IS_DIR] = node->is_dir;
+        bytes[NARROW_IS_DIR] = node_is_dir(node);
         set_le32(bytes + NARROW_FIRST, node->first);
         set_le64(bytes + NARROW_BYTES, size);
     }
@@ -58,7 +58,7 @@ static fatsh_status write_slot(struct fs *fs, const struct inode *dir, uint32_t 
     TRY(inode_read_meta(fs, dir, position_of(fs, slot), bytes, fs->slot_size));
     sffs_encode(fs->slot_size, fs->block_size, name, node, bytes);
     /* A wide entry counts a file's spare blocks too. */
-    if (fs->slot_size == WIDE_SIZE && !node->is_dir) {
+    if (fs->slot_size == WIDE_SIZE && !node_is_dir(node)) {
         uint32_t blocks;
         TRY(sffs_chain_length(fs, node, &blocks));
         set_le64(bytes + WIDE_BLOCKS, MAX(blocks, le64(bytes + WIDE_BLOCKS)));
@@ -144,7 +144,7 @@ static fatsh_status check_length(struct fs *fs, struct checker *checker, struct 
     uint32_t free_count;
     if (has >= needs || dir->flaw != FLAW_NONE)
         return FATSH_OK;
-    TRY(space_count_free(fs->driver->space(fs), &free_count));
+    TRY(space_count_free(fs_space(fs), &free_count));
     if (free_count < needs - has) {
         found_unrepairable(
             checker, "short-chain", NULL,
@@ -170,7 +170,7 @@ static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct in
         TRY(directory_next(fs, dir, slot, &entry));
         const bool here = entry.kind != ENTRY_END && entry.node.slot == slot;
         const uint32_t target = dot_target(dir, slot)->first;
-        const bool named = here && strcmp(entry.name, name) == 0 && entry.node.is_dir;
+        const bool named = here && strcmp(entry.name, name) == 0 && node_is_dir(&entry.node);
         if (named && entry.node.first == target)
             continue;
         if (named)

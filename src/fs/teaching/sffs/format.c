@@ -35,8 +35,9 @@ fatsh_status sffs_format(struct disk *disk, const struct mkfs_parameters *parame
 {
     const uint64_t block_size = parameters->block_size;
     const uint64_t count = parameters->size / block_size - 1;
-    const struct node root = {
-        .is_dir = true, .first = 1 + (uint32_t)fat_blocks_for(count + 1, parameters->block_size)};
+    const struct node root = {.kind = NODE_DIRECTORY,
+                              .first =
+                                  1 + (uint32_t)fat_blocks_for(count + 1, parameters->block_size)};
     const uint32_t root_blocks = (uint32_t)divide_up(ROOT_SIZE, block_size);
     uint8_t control[VCB_SIZE] = {0}, dots[2][NARROW_SIZE];
     set_text(control, SFFS_SIGNATURE);

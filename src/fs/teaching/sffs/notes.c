@@ -45,13 +45,13 @@ static bool count_suits(const struct fs *fs, const struct node *node, uint64_t s
 {
     if (blocks == 0 || stated == blocks)
         return true;
-    return node->is_dir && stated >= directory_blocks(fs) && stated < blocks;
+    return node_is_dir(node) && stated >= directory_blocks(fs) && stated < blocks;
 }
 
 fatsh_status sffs_note_volume(struct fs *fs, struct checker *checker)
 {
     const struct sffs *volume = fs->state;
-    const struct node root = {.is_dir = true, .first = fs->root.first};
+    const struct node root = {.kind = NODE_DIRECTORY, .first = fs->root.first};
     uint8_t control[VCB_SIZE];
     uint32_t root_blocks;
     if (fs->origin > 0)

@@ -216,11 +216,10 @@ static fatsh_status compare_bytes(struct comparer *comparer, struct host_reader 
 static bool times_agree(const struct fs *fs, struct timespec host, struct stamp stored,
                         struct pairing *pairing)
 {
-    enum { FIRST_YEAR = 1980, LAST_YEAR = 2107 };
     const struct clock *clock = &fs->env->clock;
     if (!(fs->traits & FATSH_TRAIT_TIMES))
         return false;
-    struct stamp wanted = clock_stamp(clock, host);
+    struct stamp wanted = fs_stamp(fs, host);
     wanted.has_zone &= stored.has_zone;
     const struct timespec exact = clock_instant(clock, wanted);
     const struct timespec rounded = clock_instant(clock, stored);
@@ -228,7 +227,7 @@ static bool times_agree(const struct fs *fs, struct timespec host, struct stamp 
                                  (exact.tv_nsec - rounded.tv_nsec) / NANOSECONDS_PER_MILLISECOND;
     pairing->time_differs = milliseconds < 0 || milliseconds >= fs->time_step_ms;
     const bool limited = (clock_is_strict(clock) && host.tv_sec >= clock->epoch) ||
-                         wanted.year <= FIRST_YEAR || wanted.year >= LAST_YEAR;
+                         wanted.year <= fs->years.first || wanted.year >= fs->years.last;
     return !pairing->time_differs && !limited;
 }
 

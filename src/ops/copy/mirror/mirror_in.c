@@ -72,7 +72,7 @@ static fatsh_status refresh(struct mirror *mirror, uint32_t index, struct vnode 
 {
     struct comparison *comparison = &mirror->comparison;
     const struct timespec modified = side_item(&comparison->source, index)->modified;
-    const struct stamp time = clock_stamp(&mirror->volume->fs.env->clock, modified);
+    const struct stamp time = fs_stamp(&mirror->volume->fs, modified);
     const bool differs = comparison->source.pairings[index].differs;
     if (!differs) {
         struct place source;
@@ -152,7 +152,7 @@ static fatsh_status check_new_names(struct mirror *mirror)
             return fail_at(fs->env, FATSH_E_UNSUPPORTED, place.path,
                            "this %s volume has no subdirectories", fs->type);
         TRY(error_prefix(fs->env, place.path,
-                         fs->driver->check_name(fs, side_item(&comparison->source, i)->name)));
+                         name_check(fs, side_item(&comparison->source, i)->name)));
     }
     return FATSH_OK;
 }

@@ -5,9 +5,10 @@
  * written first with only its additions, and later in full. */
 #pragma once
 
-#include "volume/volume.h"
+#include "fs/driver.h"
 
 /* Gives the overlay those interim contents. It also names a sector of the root directory that
- * recovery must watch, since a checker would put entries of its own there. Call this after
- * volume_flush(), just before the commit. */
-fatsh_status interim_prepare(fatsh_volume *volume, const struct span_list *pending);
+ * recovery must watch, since a checker would put entries of its own there. This is prepare_commit()
+ * of file_ops.h. */
+fatsh_status interim_prepare(struct fs *fs, struct inode *root, const struct span_list *pending,
+                             bool changed);
