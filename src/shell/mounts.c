@@ -1,7 +1,7 @@
 /* The mount table: named volumes, each with its working directory. */
 #include "shell/mounts.h"
 
-#include "cli/units.h"
+#include "base/units.h"
 #include "shell/output/advice.h"
 #include "shell/output/progress.h"
 #include "shell/paths.h"

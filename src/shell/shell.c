@@ -1,7 +1,7 @@
 /* The state of a running shell, and how it reports failure. */
 #include "shell/shell.h"
 
-#include "cli/display.h"
+#include "frontend/display.h"
 #include "host/file.h"
 #include "host/signals.h"
 #include "shell/descriptors.h"
