@@ -31,6 +31,11 @@ static inline bool is_power_of_two_in(uint64_t value, uint64_t lowest, uint64_t 
     return value >= lowest && value <= highest && (value & (value - 1)) == 0;
 }
 
+enum { ZEROS_SIZE = 256 * 1024 };
+
+/* Returns ZEROS_SIZE bytes of zeros, for whatever writes some. */
+const uint8_t *zero_bytes(void);
+
 static inline bool all_zero(const uint8_t *bytes, size_t size)
 {
     return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);

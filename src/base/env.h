@@ -39,6 +39,13 @@ struct env {
             return tried;                                                                          \
     } while (0)
 
+/* Whether a failure is the host's or the user's doing, and so says nothing about the image. Code
+ * that tolerates damage or an unknown format must still pass such a failure up. */
+static inline bool is_host_failure(fatsh_status status)
+{
+    return status == FATSH_E_IO || status == FATSH_E_NO_MEMORY || status == FATSH_E_CANCELLED;
+}
+
 /* Each of these leaves a message in `env` and yields a status, as in `return fail(...)`.
  * fail_at() and fail_host() put a path before the message, and fail_because() adds a cause that
  * a program can test. They are macros so that the static analyser sees the status. */

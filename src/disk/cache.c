@@ -1,6 +1,7 @@
 /* The sector cache. Sectors are kept in pages, so that a long run costs few look-ups. */
 #include "base/bytes.h"
 #include "disk/disk.h"
+#include "disk/image_private.h"
 
 #include <assert.h>
 

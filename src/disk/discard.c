@@ -2,6 +2,7 @@
 #include "disk/discard.h"
 
 #include "base/bytes.h"
+#include "disk/image_private.h"
 #include "disk/undo/undo_log.h"
 
 #include <assert.h>
@@ -17,10 +18,9 @@ enum {
 
 static fatsh_status write_zeros(struct disk *disk, uint64_t start, size_t size)
 {
-    static uint8_t zeros[OVERWRITE_STEP]; /* never written; a constant would swell the binary */
-    assert(size <= sizeof zeros);
+    assert(size <= ZEROS_SIZE);
     count_sectors(disk->env, &disk->io, SECTORS_WRITTEN, start, size);
-    return image_write_ahead(disk->image, start, zeros, size);
+    return image_write_ahead(disk->image, start, zero_bytes(), size);
 }
 
 /* Zeroes those of the host's blocks that hold anything else, and so leaves holes alone. */

@@ -4,6 +4,7 @@
 
 #include "base/bytes.h"
 #include "base/text.h"
+#include "disk/image_private.h"
 #include "disk/undo/undo_log.h"
 
 #include <assert.h>
@@ -224,11 +225,10 @@ static fatsh_status write_bytes(struct disk *disk, uint64_t offset, const uint8_
 /* Writes zeros, except where the image has a hole already. */
 static fatsh_status write_zeros(struct disk *disk, uint64_t offset, uint64_t size, bool fresh)
 {
-    static uint8_t zeros[256 * KIB]; /* never written; as a constant it would swell the binary */
     const uint64_t end = offset + size;
     uint64_t hole_end = 0;
     while (offset < end) {
-        const size_t piece = (size_t)MIN(end - offset, sizeof zeros - offset % sizeof zeros);
+        const size_t piece = (size_t)MIN(end - offset, ZEROS_SIZE - offset % ZEROS_SIZE);
         bool skip = false;
         if (disk->bulk && piece >= disk->page_size) {
             if (hole_end < disk->start + offset + piece)
@@ -237,7 +237,7 @@ static fatsh_status write_zeros(struct disk *disk, uint64_t offset, uint64_t siz
                 TRY(disk_is_unchanged(disk, offset, piece, &skip));
         }
         if (!skip)
-            TRY(write_bytes(disk, offset, zeros, piece, fresh));
+            TRY(write_bytes(disk, offset, zero_bytes(), piece, fresh));
         TRY(env_progress(disk->env, 0));
         offset += piece;
     }

@@ -1,5 +1,5 @@
 /* Opening, locking and closing an image, and starting the recovery of an interrupted commit. */
-#include "disk/image.h"
+#include "disk/image_private.h"
 
 #include "base/bytes.h"
 #include "disk/commit/preamble.h"
@@ -11,6 +11,67 @@
 
 #include <assert.h>
 #include <errno.h>
+
+struct env *image_env(const struct image *image)
+{
+    return image->env;
+}
+
+const char *image_name(const struct image *image)
+{
+    return image->name;
+}
+
+const char *image_real_path(const struct image *image)
+{
+    return image->path;
+}
+
+uint64_t image_size(const struct image *image)
+{
+    return image->size;
+}
+
+uint64_t image_committed_size(const struct image *image)
+{
+    return image->recovery_size;
+}
+
+uint64_t image_size_at(const struct image *image, unsigned depth)
+{
+    assert(depth < MAX_SAVEPOINTS);
+    return image->savepoints[depth].size;
+}
+
+bool image_is_writable(const struct image *image)
+{
+    return image->writable;
+}
+
+bool image_write_is_denied(const struct image *image)
+{
+    return image->write_denied;
+}
+
+bool image_is_temporary(const struct image *image)
+{
+    return image->temporary;
+}
+
+bool image_is_broken(const struct image *image)
+{
+    return image->broken;
+}
+
+void image_ask_durability(struct image *image, bool wanted)
+{
+    image->sync |= wanted;
+}
+
+bool image_is_durable(const struct image *image)
+{
+    return image->sync;
+}
 
 struct image *image_new(struct env *env, const char *name)
 {
@@ -52,6 +113,11 @@ bool image_is_file(const struct image *image, const struct host_status *file)
     if (image->replaces && image_is_file(image->replaces, file))
         return true;
     return host_same_file(file, &image->identity);
+}
+
+bool image_has_part(const struct image *image, const struct image *part)
+{
+    return image_uses_file(image, &part->identity) && !image_is_file(image, &part->identity);
 }
 
 bool image_is_device(const struct image *image)

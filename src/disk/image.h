@@ -12,14 +12,16 @@
  *
  * A temporary image needs no journal, since no other process can see it yet.
  *
- * The functions follow in sections, one for each file that defines them. */
+ * The functions follow in sections, one for each file that defines them. The struct itself, and the
+ * calls that could break an invariant, are in image_private.h. */
 #pragma once
 
 #include "disk/access_log.h"
-#include "disk/overlay.h"
-#include "host/draft.h"
+#include "disk/spans.h"
 #include "host/status.h"
 #include "store/store.h"
+
+struct image;
 
 /* How an image is opened, and what that does about a commit that was interrupted. */
 enum access {
@@ -50,64 +52,34 @@ enum interference {
     INTERFERENCE_WRITE
 };
 
-struct image_pause {
-    bool is_on;
-    struct host_status file; /* as this process last left it */
-    uint64_t other_files;    /* see the store's `stamp_other_files` */
-    enum interference found;
-};
-
 enum { MAX_SAVEPOINTS = 16 };
 
-struct image_savepoint {
-    uint64_t length; /* of the pending changes */
-    uint64_t size, stored_size;
-    struct span released;
-};
+/* ---- What an image is: image.c ---- */
 
-struct image {
-    struct env *env;
-    char *name;                  /* as the user gave it */
-    char *path;                  /* absolute, with links resolved */
-    char *given_path;            /* `name` made absolute, or NULL before the first pause */
-    struct store store;          /* its file is -1 until one is open */
-    struct host_status identity; /* of the file, when it was opened */
-    uint64_t size;               /* as it will be once the pending changes are committed */
-    bool writable;
-    bool sync;            /* commits wait for stable storage */
-    bool write_denied;    /* writing was asked for, and the file's permissions forbid it */
-    bool nameless;        /* `path` leads through a descriptor to a file that is in no folder */
-    bool exclusive;       /* the exclusive lock is held, or was asked of a host without locks */
-    bool container_named; /* its kind was given, and not found by its contents */
+struct env *image_env(const struct image *image);
+const char *image_name(const struct image *image);      /* as the user gave it */
+const char *image_real_path(const struct image *image); /* absolute, with links resolved */
 
-    struct overlay pending;
-    struct image_savepoint savepoints[MAX_SAVEPOINTS];
-    bool wrote_ahead; /* something has been written ahead since the last commit */
-    bool journalled;  /* a complete journal holds the old bytes of what is being written */
-    bool broken;      /* a failed commit could not be undone; only a new mount can go on */
+/* The size that it will have once the pending changes are committed, the one that it would have
+ * after a crash and a recovery, and the one that it had at a savepoint. */
+uint64_t image_size(const struct image *image);
+uint64_t image_committed_size(const struct image *image);
+uint64_t image_size_at(const struct image *image, unsigned depth);
 
-    uint64_t stored_size;   /* what the store has now, which is never less than `size` */
-    uint64_t recovery_size; /* what the image would have after a crash and a recovery */
-    struct span released;   /* see image_note_released() */
-    struct {
-        char *path; /* NULL unless the journal has been started; see commit/preamble.h */
-        int fd;
-        uint64_t start_hash;
-    } preamble;
+bool image_is_writable(const struct image *image);
 
-    struct image_pause pause;
-    bool displaced; /* at the end of the latest pause, `name` or `path` did not lead to the file */
+/* Whether writing was asked for, and the file's permissions forbid it. */
+bool image_write_is_denied(const struct image *image);
 
-    struct undo_log *undo_log; /* NULL unless a history is kept */
+/* Whether it is a new image, which gets its name at its first commit. */
+bool image_is_temporary(const struct image *image);
 
-    /* A temporary image is a new one that gets its name at its first commit. */
-    bool temporary;
-    struct host_draft draft; /* what its file is until then */
-    struct image *replaces;  /* the image that has the name now, which stays locked until then */
-    bool keeps_old_file;     /* it is copied into that one's file, which others may have open */
-    bool must_be_renamed;    /* it is never copied into that file */
-    const struct store_kind *new_kind; /* what it is then converted to, or NULL to stay raw */
-};
+/* Whether a failure could not be undone, so that only a new mount can go on. */
+bool image_is_broken(const struct image *image);
+
+/* Commits wait for stable storage once any user of the image has asked for that. */
+void image_ask_durability(struct image *image, bool wanted);
+bool image_is_durable(const struct image *image);
 
 /* ---- Opening and closing: image.c ---- */
 
@@ -123,25 +95,16 @@ static inline fatsh_status image_open(struct env *env, const char *name, enum ac
     return image_open_as(env, name, &request, image);
 }
 
-/* Allocates an image that has no file yet. Returns NULL when out of memory. */
-struct image *image_new(struct env *env, const char *name);
-
 /* Releases the lock and discards the pending changes. `image` may be NULL. */
 void image_close(struct image *image);
 
 /* Makes an image that was opened for reading writable, by trading its shared lock for the exclusive
- * one. Without permission to write, this succeeds and only sets `write_denied`. After a failure the
- * image is still locked for reading, or else is `broken`. */
+ * one. Without permission to write, this succeeds and only notes the denial. After a failure the
+ * image is still locked for reading, or else is broken. */
 fatsh_status image_upgrade(struct image *image, const struct image_request *request);
 
 /* Makes a writable image read-only, by trading its exclusive lock for a shared one. */
 void image_downgrade(struct image *image);
-
-/* For src/disk/ alone. The first repeats the recovery of an interrupted commit: in the file if the
- * image is writable, and else in the overlay. The second runs a step so that it gives no warning
- * and leaves the latest message as it is. */
-fatsh_status image_recover_again(struct image *image);
-fatsh_status image_run_quietly(struct image *image, fatsh_status (*step)(struct image *image));
 
 /* Whether `file` is the image's own file, or the one that a temporary image will replace. */
 bool image_is_file(const struct image *image, const struct host_status *file);
@@ -149,23 +112,15 @@ bool image_is_file(const struct image *image, const struct host_status *file);
 /* The same, or whether it is another file that its container names, such as a backing file. */
 bool image_uses_file(const struct image *image, const struct host_status *file);
 
+/* Whether the file of `part` is one of those others. */
+bool image_has_part(const struct image *image, const struct image *part);
+
 bool image_is_device(const struct image *image);
 
 /* Returns the logical sector size of a block device, or 0 for a regular file. */
 uint32_t image_device_sector_size(const struct image *image);
 
 /* ---- The container: image_container.c ---- */
-
-/* Sets the kind of the store, to the one with this name unless that is NULL. `file` is the status
- * of its file. A kind that can only be read clears `writable`. */
-fatsh_status image_identify(struct image *image, const struct host_status *file, const char *name);
-
-/* Opens the store of that kind, and takes the image's size from it. */
-fatsh_status image_open_store(struct image *image);
-
-/* Opens a container's store again, after `writable` or the file has changed. A failure leaves the
- * image `broken`. A raw store keeps nothing, and is left as it is. */
-fatsh_status image_reopen_store(struct image *image);
 
 /* Lets an open file be read as a raw image. Call image_return() whatever the result. */
 fatsh_status image_borrow(struct env *env, int file, struct image **image);
@@ -188,7 +143,8 @@ struct stated_geometry image_geometry(const struct image *image);
 /* Whether the user wants the file taken as the disk, whatever signatures it has. */
 bool image_is_raw_by_choice(const struct image *image);
 
-/* Finds the `new_kind` with this name, or fails if none can be made. NULL stands for raw in both.
+/* Finds the kind of container with this name, or fails if none can be made. NULL stands for raw in
+ * both.
  */
 fatsh_status image_choose_new_container(struct env *env, const char *name,
                                         const struct store_kind **kind);
@@ -205,8 +161,8 @@ const char *image_compression(const struct image *image);
 /* Whether a read far into the image takes long; see `sequential` in store.h. */
 bool image_is_sequential(const struct image *image);
 
-/* Until a gzip file or the like has been decoded to its end, `size` is only an upper bound, and a
- * read past the true end fails with FATSH_E_DAMAGED. image_learn_size() updates `size`, and says
+/* Until a gzip file or the like has been decoded to its end, its size is only an upper bound, and a
+ * read past the true end fails with FATSH_E_DAMAGED. image_learn_size() updates the size, and says
  * whether that changed it. */
 bool image_size_is_known(const struct image *image);
 bool image_learn_size(struct image *image);
@@ -214,11 +170,7 @@ bool image_learn_size(struct image *image);
 /* What is known to be wrong with the container, or NULL. */
 const struct store_damage *image_damage(const struct image *image);
 
-/* What is known to be wrong with the container, or NULL. */
-const struct store_damage *image_damage(const struct image *image);
-
 /* See the operations with these names in store.h. */
-uint64_t image_present(const struct image *image, uint64_t offset, uint64_t size);
 uint64_t image_present(const struct image *image, uint64_t offset, uint64_t size);
 fatsh_status image_verify_reads(struct image *image, uint64_t end);
 fatsh_status image_verify_all(struct image *image);
@@ -270,23 +222,6 @@ void image_reset_savepoints(struct image *image);
 
 /* ---- The stored bytes, whatever changes are pending: image_io.c ---- */
 
-fatsh_status image_read_file(struct image *image, uint64_t offset, uint8_t *buffer, size_t size);
-
-/* Overwrites bytes that may be in use. Only a commit or a recovery may call this (invariant 2). */
-fatsh_status image_write_file(struct image *image, uint64_t offset, const uint8_t *data,
-                              size_t size);
-
-/* Writes outside a commit, to bytes that nothing committed refers to (invariant 1). */
-fatsh_status image_write_ahead(struct image *image, uint64_t offset, const uint8_t *data,
-                               size_t size);
-
-/* Waits until the writes so far are on stable storage if `sync` is set, and else does nothing. */
-fatsh_status image_sync(struct image *image);
-
-/* Like image_sync(), but without `sync` it still collects the write errors that a host such as NFS
- * reports late. */
-fatsh_status image_confirm_writes(struct image *image);
-
 /* Skips the holes of a sparse file: returns the first offset from `offset` on that may hold
  * anything but zeros, or UINT64_MAX. */
 uint64_t image_next_data(struct image *image, uint64_t offset);
@@ -304,14 +239,10 @@ fatsh_status image_fault(const struct image *image, struct env *env, int fault);
 
 bool image_can_resize(const struct image *image);
 
-/* Changes `size` as part of the transaction, or fails if the store has a fixed size. Bytes that the
- * file never had are zeros, and may be written ahead. Those that this transaction has cut off come
- * back as they were, and count as released. */
+/* Changes the size as part of the transaction, or fails if the store has a fixed size. Bytes that
+ * the file never had are zeros, and may be written ahead. Those that this transaction has cut off
+ * come back as they were, and count as released. */
 fatsh_status image_set_size(struct image *image, uint64_t size);
-
-/* Lengthens an image that ends before its volume does. A rollback cuts it again, but a recovery
- * does not, since another tool may meanwhile have used those blocks of the volume. */
-fatsh_status image_restore_missing_end(struct image *image, uint64_t size);
 
 /* Notes that a volume or a table has given up a range in this transaction. A rollback would need
  * its bytes again, so nothing may be written ahead there, whichever volume takes it next. What lies
@@ -319,34 +250,13 @@ fatsh_status image_restore_missing_end(struct image *image, uint64_t size);
 void image_note_released(struct image *image, uint64_t start, uint64_t end);
 bool image_was_released(const struct image *image, uint64_t offset, uint64_t size);
 
-/* The rest of this section is for src/disk/ alone. */
-
-/* Takes `size` as what the store has, with no change of it pending. */
-void image_adopt_size(struct image *image, uint64_t size);
-
-/* The same for a size that another program has given the file, which no rollback changes. */
-void image_accept_size(struct image *image, uint64_t size);
-
-/* Changes `stored_size` at once, with no journal. */
-fatsh_status image_resize_file(struct image *image, uint64_t size);
-
-/* Starts a commit: if the size changes, writes the journal's preamble and gives the file the larger
- * of the old size and the new. A temporary image simply gets the new one. */
-fatsh_status image_prepare_size(struct image *image);
-
-/* The part of image_roll_back() that concerns the size. Returns false if the file could not be cut.
- * That is then left to the next commit, rollback or recovery. */
-bool image_roll_back_size(struct image *image, unsigned depth);
-
-/* ---- Committing: commit/commit.c ---- */
-
-/* Applies all the pending changes, or after a failure none of them. Either way they are no longer
- * pending. commit/commit.h has the same for several images. */
-fatsh_status image_commit(struct image *image);
-
 /* ---- Noticing what other programs do: image_pause.c ----
  *
  * For a temporary image, these concern the file that it will replace. */
+
+/* Returns the image whose file other programs can reach: itself, the one it will replace, or NULL.
+ */
+struct image *image_exposed(struct image *image);
 
 /* These begin and end a pause. Repeating either does nothing. */
 void image_pause(struct image *image);
@@ -362,10 +272,7 @@ enum interference image_interference_so_far(struct image *image);
  * would then go to a file that the user no longer means, and its journal to the wrong one. */
 bool image_is_displaced(const struct image *image);
 
-/* A rollback may write during a pause. It calls image_interference() before, and this after. */
-void image_note_own_writes(struct image *image);
-
-/* Forgets what was known of the file, its size included. A failure leaves the image `broken`. */
+/* Forgets what was known of the file, its size included. A failure leaves the image broken. */
 void image_read_anew(struct image *image);
 
 /* ---- Making a new image: temporary_image.c ---- */
@@ -375,6 +282,15 @@ void image_read_anew(struct image *image);
 fatsh_status temporary_image_create(struct env *env, const char *name, uint64_t size,
                                     struct image *replaces, struct image **image);
 
+/* Has it converted to this kind of container when it gets its name. NULL leaves it raw. */
+void temporary_image_set_container(struct image *image, const struct store_kind *kind);
+
+/* With `keep`, it is copied into the file that it replaces, which others may have open. */
+void temporary_image_keep_old_file(struct image *image, bool keep);
+
+/* Closes a temporary image, and hands back the one that it was to replace, or NULL. */
+struct image *temporary_image_abandon(struct image *image);
+
 /* Whether a temporary image can be made beside this image. If it then cannot take the image's place
  * with the same owner, permissions and links, it is copied into the image, which is slower because
  * all the old data goes through the journal. */
@@ -383,21 +299,7 @@ bool temporary_image_is_possible(const struct image *image);
 /* Whether, besides, the image has no other name that would still lead to the old file. */
 bool temporary_image_can_replace(const struct image *image);
 
-/* The same for a temporary image that has a `new_kind`, and so can replace a container. */
+/* The same for a temporary image that is to become a container, and so can replace a container. */
 bool temporary_image_can_replace_file(const struct image *image);
 
-/* Gives a temporary image its name, which makes it an ordinary image. A commit calls this. */
-fatsh_status temporary_image_publish(struct image *image);
-
-/* ---- Making a new container: temporary_image_convert.c ---- */
-
-/* Does the work of temporary_image_publish() for an image that has a `new_kind`. */
-fatsh_status temporary_image_publish_converted(struct image *image);
-
-/* ---- Copying a temporary image that cannot be renamed: temporary_image_copy.c ---- */
-
-/* Copies the image into an empty file, and leaves holes where it has only zeros. */
-fatsh_status temporary_image_copy_to_blank(struct image *temporary, int fd);
-
-/* Gives the image that is to be replaced the temporary image's bytes and size, in one commit. */
-fatsh_status temporary_image_copy_back(struct image *temporary);
+#include "disk/image_private.h"

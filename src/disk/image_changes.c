@@ -1,6 +1,6 @@
 /* An image's pending changes and savepoints, and reading the image as they make it. */
 #include "base/bytes.h"
-#include "disk/image.h"
+#include "disk/image_private.h"
 
 #include <assert.h>
 

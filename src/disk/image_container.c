@@ -1,6 +1,6 @@
 /* Choosing and opening the store for an image's container, and what differs between containers. */
 #include "disk/commit/journal.h"
-#include "disk/image.h"
+#include "disk/image_private.h"
 #include "disk/lock.h"
 #include "host/path.h"
 

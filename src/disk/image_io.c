@@ -1,5 +1,5 @@
 /* Reading and writing an image's stored bytes through its store. */
-#include "disk/image.h"
+#include "disk/image_private.h"
 #include "disk/undo/undo_log.h"
 
 #include <assert.h>

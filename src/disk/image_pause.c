@@ -1,10 +1,9 @@
 /* Noticing what other programs have done to an image's file, and to its name, during a pause. */
 #include "base/bytes.h"
-#include "disk/image.h"
+#include "disk/image_private.h"
 #include "host/path.h"
 
-/* A temporary image is out of other programs' reach, but the file that it will replace is not. */
-static struct image *exposed(struct image *image)
+struct image *image_exposed(struct image *image)
 {
     return image->temporary ? image->replaces : image;
 }
@@ -27,7 +26,7 @@ static bool examine(const struct image *image, struct host_status *file)
 
 void image_pause(struct image *image)
 {
-    image = exposed(image);
+    image = image_exposed(image);
     if (!image || image->pause.is_on)
         return;
     /* This waits for the first pause, which most processes never make. */
@@ -44,7 +43,7 @@ void image_pause(struct image *image)
 
 enum interference image_interference(struct image *image)
 {
-    image = exposed(image);
+    image = image_exposed(image);
     if (!image || !image->pause.is_on)
         return INTERFERENCE_NONE;
     struct host_status file;
@@ -65,7 +64,7 @@ enum interference image_interference(struct image *image)
 
 enum interference image_interference_so_far(struct image *image)
 {
-    image = exposed(image);
+    image = image_exposed(image);
     return image ? image->pause.found : INTERFERENCE_NONE;
 }
 
@@ -82,7 +81,7 @@ void image_note_own_writes(struct image *image)
 
 void image_resume(struct image *image)
 {
-    image = exposed(image);
+    image = image_exposed(image);
     if (image)
         image->pause = (struct image_pause){0};
 }
@@ -90,7 +89,7 @@ void image_resume(struct image *image)
 void image_read_anew(struct image *image)
 {
     uint64_t size;
-    image = exposed(image);
+    image = image_exposed(image);
     if (image->broken || image_reopen_store(image) != FATSH_OK ||
         image->store.ops->size(&image->store, &size) != 0)
         return;

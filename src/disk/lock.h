@@ -6,7 +6,7 @@
  * which it has no uncommitted change, and takes them back together with the one that it wants. */
 #pragma once
 
-#include "disk/image.h"
+#include "disk/image_private.h"
 
 /* Locks the image's file, exclusively if it is `writable`, and waits as the request says for other
  * processes to release it. On a host without locks this succeeds, and warns a writer. A wait

@@ -36,11 +36,6 @@ fatsh_status overlay_add_interim(struct overlay *overlay, struct span span, cons
 fatsh_status overlay_first(struct overlay *overlay, uint64_t start, uint64_t end,
                            const struct span **span);
 
-struct span_list {
-    struct span *items;
-    size_t count, capacity;
-};
-
 /* Appends every change to `list`, in the order of their offsets. */
 fatsh_status overlay_list(struct overlay *overlay, struct span_list *list);
 

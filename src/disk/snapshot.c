@@ -3,6 +3,7 @@
 #include "disk/snapshot.h"
 
 #include "base/bytes.h"
+#include "disk/image_private.h"
 
 fatsh_status snapshot_take(struct disk *disk, struct snapshot *snapshot)
 {

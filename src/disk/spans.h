@@ -38,6 +38,11 @@ struct span {
     unsigned step;        /* `enum write_step` bits */
 };
 
+struct span_list {
+    struct span *items;
+    size_t count, capacity;
+};
+
 struct spans {
     void *root;
     size_t count;

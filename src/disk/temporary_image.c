@@ -2,7 +2,7 @@
  * when it is complete, so that a crash never leaves half an image. */
 #include "base/text.h"
 #include "disk/commit/journal.h"
-#include "disk/image.h"
+#include "disk/image_private.h"
 #include "disk/lock.h"
 #include "host/draft.h"
 #include "host/path.h"
@@ -149,6 +149,26 @@ static fatsh_status take_old_name(struct image *image)
     image->identity.group = image->replaces->identity.group;
     image->identity.mode = image->replaces->identity.mode;
     return FATSH_OK;
+}
+
+void temporary_image_set_container(struct image *image, const struct store_kind *kind)
+{
+    assert(image->temporary || !kind);
+    image->new_kind = kind;
+}
+
+void temporary_image_keep_old_file(struct image *image, bool keep)
+{
+    image->keeps_old_file = keep;
+}
+
+struct image *temporary_image_abandon(struct image *image)
+{
+    assert(image->temporary);
+    struct image *replaces = image->replaces;
+    image->replaces = NULL;
+    image_close(image);
+    return replaces;
 }
 
 fatsh_status temporary_image_publish(struct image *image)

@@ -1,6 +1,6 @@
 /* Publishing a temporary image as a container. It is built raw, and converted when it is complete
  * into a second temporary file, which is the one that gets the name. */
-#include "disk/image.h"
+#include "disk/image_private.h"
 #include "disk/lock.h"
 #include "host/draft.h"
 #include "host/status.h"

@@ -1,6 +1,6 @@
 /* Copying a complete temporary image, for when its own file cannot be given the image's name. */
 #include "base/bytes.h"
-#include "disk/image.h"
+#include "disk/image_private.h"
 #include "host/file.h"
 
 #include <assert.h>

@@ -113,10 +113,10 @@ static fatsh_status require_no_writable_part(fatsh_context *context, const struc
 {
     for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
         const struct image *other = volume->image;
-        if (other->writable && image_uses_file(image, &other->identity) &&
-            !image_is_file(image, &other->identity))
+        if (image_is_writable(other) && image_has_part(image, other))
             return fail_at(&context->env, FATSH_E_BUSY, image->name,
-                           "its part %s is mounted for writing; mount that read-only", other->name);
+                           "its part %s is mounted for writing; mount that read-only",
+                           image_name(other));
     }
     return FATSH_OK;
 }
@@ -241,8 +241,8 @@ static fatsh_status list_held_images(fatsh_context *context, struct image_reques
         /* Nobody waits for an image that can only be read, and opening it again is slow. */
         const bool is_idle = context_is_idle_on(context, image) && !context->walking &&
                              !image->broken && !image_compression(image);
-        const struct held_image held = {image->replaces ? image->replaces : image, is_idle};
-        if (volume_is_first_on_image(volume))
+        const struct held_image held = {image_exposed(image), is_idle};
+        if (held.image && volume_is_first_on_image(volume))
             TRY(array_push(&context->env, &request->held, held));
     }
     for (size_t i = 0; i < context->kept.count; i++)
@@ -283,10 +283,7 @@ static void keep_image(fatsh_context *context, struct image *image)
 {
     /* For an abandoned temporary image, keep the lock of the file that it was to replace. */
     if (image && image->temporary) {
-        struct image *replaces = image->replaces;
-        image->replaces = NULL;
-        image_close(image);
-        keep_image(context, replaces);
+        keep_image(context, temporary_image_abandon(image));
     } else if (image && !image->broken &&
                array_push(&(struct env){0}, &context->kept, image) == FATSH_OK) {
         image_reset_savepoints(image);

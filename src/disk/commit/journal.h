@@ -1,7 +1,7 @@
 /* The undo journal: what a commit is about to overwrite. docs/safety.md gives the byte format. */
 #pragma once
 
-#include "disk/image.h"
+#include "disk/image_private.h"
 
 #include <limits.h>
 

@@ -2,6 +2,7 @@
 #include "base/bytes.h"
 #include "base/hash.h"
 #include "base/text.h"
+#include "disk/image_private.h"
 #include "disk/undo/undo_log.h"
 
 #include <assert.h>

@@ -1,5 +1,6 @@
 /* Turning the newest entry of the undo log into pending changes. */
 #include "base/hash.h"
+#include "disk/image_private.h"
 #include "disk/undo/undo_log.h"
 
 #define FOR_PIECES(each, part)                                                                     \

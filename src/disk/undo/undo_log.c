@@ -1,5 +1,6 @@
 /* The list of entries, and following their images as those are closed and opened again. */
 #include "disk/undo/undo_log.h"
+#include "disk/image_private.h"
 
 #include <assert.h>
 #include <stdio.h>

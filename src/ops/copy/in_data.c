@@ -111,8 +111,7 @@ static fatsh_status finish_rounds(struct import *import)
 
 static bool is_refusal(fatsh_status status)
 {
-    return status != FATSH_OK && status != FATSH_E_CANCELLED && status != FATSH_E_IO &&
-           status != FATSH_E_NO_MEMORY;
+    return status != FATSH_OK && !is_host_failure(status);
 }
 
 static fatsh_status write_rest(struct import *import, fatsh_status status)

@@ -156,9 +156,8 @@ uint64_t vhdx_next_data(int file, const struct header *header, uint64_t offset)
 /* The log's entries have been applied, and repeat random numbers. */
 static fatsh_status erase_log(const struct new_disk *disk, uint64_t start, uint64_t end)
 {
-    const uint8_t zeros[HEADER_SIZE] = {0};
-    for (uint64_t at = start; (at = host_next_data(disk->file, at)) < end; at += sizeof zeros)
-        TRY(format_write(disk, zeros, (size_t)MIN(sizeof zeros, end - at), at));
+    for (uint64_t at = start; (at = host_next_data(disk->file, at)) < end; at += HEADER_SIZE)
+        TRY(format_write(disk, zero_bytes(), (size_t)MIN(HEADER_SIZE, end - at), at));
     return FATSH_OK;
 }
 
