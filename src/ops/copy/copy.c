@@ -45,7 +45,10 @@ fatsh_status copy_skip(struct copy *copy, struct step *step, fatsh_status status
         status == FATSH_E_NO_MEMORY)
         return status;
     problems_add(&copy->problems, copy_env(copy), status);
-    copy->stopped |= status == FATSH_E_NO_SPACE;
+    if (status == FATSH_E_NO_SPACE) {
+        copy->problems.status = status;
+        copy->stopped = true;
+    }
     step->action = ACTION_SKIP;
     return FATSH_OK;
 }

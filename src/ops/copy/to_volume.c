@@ -188,7 +188,7 @@ static struct node node_of(const struct copy *copy, const struct step *step,
     if (new_time)
         node.modified = node.accessed = to->now;
     if (!(copy->flags & FATSH_NEW_ATTRIBUTES))
-        node.attributes |= stored->inode.node.attributes;
+        node.attributes = stored->inode.node.attributes | (copy->callback ? 0 : node.attributes);
     node_inherit(fs, &node, &step->listing->volume->fs, &stored->inode.node);
     return node;
 }

@@ -5,6 +5,7 @@
  * mount. */
 #include "shell/parse/expand.h"
 
+#include "host/status.h"
 #include "shell/deleted_mounts.h"
 #include "shell/parse/pattern.h"
 #include "shell/paths.h"
@@ -12,14 +13,12 @@
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 /* `mount` is NULL for the host. */
 static bool is_directory(const struct mount *mount, const char *path)
 {
-    struct stat status;
     if (!mount)
-        return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+        return host_kind_of(path) == HOST_FOLDER;
     char *stored = paths_find_directory(mount, path);
     bool found = stored != NULL;
     free(stored);

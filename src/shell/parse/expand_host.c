@@ -1,13 +1,13 @@
 /* Expands `~` and wildcards in a path on the host. */
+#include "host/folder.h"
+#include "host/path.h"
+#include "host/program.h"
+#include "host/status.h"
 #include "shell/parse/expand.h"
 #include "shell/parse/pattern.h"
 
-#include <dirent.h>
-#include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 /* Returns the home directory that a leading `~` or `~user` stands for, and sets `*length` to the
  * length of that prefix. Without such a prefix it returns "" and sets 0. */
@@ -20,11 +20,10 @@ static const char *home_for(const struct word *word, size_t *length)
     const char *home = end == 1 ? getenv("HOME") : NULL;
     if (!home) {
         char *user = xmemdup(word->text + 1, end - 1);
-        const struct passwd *account = *user ? getpwnam(user) : getpwuid(getuid());
+        home = host_home_folder(user);
         free(user);
-        if (!account)
+        if (!home)
             return "";
-        home = account->pw_dir;
     }
     *length = end;
     return home;
@@ -42,15 +41,14 @@ static void match_folder(const char *folder, const char *pattern, const char *sl
                          struct texts *matches)
 {
     const struct pattern_rules rules = {.hides_dot_names = true};
-    DIR *stream = opendir(*folder ? folder : ".");
-    for (const struct dirent *entry; stream && (entry = readdir(stream));) {
-        const char *name = entry->d_name;
-        if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
-            pattern_matches(pattern, name, &rules))
+    struct host_listing *listing;
+    if (host_listing_open(HOST_WORKING_FOLDER, *folder ? folder : ".", 0, &listing) != 0)
+        return;
+    for (const char *name; host_listing_next(listing, &name) == 0 && name;) {
+        if (pattern_matches(pattern, name, &rules))
             texts_add(matches, xformat("%s%s%s", folder, name, slashes));
     }
-    if (stream)
-        closedir(stream);
+    host_listing_close(listing);
 }
 
 /* Lengthens each path by the names that fit the word's name at `from`, and by the slashes after
@@ -81,12 +79,19 @@ static size_t descend(const struct word *word, size_t from, struct texts *paths)
 static void merge_folders(struct texts *paths)
 {
     for (size_t i = 0; i < paths->count; i++) {
-        char *real = realpath(paths->items[i], NULL);
-        if (real)
+        char *real;
+        if (host_real_path(paths->items[i], &real) == 0)
             replace_string(&paths->items[i], xformat("%s%s", real, real[1] ? "/" : ""));
         free(real);
     }
     texts_sort_unique(paths);
+}
+
+/* Whether anything has this path, be it a link that leads nowhere. */
+static bool has_name(const char *path)
+{
+    struct host_status file;
+    return host_examine_in(HOST_WORKING_FOLDER, path, HOST_NO_LINK, &file) == 0;
 }
 
 static void glob_host(const struct word *word, struct texts *paths)
@@ -102,8 +107,7 @@ static void glob_host(const struct word *word, struct texts *paths)
     }
     texts_sort(&found);
     for (size_t i = 0; i < found.count; i++) {
-        struct stat status;
-        if (lstat(found.items[i], &status) == 0)
+        if (has_name(found.items[i]))
             texts_add(paths, xstrdup(strcmp(found.items[i], "-") == 0 ? "./-" : found.items[i]));
     }
     texts_clear(&found);
@@ -112,9 +116,8 @@ static void glob_host(const struct word *word, struct texts *paths)
 void expand_host_path(const struct word *word, struct texts *paths)
 {
     char *literal = expand_tilde(word);
-    struct stat status;
     /* A word from argv has no `quoted`, and the host's shell has expanded it already. */
-    if (word->quoted && word_has_wildcard(word, 0, word->length) && lstat(literal, &status) != 0)
+    if (word->quoted && word_has_wildcard(word, 0, word->length) && !has_name(literal))
         glob_host(word, paths);
     if (paths->count == 0)
         texts_add(paths, literal);

@@ -30,7 +30,7 @@ struct clash_rule clash_rule_of(const struct call *call)
     return rule;
 }
 
-bool name_is_device(const char *name)
+static bool name_is_device(const char *name)
 {
     static const char *const DEVICES[] = {"con",  "aux",  "prn",  "nul",  "com1", "com2",
                                           "com3", "com4", "lpt1", "lpt2", "lpt3", "lpt4"};
@@ -45,7 +45,8 @@ bool name_is_device(const char *name)
 
 static bool is_forbidden(char byte)
 {
-    return (unsigned char)byte < ' ' || strchr("\"*/:<>?\\|", byte);
+    return (unsigned char)byte < ' ' ||
+           (!isalnum((unsigned char)byte) && strchr("\"*/:<>?\\|", byte));
 }
 
 /* Returns why a name cannot be stored, or NULL. */
@@ -92,6 +93,13 @@ static char *stored_form(const char *name)
     if (config_settings()->no_vfat)
         fold_if_short(stored);
     return stored;
+}
+
+bool name_is_stored_as_it_is(const char *name)
+{
+    const size_t length = strlen(name);
+    return length > 0 && !strchr(". ", name[length - 1]) && !config_settings()->no_vfat &&
+           !name_fault(name);
 }
 
 /* Makes NAME into NAME-1, and that into NAME-2. The caller frees the result. */
@@ -147,7 +155,7 @@ static bool is_only_alias(const char *name, const fatsh_entry *existing)
     return strcasecmp(name, alias) == 0 && strcasecmp(name, fatsh_entry_name(existing)) != 0;
 }
 
-static bool overwrite(const struct new_name *wanted, const fatsh_entry *existing)
+static bool may_overwrite(const struct new_name *wanted, const fatsh_entry *existing)
 {
     const char *path = fatsh_entry_path(existing);
     if ((fatsh_entry_attributes(existing) & FATSH_ATTRIBUTE_READ_ONLY) &&
@@ -157,11 +165,11 @@ static bool overwrite(const struct new_name *wanted, const fatsh_entry *existing
     }
     if (is_only_alias(wanted->name, existing))
         report("warning: %s: is overwritten, as its 8.3 name is %s", path, wanted->name);
-    return succeeded(fatsh_remove(wanted->volume, path, FATSH_FORCE));
+    return true;
 }
 
-/* Settles a clash with `existing`, or with NULL the `fault` of a name. Returns true if the name is
- * now free. Otherwise `*other` is the name to try next, or NULL to give up. */
+/* Settles a clash with `existing`, or with NULL the `fault` of a name. Returns true if that file is
+ * to be overwritten. Otherwise `*other` is the name to try next, or NULL to give up. */
 static bool settle(struct clash_rule *rule, const struct new_name *wanted, const char *path,
                    const fatsh_entry *existing, char **other)
 {
@@ -171,7 +179,7 @@ static bool settle(struct clash_rule *rule, const struct new_name *wanted, const
     if (action == CLASH_ASK)
         action = ask_action(rule, path, fault ? fault : "already exists", can_overwrite);
     if (action == CLASH_OVERWRITE && can_overwrite)
-        return overwrite(wanted, existing);
+        return may_overwrite(wanted, existing);
     if (action == CLASH_AUTORENAME)
         *other = next_name(wanted->name);
     if (action == CLASH_RENAME)
@@ -190,7 +198,7 @@ static bool is_respelling(const struct new_name *wanted, const fatsh_entry *exis
 
 /* Has the results of settle(), for a name that may well be free. */
 static bool try_name(struct clash_rule *rule, const struct new_name *wanted, const char *path,
-                     char **other)
+                     char **other, bool *overwrites)
 {
     if (name_fault(wanted->name))
         return settle(rule, wanted, path, NULL, other);
@@ -198,27 +206,37 @@ static bool try_name(struct clash_rule *rule, const struct new_name *wanted, con
     const fatsh_status status = fatsh_stat(wanted->volume, path, &existing);
     if (status != FATSH_OK)
         return status == FATSH_E_NOT_FOUND || succeeded(status);
-    const bool is_free =
-        is_respelling(wanted, existing) || settle(rule, wanted, path, existing, other);
+    const bool respells = is_respelling(wanted, existing);
+    *overwrites = !respells && settle(rule, wanted, path, existing, other);
     fatsh_entry_free(existing);
-    return is_free;
+    return respells || *overwrites;
 }
 
-char *new_name_claim(struct clash_rule *rule, struct new_name wanted)
+char *new_name_choose(struct clash_rule *rule, struct new_name wanted, bool *overwrites)
 {
+    *overwrites = false;
     char *claimed = NULL;
     for (char *given = xstrdup(wanted.name); given;) {
         char *name = stored_form(given), *path = path_join(wanted.directory, name), *other = NULL;
         wanted.name = name;
         if (!*name)
             report("'%s': an entry cannot have this name", given);
-        else if (try_name(rule, &wanted, path, &other))
+        else if (try_name(rule, &wanted, path, &other, overwrites))
             claimed = xstrdup(path);
         free(path);
         free(name);
         replace_string(&given, other);
     }
     return claimed;
+}
+
+char *new_name_claim(struct clash_rule *rule, struct new_name wanted)
+{
+    bool overwrites;
+    char *path = new_name_choose(rule, wanted, &overwrites);
+    if (overwrites && !succeeded(fatsh_remove(wanted.volume, path, FATSH_FORCE)))
+        replace_string(&path, NULL);
+    return path;
 }
 
 void step_begin(void)

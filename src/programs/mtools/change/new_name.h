@@ -21,8 +21,8 @@ struct clash_rule {
 /* Reads -o and -D, of which the last counts. It ends the process at an unknown letter. */
 struct clash_rule clash_rule_of(const struct call *call);
 
-/* Whether DOS takes the name for a device, as it does AUX. */
-bool name_is_device(const char *name);
+/* Whether mtools takes a new name without refusing or changing it. */
+bool name_is_stored_as_it_is(const char *name);
 
 /* A name in a directory of an image. */
 struct new_name {
@@ -33,8 +33,11 @@ struct new_name {
     bool moves;         /* that entry gives up its old name */
 };
 
-/* Returns the path of a free name, which the caller frees, or reports why there is none and returns
- * NULL. It removes a file that is to be overwritten, so call it after step_begin(). */
+/* Returns the path for a new entry, which the caller frees, or reports why there is none and
+ * returns NULL. It sets `*overwrites` if a file has that path, and is to be removed first. */
+char *new_name_choose(struct clash_rule *rule, struct new_name wanted, bool *overwrites);
+
+/* The same, but it removes that file, so call it after step_begin(). */
 char *new_name_claim(struct clash_rule *rule, struct new_name wanted);
 
 /* A step is several calls of the library that take effect together. step_end() keeps them if `ok`,

@@ -1,49 +1,25 @@
-/* Reads a source piece by piece, and converts text between the forms of DOS and Unix. */
+/* The bytes that pass through mcopy itself: text that is converted between the forms of DOS and
+ * Unix, pipes that are read ahead, and what goes to standard output. */
+#include "frontend/display.h"
+#include "host/scratch.h"
+#include "host/status.h"
+#include "host/terminal.h"
 #include "programs/mtools/copy/copy.h"
 #include "programs/mtools/message.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <iconv.h>
-#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 enum { PIECE_SIZE = 128 * 1024, END_OF_TEXT = 0x1A };
 
-struct reader {
-    fatsh_file *file; /* NULL on the host */
-    int descriptor;
-};
+/* ---- Converting text ---- */
 
 struct converter {
     bool to_dos;
     bool ended;      /* DOS text stops at END_OF_TEXT */
     char table[256]; /* each byte in the other character set */
 };
-
-/* Whether a call that failed is to be repeated, for which it waits if the descriptor would block.
- */
-static bool await(int descriptor, short events)
-{
-    if (errno == EAGAIN)
-        return poll(&(struct pollfd){.fd = descriptor, .events = events}, 1, -1) >= 0;
-    return errno == EINTR;
-}
-
-bool descriptor_sink(void *user, const char *data, size_t size)
-{
-    const int descriptor = *(const int *)user;
-    for (size_t done = 0; done < size;) {
-        const ssize_t written = write(descriptor, data + done, size - done);
-        if (written >= 0)
-            done += (size_t)written;
-        else if (!await(descriptor, POLLOUT))
-            return false;
-    }
-    return true;
-}
 
 /* Fills in the bytes above ASCII, between the code page and ISO 8859-1. */
 static void fill_upper_half(struct converter *converter)
@@ -90,51 +66,150 @@ static size_t convert(struct converter *converter, const char *in, size_t size, 
     return length;
 }
 
+/* ---- Reading a file ---- */
+
+/* Takes the next piece of a file, and returns 0 or an errno value. */
+typedef int sink_fn(void *user, const char *data, size_t size);
+
+struct reader {
+    fatsh_file *file; /* NULL on the host */
+    int descriptor;
+};
+
 static bool reader_open(struct copy *copy, const struct source *source, struct reader *reader)
 {
     *reader = (struct reader){.descriptor = source->descriptor};
     if (source->volume)
         return succeeded(fatsh_open(source->volume, source->path, "r", &reader->file));
-    if (reader->descriptor == NO_DESCRIPTOR)
-        reader->descriptor = open(source->path, O_RDONLY | O_CLOEXEC);
-    return reader->descriptor >= 0 || copy_fail_host(copy, source->path);
+    return reader->descriptor != NO_DESCRIPTOR ||
+           copy_host_ok(copy, source->path,
+                        host_open_stream(source->path, HOST_READ, &reader->descriptor));
 }
 
 static bool read_piece(struct copy *copy, const struct source *source, const struct reader *reader,
                        char *piece, size_t *size)
 {
     if (reader->file)
-        return succeeded(fatsh_read(reader->file, piece, PIECE_SIZE, size));
-    for (;;) {
-        const ssize_t got = read(reader->descriptor, piece, PIECE_SIZE);
-        *size = got > 0 ? (size_t)got : 0;
-        if (got >= 0)
-            return true;
-        if (!await(reader->descriptor, POLLIN))
-            return copy_fail_host(copy, source->path);
-    }
+        return succeeded(fatsh_read_unverified(reader->file, piece, PIECE_SIZE, size));
+    return copy_host_ok(copy, source->path,
+                        host_read_stream(NULL, reader->descriptor, piece, PIECE_SIZE, size));
 }
 
-bool bytes_pass(struct copy *copy, const struct source *source, bool to_dos, sink_fn *sink,
-                void *user, const char *target)
+/* Passes a file's bytes to a sink, which `target` names in a message. */
+static bool pass_bytes(struct copy *copy, const struct source *source, enum text_mode mode,
+                       sink_fn *sink, void *user, const char *target)
 {
-    const bool converts = copy->text != TEXT_NONE && to_dos != (source->volume != NULL);
-    struct converter converter = converter_new(converts ? copy->text : TEXT_NONE, to_dos);
+    struct converter converter = converter_new(mode, !source->volume);
     struct reader reader;
     if (!reader_open(copy, source, &reader))
         return false;
     char *piece = allocated(malloc(3 * (size_t)PIECE_SIZE + 1)), *text = piece + PIECE_SIZE;
     bool ok = true;
     for (size_t size = 1; ok && size > 0 && !converter.ended;) {
-        ok = read_piece(copy, source, &reader, piece, &size);
-        if (ok && !(converts ? sink(user, text, convert(&converter, piece, size, text))
-                             : sink(user, piece, size)))
-            ok = copy_fail_host(copy, target);
+        ok = read_piece(copy, source, &reader, piece, &size) &&
+             copy_host_ok(copy, target,
+                          mode == TEXT_NONE
+                              ? sink(user, piece, size)
+                              : sink(user, text, convert(&converter, piece, size, text)));
     }
     free(piece);
-    if (reader.file)
+    if (reader.file) {
+        ok = ok && succeeded(fatsh_verify(reader.file));
         fatsh_close(reader.file);
-    else if (reader.descriptor != source->descriptor)
-        close(reader.descriptor);
+    } else if (reader.descriptor != source->descriptor) {
+        host_close_if_open(&reader.descriptor);
+    }
     return ok;
+}
+
+static int write_to_descriptor(void *user, const char *data, size_t size)
+{
+    return host_write_stream(NULL, *(const int *)user, data, size);
+}
+
+int bytes_spool(struct copy *copy, const struct source *source, enum text_mode text)
+{
+    static const char NAME[] = "a temporary file";
+    int file;
+    if (!copy_host_ok(copy, NAME, host_scratch_open_anywhere(NULL, &file)))
+        return NO_DESCRIPTOR;
+    if (!pass_bytes(copy, source, text, write_to_descriptor, &file, NAME) ||
+        !copy_host_ok(copy, NAME, host_seek(file, 0)))
+        host_close_if_open(&file);
+    return file;
+}
+
+/* ---- Standard output ----
+ *
+ * The reader of a pipe may change the image before it has read everything, as a loop over the lines
+ * of a file does. It would wait for our lock while we waited for it to read. So the bytes for a
+ * pipe are held back until the image has been let go. */
+
+enum { MAX_HELD = 16 * 1024 * 1024 };
+
+enum output_kind { OUTPUT_UNKNOWN, OUTPUT_DIRECT, OUTPUT_PIPE, OUTPUT_TERMINAL };
+
+static struct {
+    enum output_kind kind;
+    struct chars held;
+} output;
+
+static int write_output(const char *data, size_t size)
+{
+    return host_write_stream(NULL, HOST_STDOUT, data, size);
+}
+
+static enum output_kind examine_output(void)
+{
+    struct host_status file;
+    (void)host_examine_open(HOST_STDOUT, &file);
+    if (file.kind == HOST_FIFO || file.kind == HOST_SOCKET)
+        return OUTPUT_PIPE;
+    return host_is_terminal(HOST_STDOUT) ? OUTPUT_TERMINAL : OUTPUT_DIRECT;
+}
+
+/* Shows what is held with its control characters escaped. Unless it is the `last`, an incomplete
+ * character stays held. */
+static int show_held(bool last)
+{
+    struct chars shown = {0}, rest = {0};
+    const size_t used = display_escape_contents(&shown, output.held.data, output.held.length, last);
+    chars_add(&rest, output.held.data + used, output.held.length - used);
+    free(output.held.data);
+    output.held = rest;
+    const int fault = write_output(shown.data, shown.length);
+    free(shown.data);
+    return fault;
+}
+
+static int write_or_hold(void *user, const char *data, size_t size)
+{
+    (void)user;
+    if (output.kind == OUTPUT_UNKNOWN)
+        output.kind = examine_output();
+    if (output.kind == OUTPUT_DIRECT)
+        return write_output(data, size);
+    chars_add(&output.held, data, size);
+    if (output.kind == OUTPUT_TERMINAL)
+        return show_held(false);
+    if (output.held.length < MAX_HELD)
+        return 0;
+    output.kind = OUTPUT_DIRECT;
+    return output_release();
+}
+
+bool bytes_to_output(struct copy *copy, const struct source *source)
+{
+    return pass_bytes(copy, source, source->volume ? copy->text : TEXT_NONE, write_or_hold, NULL,
+                      "standard output");
+}
+
+int output_release(void)
+{
+    const int fault = output.kind == OUTPUT_TERMINAL
+                          ? show_held(true)
+                          : write_output(output.held.data, output.held.length);
+    free(output.held.data);
+    output.held = (struct chars){0};
+    return fault;
 }

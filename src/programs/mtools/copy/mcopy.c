@@ -1,12 +1,11 @@
 /* mcopy and mtype: their options and operands. copy.h gives the outline. */
+#include "host/status.h"
 #include "programs/mtools/copy/copy.h"
 #include "programs/mtools/message.h"
 #include "programs/mtools/wildcard.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 /* The operands before the target, and what is known of those on the host. */
 struct operands {
@@ -56,20 +55,23 @@ static void examine_operand(struct copy *copy, struct operands *operands, size_t
 {
     const char *word = operands->words[index];
     const bool is_input = strcmp(word, "-") == 0;
-    struct stat file;
-    if ((is_input ? fstat(STDIN_FILENO, &file) : stat(word, &file)) != 0) {
-        operands->faults[index] = errno;
+    struct host_status file;
+    int *fault = &operands->faults[index];
+    *fault = is_input ? host_examine_open(HOST_STDIN, &file) : host_examine(word, &file);
+    if (*fault)
         return;
-    }
     char *name = host_operand_name(word);
     texts_add(&operands->names, name);
-    struct source source = source_on_host(word, name, &file);
-    if (is_input) {
-        source.descriptor = STDIN_FILENO;
-        source.is_directory = false;
-    }
-    if (into_image && !S_ISDIR(file.st_mode) && !S_ISREG(file.st_mode)) {
-        source.descriptor = file_read_ahead(copy, &source);
+    struct source source = {.path = word,
+                            .shown = word,
+                            .name = name,
+                            .descriptor = is_input ? HOST_STDIN : NO_DESCRIPTOR,
+                            .is_directory = file.kind == HOST_FOLDER && !is_input};
+    if (file.kind != HOST_FOLDER && file.kind != HOST_REGULAR && !copy->to_output) {
+        if (into_image)
+            source.descriptor = bytes_spool(copy, &source, TEXT_NONE);
+        else if (!is_input)
+            *fault = host_open_stream(word, HOST_READ, &source.descriptor);
         if (source.descriptor == NO_DESCRIPTOR)
             return;
     }
@@ -101,13 +103,18 @@ static void copy_matches(struct copy *copy, const struct matches *matches, const
     bool found = false;
     for (size_t i = 0; i < matches->count && !copy->stopped; i++) {
         const struct match *match = &matches->items[i];
-        const struct source source = source_in_image(matches->volume, match->entry, match->shown);
+        const struct source source = {.volume = matches->volume,
+                                      .path = fatsh_entry_path(match->entry),
+                                      .shown = match->shown,
+                                      .name = path_last_name(fatsh_entry_path(match->entry)),
+                                      .descriptor = NO_DESCRIPTOR,
+                                      .is_directory = fatsh_entry_is_directory(match->entry)};
         if (source.is_directory && !directories)
             continue;
         if (found && target->name)
             report("warning: %s: skipped: the target is one name", match->shown);
         else
-            copy_source(copy, &source, target);
+            copy_sources(copy, &source, 1, target);
         found = true;
     }
     if (!found) {
@@ -116,12 +123,18 @@ static void copy_matches(struct copy *copy, const struct matches *matches, const
     }
 }
 
-static void copy_operand(struct copy *copy, struct operands *operands, size_t index,
-                         const struct target *target)
+/* Copies the operand at `index` and perhaps some after it, and returns how many. */
+static size_t copy_operands(struct copy *copy, struct operands *operands, size_t index,
+                            const struct target *target)
 {
     const char *word = operands->words[index];
+    size_t count = 1;
     if (operands->sources[index].path) {
-        copy_source(copy, &operands->sources[index], target);
+        /* Many small files go into an image much faster together. */
+        while (target->volume && index + count < operands->count &&
+               operands->sources[index + count].path)
+            count++;
+        copy_sources(copy, &operands->sources[index], count, target);
     } else if (operand_has_drive(word)) {
         struct matches matches;
         if (matches_find(&matches, word, DRIVE_READ)) {
@@ -132,29 +145,17 @@ static void copy_operand(struct copy *copy, struct operands *operands, size_t in
         }
         matches_free(&matches);
     } else {
-        errno = operands->faults[index];
-        if (errno)
-            copy_fail_host(copy, word);
+        copy_host_ok(copy, word, operands->faults[index]);
         copy_fail(copy);
     }
-}
-
-/* Many small files are copied much faster together. */
-static bool copy_together(struct copy *copy, const struct operands *operands,
-                          const struct target *target)
-{
-    for (size_t i = 0; i < operands->count; i++) {
-        if (!operands->sources[i].path)
-            return false;
-    }
-    return operands->count > 1 && whole_copy_in(copy, operands->sources, operands->count, target);
+    return count;
 }
 
 static void operands_free(struct operands *operands)
 {
     for (size_t i = 0; i < operands->count; i++) {
-        if (operands->sources[i].path && operands->sources[i].descriptor > STDIN_FILENO)
-            close(operands->sources[i].descriptor);
+        if (operands->sources[i].path && operands->sources[i].descriptor > HOST_STDIN)
+            host_close_if_open(&operands->sources[i].descriptor);
     }
     free(operands->sources);
     free(operands->faults);
@@ -162,13 +163,12 @@ static void operands_free(struct operands *operands)
     texts_clear(&operands->names);
 }
 
-/* Lets the images go, and only then writes what was held back; see output.c. */
+/* Lets the images go, and only then writes what was held back; see bytes.c. */
 static void finish_output_of(struct copy *copy, const struct operands *operands)
 {
     for (size_t i = 0; i < operands->volume_count; i++)
         fatsh_unmount(operands->volumes[i]);
-    if (!output_release())
-        copy->failed = !copy_fail_host(copy, "standard output");
+    copy->failed |= !copy_host_ok(copy, "standard output", output_release());
 }
 
 static bool find_target(const struct copy *copy, struct target *target, const char *word,
@@ -215,9 +215,9 @@ static int copy_all(struct copy *copy, char *const *words, size_t count, const c
     if (!find_target(copy, &target, last, count) ||
         (!target.volume && !copy->to_output && !protect_images(&operands))) {
         copy->failed = true;
-    } else if (!copy_together(copy, &operands, &target)) {
-        for (size_t i = 0; i < count && !copy->stopped; i++)
-            copy_operand(copy, &operands, i, &target);
+    } else {
+        for (size_t i = 0; i < count && !copy->stopped;)
+            i += copy_operands(copy, &operands, i, &target);
     }
     if (copy->to_output)
         finish_output_of(copy, &operands);
@@ -243,6 +243,8 @@ static int run_mtype(const struct call *call)
     struct copy copy = copy_of(call);
     if (call->operand_count == 0)
         call_refuse(call, "no file was given");
+    for (const char *letter = "mnopD"; *letter; letter++)
+        call_warn_unused(call, *letter, "on standard output");
     return copy_all(&copy, call->operands, call->operand_count, "-");
 }
 

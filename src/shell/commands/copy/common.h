@@ -20,6 +20,5 @@ bool is_dash(const struct value *value);
 /* Reports that several sources need a directory as their target, and returns false. */
 bool refuse_many_to_one(struct shell *shell, const struct call *call);
 
-/* Reports an error and returns false if two sources have the same name, since the later would
- * overwrite the earlier. `to` is the target's mount, or NULL if the target is on the host. */
-bool check_distinct_names(struct shell *shell, const struct call *call, const struct mount *to);
+/* Copies the call's operands to its target, with these flags besides those of its options. */
+bool transfer_operands(struct shell *shell, const struct call *call, unsigned flags);

@@ -6,8 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Whether the target directory is one of the sources too. The library would take that move for a
- * change in the spelling of the directory's name. */
+/* Whether the target directory is one of the sources too. */
 static bool is_a_source(const struct call *call, const char *directory)
 {
     bool found = false;
@@ -33,19 +32,12 @@ static bool check_target(struct shell *shell, const struct call *call)
         !is_a_source(call, directory) ||
         shell_fail(shell, "%s: is a source too, and a directory cannot go into itself", directory);
     free(directory);
-    return ok && check_distinct_names(shell, call, call->target.mount);
-}
-
-static bool copy_one(struct shell *shell, const struct call *call, const struct value *source)
-{
-    const struct value *target = &call->target;
-    return shell_ok(shell, fatsh_copy(source->mount->volume, source->path, target->mount->volume,
-                                      target->path, copy_flags(call)));
+    return ok;
 }
 
 static bool run_cp(struct shell *shell, const struct call *call)
 {
-    return check_target(shell, call) && shell_for_each(shell, call, copy_one);
+    return check_target(shell, call) && transfer_operands(shell, call, 0);
 }
 
 const struct command CP_COMMAND = {
@@ -60,14 +52,6 @@ const struct command CP_COMMAND = {
     .flags = CHANGES_IMAGE | SELECTS_FILES,
     .run = run_cp,
 };
-
-static bool move_one(struct shell *shell, const struct call *call, const struct value *source)
-{
-    const struct value *target = &call->target;
-    savepoints_keep_descriptors(shell);
-    return shell_ok(shell, fatsh_move(source->mount->volume, source->path, target->mount->volume,
-                                      target->path, copy_flags(call)));
-}
 
 /* Where the working directory will be if the source holds it and moves; otherwise NULL. */
 static char *directory_after_move(const struct value *source, const struct value *target)
@@ -96,7 +80,8 @@ static bool run_mv(struct shell *shell, const struct call *call)
     char *followed = NULL;
     for (size_t i = 0; i < call->count && !followed; i++)
         followed = directory_after_move(&call->operands[i], &call->target);
-    bool ok = check_target(shell, call) && shell_for_each(shell, call, move_one);
+    savepoints_keep_descriptors(shell);
+    bool ok = check_target(shell, call) && transfer_operands(shell, call, FATSH_MOVE);
     if (ok && followed) {
         char *stayed = paths_find_directory(mount, mount->directory); /* as under -n */
         replace_string(&mount->directory, stayed ? stayed : xstrdup(followed));

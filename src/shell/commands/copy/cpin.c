@@ -43,13 +43,7 @@ static bool run_cpin(struct shell *shell, const struct call *call)
         if (is_dash(&call->operands[i]))
             return shell_misuse(shell, "- must be the only source");
     }
-    const char **sources = xcalloc(call->count, sizeof *sources);
-    for (size_t i = 0; i < call->count; i++)
-        sources[i] = call->operands[i].text;
-    fatsh_status status = fatsh_copy_in(call->target.mount->volume, sources, call->count,
-                                        call->target.path, copy_flags(call));
-    free(sources);
-    return shell_ok(shell, status);
+    return transfer_operands(shell, call, 0);
 }
 
 const struct command CPIN_COMMAND = {

@@ -1,36 +1,22 @@
 /* The cpout command, which copies files from an image to the host. */
+#include "host/status.h"
 #include "shell/commands/copy/common.h"
 #include "shell/deleted_mounts.h"
 #include "shell/output/file_contents.h"
 
-#include <stdlib.h>
-#include <sys/stat.h>
-
 static bool run_cpout(struct shell *shell, const struct call *call)
 {
-    const char *target = call->target.text;
-    if (is_dash(&call->target))
+    static const char *const FOR_FILES[] = {"-n", "-i", "-f", "-v", "--exclude"};
+    if (is_dash(&call->target)) {
+        for (size_t i = 0; i < COUNT_OF(FOR_FILES); i++) {
+            if (call_has(call, FOR_FILES[i]))
+                shell_say(shell, "warning: %s has no effect on standard output", FOR_FILES[i]);
+        }
         return shell_for_each(shell, call, print_file_operand);
-    struct stat status;
-    if (call->count > 1 && (stat(target, &status) != 0 || !S_ISDIR(status.st_mode)))
-        return refuse_many_to_one(shell, call);
-    if (!check_distinct_names(shell, call, NULL))
-        return false;
-
-    /* The library takes all the neighbouring sources of one volume at once. */
-    const char **sources = xcalloc(call->count, sizeof *sources);
-    fatsh_status copied = FATSH_OK;
-    bool ok = true;
-    for (size_t next = 0; next < call->count && copied != FATSH_E_CANCELLED;) {
-        const struct mount *mount = call->operands[next].mount;
-        size_t count = 0;
-        for (; next < call->count && call->operands[next].mount == mount; next++)
-            sources[count++] = call->operands[next].path;
-        copied = fatsh_copy_out(mount->volume, sources, count, target, copy_flags(call));
-        ok = shell_ok(shell, copied) && ok;
     }
-    free(sources);
-    return ok;
+    if (call->count > 1 && host_kind_of(call->target.text) != HOST_FOLDER)
+        return refuse_many_to_one(shell, call);
+    return transfer_operands(shell, call, 0);
 }
 
 const struct command CPOUT_COMMAND = {

@@ -1,4 +1,5 @@
 /* The diff command, which names the paths at which two trees differ. */
+#include "host/status.h"
 #include "shell/commands/copy/selection.h"
 #include "shell/commands/inspect/layout_diff.h"
 #include "shell/output/record.h"
@@ -6,7 +7,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 struct diff_report {
     struct shell *shell;
@@ -59,8 +59,8 @@ static void on_difference(void *user, fatsh_difference difference, const char *p
 static bool is_file(const struct value *operand)
 {
     if (!operand->mount) {
-        struct stat file;
-        return stat(operand->text, &file) == 0 && !S_ISDIR(file.st_mode);
+        const enum host_kind kind = host_kind_of(operand->text);
+        return kind != 0 && kind != HOST_FOLDER;
     }
     fatsh_entry *entry;
     if (fatsh_stat(operand->mount->volume, operand->path, &entry) != FATSH_OK)

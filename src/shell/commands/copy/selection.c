@@ -3,12 +3,13 @@
 #include "shell/commands/copy/selection.h"
 
 #include "frontend/display.h"
+#include "host/file.h"
 #include "host/signals.h"
+#include "host/terminal.h"
 #include "shell/output/progress.h"
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 struct change_log {
     struct shell *shell;
@@ -49,15 +50,17 @@ static void on_change(void *user, fatsh_change change, const fatsh_volume *from,
 static bool can_ask(const struct shell *shell)
 {
     const bool in_script = shell->location.script || shell->input_is_script;
-    return (shell_at_prompt(shell) || !in_script) && isatty(STDIN_FILENO) && isatty(STDERR_FILENO);
+    return (shell_at_prompt(shell) || !in_script) && host_is_terminal(HOST_STDIN) &&
+           host_is_terminal(HOST_STDERR);
 }
 
 /* Reads a line, and returns whether it starts with a y. A signal or the end of input means no. */
 static bool answers_yes(void)
 {
     char first = '\0', byte;
-    while (signals_await_input(STDIN_FILENO, WAIT_FOREVER, NULL) &&
-           read(STDIN_FILENO, &byte, 1) == 1) {
+    size_t got;
+    while (signals_await_input(HOST_STDIN, WAIT_FOREVER, NULL) &&
+           host_read_some(HOST_STDIN, &byte, 1, &got) == 0 && got == 1) {
         if (byte == '\n')
             return first == 'y' || first == 'Y';
         if (!first)
