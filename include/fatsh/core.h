@@ -316,6 +316,12 @@ size_t fatsh_listing_count(const fatsh_listing *listing);
 const fatsh_entry *fatsh_listing_entry(const fatsh_listing *listing, size_t index);
 void fatsh_listing_free(fatsh_listing *listing);
 
+/* Like fatsh_list(), but each directory among the entries also has the listing of its own, which
+ * fatsh_entry_contents() gives, and so on down. All are freed with the first. That call returns
+ * NULL for any other entry. Damage is reported as by fatsh_walk(). */
+fatsh_status fatsh_list_tree(fatsh_volume *volume, const char *path, fatsh_listing **listing);
+const fatsh_listing *fatsh_entry_contents(const fatsh_entry *entry);
+
 typedef enum fatsh_step { FATSH_STEP_ON, FATSH_STEP_OVER, FATSH_STEP_STOP } fatsh_step;
 
 /* fatsh_walk() visits `path` at depth 0 and then everything below it, parents first and names in

@@ -137,20 +137,25 @@ static bool add_dots(struct matches *matches, const struct match *directory, con
     return sound;
 }
 
+static bool add_listing(struct matches *matches, const struct match *directory,
+                        const fatsh_listing *listing, const char *pattern)
+{
+    const bool sound = !matches->with_dots || add_dots(matches, directory, pattern);
+    for (size_t i = 0; i < fatsh_listing_count(listing); i++)
+        add_listed(matches, directory, fatsh_listing_entry(listing, i), pattern);
+    return sound;
+}
+
 static bool add_matching(struct matches *matches, const struct match *directory,
                          const char *pattern)
 {
     fatsh_listing *listing = NULL;
-    bool sound =
+    const bool sound =
         succeeded(fatsh_list(matches->volume, fatsh_entry_path(directory->entry), &listing));
     if (!listing)
         return false;
     *APPEND(matches->owners, matches->owner_count) = (struct match_owner){.listing = listing};
-    if (matches->with_dots)
-        sound &= add_dots(matches, directory, pattern);
-    for (size_t i = 0; i < fatsh_listing_count(listing); i++)
-        add_listed(matches, directory, fatsh_listing_entry(listing, i), pattern);
-    return sound;
+    return add_listing(matches, directory, listing, pattern) && sound;
 }
 
 static bool is_dots(const char *name)
@@ -230,18 +235,57 @@ bool matches_list(struct matches *matches, const struct matches *outer,
     return add_matching(matches, directory, NULL);
 }
 
+/* `contents` is NULL for a file, and for a directory that could not be read. */
+static bool walk(const struct matches *outer, const struct match *match,
+                 const fatsh_listing *contents, const struct walk_steps *steps)
+{
+    bool sound = !steps->before || steps->before(steps->user, outer, match);
+    if (contents) {
+        struct matches children = {
+            .letter = outer->letter, .volume = outer->volume, .with_dots = steps->with_dots};
+        sound &= add_listing(&children, match, contents, NULL);
+        sound &= !steps->listed || steps->listed(steps->user, &children);
+        for (size_t i = 0; i < children.count; i++) {
+            const struct match *child = &children.items[i];
+            if (!match_is_dot(child))
+                sound &= walk(&children, child, fatsh_entry_contents(child->entry), steps);
+        }
+        matches_free(&children);
+    }
+    return sound && (!steps->after || steps->after(steps->user, outer, match));
+}
+
+bool matches_walk(const struct matches *outer, const struct match *top,
+                  const struct walk_steps *steps)
+{
+    fatsh_listing *tree = NULL;
+    bool sound = !fatsh_entry_is_directory(top->entry) || match_is_dot(top) ||
+                 succeeded(fatsh_list_tree(outer->volume, fatsh_entry_path(top->entry), &tree));
+    sound &= walk(outer, top, tree, steps);
+    fatsh_listing_free(tree);
+    return sound;
+}
+
 void report_not_found(const char *operand)
 {
     report("%s: not found", operand);
 }
 
-bool matches_require(struct matches *matches, const char *operand, enum drive_access access)
+static bool require_some(const struct matches *matches, const char *operand)
 {
-    if (!matches_find(matches, operand, access))
-        return false;
     if (matches->count == 0)
         report_not_found(operand);
     return matches->count > 0;
+}
+
+bool matches_require(struct matches *matches, const char *operand, enum drive_access access)
+{
+    return matches_find(matches, operand, access) && require_some(matches, operand);
+}
+
+bool matches_require_with_dots(struct matches *matches, const char *operand)
+{
+    return matches_find_with_dots(matches, operand) && require_some(matches, operand);
 }
 
 void matches_free(struct matches *matches)

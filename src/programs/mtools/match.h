@@ -41,10 +41,28 @@ bool matches_require(struct matches *matches, const char *operand, enum drive_ac
 /* For listings: matches_find() for reading, but a wildcard in the last part also matches "." and
  * "..". Their `entry` is that of the directory which they stand for. */
 bool matches_find_with_dots(struct matches *matches, const char *operand);
+bool matches_require_with_dots(struct matches *matches, const char *operand);
 
 /* Gives all the entries of a directory that is among `outer`, which must be freed later. */
 bool matches_list(struct matches *matches, const struct matches *outer,
                   const struct match *directory, bool with_dots);
+
+/* What matches_walk() calls. Each may be NULL, and returns false after reporting a failure. */
+struct walk_steps {
+    /* Is given each directory's entries, before any of them is visited. */
+    bool (*listed)(void *user, const struct matches *children);
+    /* Visits a file, or a directory before its contents. */
+    bool (*before)(void *user, const struct matches *outer, const struct match *match);
+    /* Visits a file, or a directory for whose contents all went well. */
+    bool (*after)(void *user, const struct matches *outer, const struct match *match);
+    void *user;
+    bool with_dots; /* listed() gets "." and ".." too */
+};
+
+/* Visits a match that is among `outer`, and all below it in stored order. The library reads the
+ * whole tree first, so the steps may change it. Returns whether all went well. */
+bool matches_walk(const struct matches *outer, const struct match *top,
+                  const struct walk_steps *steps);
 
 bool match_is_dot(const struct match *match);
 

@@ -14,24 +14,6 @@ struct removal {
     fatsh_volume *volume;
 };
 
-static bool remove_entry(const struct removal *removal, const fatsh_entry *entry,
-                         const char *shown);
-
-static bool remove_contents(const struct removal *removal, const char *path, const char *shown)
-{
-    fatsh_listing *listing = NULL;
-    const bool listed = succeeded(fatsh_list(removal->volume, path, &listing));
-    bool ok = listed;
-    for (size_t i = 0; listed && i < fatsh_listing_count(listing); i++) {
-        const fatsh_entry *entry = fatsh_listing_entry(listing, i);
-        char *below = shown_below(shown, fatsh_entry_name(entry));
-        ok &= remove_entry(removal, entry, below);
-        free(below);
-    }
-    fatsh_listing_free(listing);
-    return ok;
-}
-
 /* Tries a whole tree at once, which is faster, and which finds damage such as a directory that
  * holds itself before any part is removed. Sets `*one_by_one`, and changes nothing, if each entry
  * is to be announced or one needs a question. */
@@ -50,14 +32,6 @@ static bool remove_tree(const struct removal *removal, const char *path, bool *o
 
 static bool remove_directory(const struct removal *removal, const char *path, const char *shown)
 {
-    if (removal->files && strcmp(path, "/") != 0) {
-        bool one_by_one = false;
-        const bool ok = remove_tree(removal, path, &one_by_one);
-        if (!one_by_one)
-            return ok;
-    }
-    if (removal->files && !remove_contents(removal, path, shown))
-        return false;
     const fatsh_status status = fatsh_rmdir(removal->volume, path);
     if (status != FATSH_E_NOT_EMPTY)
         return succeeded(status);
@@ -73,14 +47,41 @@ static bool remove_file(const struct removal *removal, const fatsh_entry *entry,
     return succeeded(fatsh_remove(removal->volume, fatsh_entry_path(entry), FATSH_FORCE));
 }
 
-static bool remove_entry(const struct removal *removal, const fatsh_entry *entry, const char *shown)
+/* Removes a file or an empty directory. */
+static bool remove_entry(void *user, const struct matches *outer, const struct match *match)
 {
-    const bool ok = fatsh_entry_is_directory(entry)
-                        ? remove_directory(removal, fatsh_entry_path(entry), shown)
-                        : remove_file(removal, entry, shown);
+    (void)outer;
+    const struct removal *removal = user;
+    const bool ok = fatsh_entry_is_directory(match->entry)
+                        ? remove_directory(removal, fatsh_entry_path(match->entry), match->shown)
+                        : remove_file(removal, match->entry, match->shown);
     if (ok && removal->verbose)
-        announce("Removing", shown);
+        announce("Removing", match->shown);
     return ok;
+}
+
+static bool remove_match(struct removal *removal, const struct matches *outer,
+                         const struct match *match)
+{
+    if (!removal->files || !fatsh_entry_is_directory(match->entry))
+        return remove_entry(removal, outer, match);
+    bool one_by_one = false;
+    const bool ok = remove_tree(removal, fatsh_entry_path(match->entry), &one_by_one);
+    const struct walk_steps steps = {.after = remove_entry, .user = removal};
+    return one_by_one ? matches_walk(outer, match, &steps) : ok;
+}
+
+/* The root itself stays, and that is a failure. */
+static bool empty_root(struct removal *removal, const struct matches *outer,
+                       const struct match *root)
+{
+    struct matches children;
+    const bool listed = matches_list(&children, outer, root, false);
+    bool ok = listed;
+    for (size_t i = 0; listed && i < children.count; i++)
+        ok &= remove_match(removal, &children, &children.items[i]);
+    matches_free(&children);
+    return ok && remove_entry(removal, outer, root);
 }
 
 static bool remove_operand(struct removal *removal, const char *operand)
@@ -93,7 +94,9 @@ static bool remove_operand(struct removal *removal, const char *operand)
         const struct match *match = &matches.items[i];
         if (fatsh_entry_is_directory(match->entry) ? removal->directories : removal->files) {
             found = true;
-            ok &= remove_entry(removal, match->entry, match->shown);
+            const bool is_root = strcmp(fatsh_entry_path(match->entry), "/") == 0;
+            ok &= is_root && removal->files ? empty_root(removal, &matches, match)
+                                            : remove_match(removal, &matches, match);
         }
     }
     if (opened && !found)

@@ -1,5 +1,5 @@
 /* mattrib shows or changes the attributes of files. */
-#include "programs/mtools/list/walk.h"
+#include "programs/mtools/match.h"
 #include "programs/mtools/message.h"
 #include "programs/mtools/program.h"
 
@@ -22,7 +22,6 @@ struct request {
     unsigned set, clear;
     bool recursive, concise, replay;
     bool with_names; /* concise lines have the file's name */
-    struct visited visited;
 };
 
 /* Returns 0 for a letter that names no attribute. */
@@ -87,16 +86,16 @@ static void print_replay(const struct match *match, unsigned attributes)
     free(line.data);
 }
 
-static bool show_or_change(const struct request *request, fatsh_volume *volume,
-                           const struct match *match)
+static bool show_or_change(void *user, const struct matches *outer, const struct match *match)
 {
+    const struct request *request = user;
     /* Neither the root nor a dot entry has attributes of its own. */
     const bool has_attributes = *match->name && !match_is_dot(match);
     const unsigned attributes = has_attributes ? fatsh_entry_attributes(match->entry) : 0;
     if (request->set || request->clear)
         return !has_attributes ||
-               succeeded(fatsh_set_attributes(volume, fatsh_entry_path(match->entry), request->set,
-                                              request->clear & ~request->set));
+               succeeded(fatsh_set_attributes(outer->volume, fatsh_entry_path(match->entry),
+                                              request->set, request->clear & ~request->set));
     if (request->concise)
         print_concise(match, attributes, request->with_names);
     else if (request->replay)
@@ -106,32 +105,17 @@ static bool show_or_change(const struct request *request, fatsh_volume *volume,
     return true;
 }
 
-static bool visit(struct request *request, const struct matches *outer, const struct match *match)
-{
-    bool sound = show_or_change(request, outer->volume, match);
-    if (!request->recursive || !fatsh_entry_is_directory(match->entry))
-        return sound;
-    if (!visit_first(&request->visited, match))
-        return false;
-    struct matches children;
-    sound &= matches_list(&children, outer, match, false);
-    for (size_t i = 0; i < children.count; i++)
-        sound &= visit(request, &children, &children.items[i]);
-    matches_free(&children);
-    return sound;
-}
-
 static bool visit_operand(struct request *request, const char *operand)
 {
     const bool changes = request->set || request->clear;
     struct matches matches;
     bool sound = changes || request->recursive
                      ? matches_require(&matches, operand, changes ? DRIVE_WRITE : DRIVE_READ)
-                     : find_listed(&matches, operand);
-    for (size_t i = 0; i < matches.count; i++) {
-        sound &= visit(request, &matches, &matches.items[i]);
-        visited_clear(&request->visited);
-    }
+                     : matches_require_with_dots(&matches, operand);
+    const struct walk_steps steps = {.before = show_or_change, .user = request};
+    for (size_t i = 0; i < matches.count; i++)
+        sound &= request->recursive ? matches_walk(&matches, &matches.items[i], &steps)
+                                    : show_or_change(request, &matches, &matches.items[i]);
     matches_free(&matches);
     return sound;
 }

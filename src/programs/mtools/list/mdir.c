@@ -1,6 +1,6 @@
 /* mdir lists directories and files. This file chooses the entries, and listing.c lays them out. */
 #include "programs/mtools/list/listing.h"
-#include "programs/mtools/list/walk.h"
+#include "programs/mtools/match.h"
 #include "programs/mtools/message.h"
 #include "programs/mtools/program.h"
 
@@ -10,7 +10,6 @@ struct request {
     struct listing listing;
     bool all, recursive;
     bool found; /* the current operand has led to something */
-    struct visited visited;
 };
 
 static void add_entry(struct request *request, const struct matches *matches,
@@ -25,6 +24,13 @@ static void add_entry(struct request *request, const struct matches *matches,
     request->found |= listed;
 }
 
+static bool add_entries(void *request, const struct matches *children)
+{
+    for (size_t i = 0; i < children->count; i++)
+        add_entry(request, children, &children->items[i]);
+    return true;
+}
+
 static bool list_directory(struct request *request, const struct matches *outer,
                            const struct match *directory)
 {
@@ -32,45 +38,28 @@ static bool list_directory(struct request *request, const struct matches *outer,
     const bool sound = matches_list(&children, outer, directory, !request->listing.bare);
     if (sound)
         listing_enter(&request->listing, outer, directory->entry, directory->shown);
-    for (size_t i = 0; i < children.count; i++)
-        add_entry(request, &children, &children.items[i]);
+    add_entries(request, &children);
     matches_free(&children);
     request->found = true;
     return sound;
 }
 
-/* Lists all below a directory, even a hidden one, and passes over a file. */
-static bool list_tree(struct request *request, const struct matches *outer,
-                      const struct match *match)
-{
-    if (!fatsh_entry_is_directory(match->entry) || match_is_dot(match))
-        return true;
-    if (!visit_first(&request->visited, match))
-        return false;
-    struct matches children;
-    bool sound = matches_list(&children, outer, match, !request->listing.bare);
-    for (size_t i = 0; i < children.count; i++)
-        add_entry(request, &children, &children.items[i]);
-    for (size_t i = 0; i < children.count; i++)
-        sound &= list_tree(request, &children, &children.items[i]);
-    matches_free(&children);
-    return sound;
-}
-
 static bool list_operand(struct request *request, const char *operand)
 {
+    /* A recursive listing enters even a hidden directory, and passes over a file. */
+    const struct walk_steps steps = {
+        .listed = add_entries, .user = request, .with_dots = !request->listing.bare};
     struct matches matches;
     bool sound = matches_find_with_dots(&matches, operand);
     request->found = false;
     for (size_t i = 0; i < matches.count; i++) {
         const struct match *match = &matches.items[i];
         if (request->recursive)
-            sound &= list_tree(request, &matches, match);
+            sound &= matches_walk(&matches, match, &steps);
         else if (fatsh_entry_is_directory(match->entry) && !matches.by_wildcard)
             sound &= list_directory(request, &matches, match);
         else
             add_entry(request, &matches, match);
-        visited_clear(&request->visited);
     }
     if (sound && !request->found)
         report_not_found(*operand ? operand : "/");

@@ -1,5 +1,5 @@
 /* mshowfat prints the clusters of files, as runs such as <2-9> <12>. */
-#include "programs/mtools/list/walk.h"
+#include "programs/mtools/match.h"
 #include "programs/mtools/message.h"
 #include "programs/mtools/program.h"
 
@@ -56,7 +56,7 @@ static int run_mshowfat(const struct call *call)
     bool sound = true;
     for (size_t i = 0; i < call->operand_count; i++) {
         struct matches matches;
-        sound &= find_listed(&matches, call->operands[i]);
+        sound &= matches_require_with_dots(&matches, call->operands[i]);
         for (size_t j = 0; j < matches.count; j++)
             sound &= show_clusters(&matches, &matches.items[j], runs);
         matches_free(&matches);
