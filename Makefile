@@ -25,8 +25,8 @@ COMPILE = $(call show,CC,$<)$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $
 LINK = $(call show,LINK)$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@
 ARCHIVE = $(call show,AR)rm -f $@ && $(AR) qcsD $@ $^
 
-# xxHash is compiled in, and readline, libfdisk and libblkid are loaded when first needed: linking them
-# would cost every run a third of its start-up time.
+# xxHash is compiled in, and readline and libblkid are loaded when first needed: linking them would
+# cost every run a third of its start-up time.
 LIBRARY_LIBS := -lutf8proc -ldl -pthread
 SHELL_LIBS := -ljansson
 # A build starts fatsh or mcopy once for each file, so they have utf8proc and Jansson linked in where
@@ -102,10 +102,10 @@ $(BUILD)/fatsh: $(SHELL_OBJECTS) $(BUILD)/libfatsh.a $(BUILD)/obj/common.a
 	$(LINK) $(filter %.o %.a,$^) $(PROGRAM_JANSSON) $(PROGRAM_LIBS)
 endif
 
-BUILD_PACKAGES := gcc libc6-dev binutils libreadline-dev libutf8proc-dev libfdisk-dev \
+BUILD_PACKAGES := gcc libc6-dev binutils libreadline-dev libutf8proc-dev \
 	libblkid-dev libxxhash-dev libjansson-dev
 TEST_PACKAGES := g++ git pkg-config python3 libcmocka-dev dosfstools mtools exfatprogs sleuthkit \
-	fdisk tmux xz-utils tzdata strace acl qemu-utils
+	fdisk gdisk tmux xz-utils tzdata strace acl qemu-utils
 # What a goal needs beyond the build is in PACKAGES_<goal>. Plain `make deps` covers `make test`.
 PACKAGES_test = $(TEST_PACKAGES)
 PACKAGES = $(sort $(BUILD_PACKAGES) \

@@ -5,7 +5,7 @@ $(error -static alone gives a program that crashes when it loads a library; use 
 endif
 
 # These are loaded on demand in the usual build.
-ON_DEMAND_LIBRARY_LIBS := -lfdisk -lblkid
+ON_DEMAND_LIBRARY_LIBS := -lblkid
 ON_DEMAND_SHELL_LIBS := -lreadline
 
 # Only the files that load something are compiled a second time, with FATSH_STATIC defined.
@@ -33,25 +33,18 @@ $(BUILD)/obj/on-demand-library.so: $(BUILD)/obj/static/libfatsh.o
 $(BUILD)/obj/on-demand-shell.so: $(call static_objects,$(filter $(SHELL_OBJECTS),$(LINKAGE_OBJECTS)))
 	$(LINK) -shared $^ $(ON_DEMAND_SHELL_LIBS)
 
-# The system's libfdisk.a is used if there is one. Debian has none, so there it is built from source.
-LIBFDISK_A ?= $(or $(filter /%,$(shell $(CC) -print-file-name=libfdisk.a)),$(BUILD)/libfdisk/libfdisk.a)
-LIBFDISK_CFLAGS ?= -O2
-PACKAGES_static := xz-utils uuid-dev libncurses-dev
+PACKAGES_static := libncurses-dev
 BUILD_PACKAGES += $(if $(filter 1,$(STATIC)),$(PACKAGES_static))
-
-$(BUILD)/libfdisk/libfdisk.a: | $(filter deps,$(MAKECMDGOALS))
-	$(call show,BUILD)CC='$(CC)' CFLAGS='$(LIBFDISK_CFLAGS)' \
-		src/packaging/build-libfdisk $(@D) $(UTIL_LINUX_SOURCE)
 
 # readline's terminal library is libtinfo on Debian, and part of libncursesw on Alpine.
 TERMINAL_LIB ?= $(if $(filter /%,$(shell $(CC) -print-file-name=libtinfo.a)),-ltinfo,-lncursesw)
 STATIC_LIBS = $(SHELL_LIBS) $(ON_DEMAND_SHELL_LIBS) $(TERMINAL_LIB) \
-	$(filter-out -lfdisk,$(ON_DEMAND_LIBRARY_LIBS)) -luuid $(CONTAINER_STATIC_LIBS) $(LIBRARY_LIBS)
+	$(ON_DEMAND_LIBRARY_LIBS) $(CONTAINER_STATIC_LIBS) $(LIBRARY_LIBS)
 PASSWD_FUNCTIONS := getpwnam getpwuid setpwent getpwent endpwent
 
 $(BUILD)/fatsh-static: $(call static_objects,$(SHELL_OBJECTS)) $(BUILD)/obj/static/libfatsh.o \
 		$(BUILD)/obj/static/common.a \
-		$(call objects,src/host/linux/static/passwd.c) $(LIBFDISK_A)
+		$(call objects,src/host/linux/static/passwd.c)
 	$(LINK) -static $(PASSWD_FUNCTIONS:%=-Xlinker --wrap=%) $^ $(STATIC_LIBS)
 
 ifeq ($(STATIC),1)

@@ -1,12 +1,11 @@
 /* Mounting: from an image's name and some options to a volume. */
 #include "base/bytes.h"
+#include "volume/detect/choose.h"
 #include "volume/detect/identify.h"
+#include "volume/detect/open_disk.h"
+#include "volume/detect/probed_disk.h"
+#include "volume/detect/table_probe.h"
 #include "volume/options.h"
-#include "volume/partition/choose.h"
-#include "volume/partition/inventory.h"
-#include "volume/partition/machines/machines.h"
-#include "volume/partition/mbr.h"
-#include "volume/partition/open_disk.h"
 #include "volume/verification.h"
 #include "volume/vnode.h"
 
@@ -14,11 +13,9 @@
 static fatsh_status may_be_partitioned(struct image *image, struct region disk,
                                        enum probe_score score, bool *may)
 {
-    struct mbr mbr;
-    TRY(mbr_read(image, &mbr));
-    *may = score != SCORE_SIGNED || mbr_is_protective(&mbr) ||
-           machine_table_is_likely(&mbr, disk.size) ||
-           (mbr_is_signed(&mbr) && mbr_has_partition(&mbr, disk.size));
+    enum table_sign sign;
+    TRY(table_find_sign(image, disk.size, &sign));
+    *may = score != SCORE_SIGNED || sign != TABLE_SIGN_NONE;
     return FATSH_OK;
 }
 
@@ -99,20 +96,20 @@ fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver)
 fatsh_status volume_locate(const fatsh_volume *volume, struct volume_place *place)
 {
     const uint64_t start = volume->disk.start;
-    struct inventory inventory = {
+    struct probed_disk probed = {
         .context = volume->context, .image = volume->image, .opening = &DEFAULT_OPENING};
     struct region region = {0};
-    const fatsh_status status = inventory_read(&inventory);
-    if (status == FATSH_OK && start <= inventory.disk_size)
-        region = inventory_region_at(&inventory, start);
+    const fatsh_status status = probed_disk_read(&probed);
+    if (status == FATSH_OK && start <= probed.disk_size)
+        region = probed_region_at(&probed, start);
     /* Several partitions can start at one offset, as on a hybrid ISO. */
-    for (size_t i = 0; status == FATSH_OK && i < inventory.table.partitions.count; i++) {
-        const struct partition *partition = &inventory.table.partitions.items[i];
+    for (size_t i = 0; status == FATSH_OK && i < probed.table.partitions.count; i++) {
+        const struct partition *partition = &probed.table.partitions.items[i];
         if (partition->number == volume->partition && partition->start == start &&
             !partition->extended)
-            region = inventory_region(&inventory, i);
+            region = probed_region(&probed, i);
     }
-    inventory_free(&inventory);
+    probed_disk_free(&probed);
     *place = (struct volume_place){region.partition, region.size, region.room};
     return status;
 }
@@ -133,14 +130,18 @@ static bool may_open_raw(const struct open_request *opening, struct region regio
  * offset. A poke that was meant for a partition would otherwise land in the table. */
 static fatsh_status protect_table(fatsh_volume *volume, const struct open_request *opening)
 {
-    struct mbr mbr;
-    if (volume->fs.state || volume->disk.start > 0 || opening->offset.given || opening->whole_disk)
+    struct table table;
+    if (volume->fs.state || !volume->writable || volume->disk.start > 0 || opening->offset.given ||
+        opening->whole_disk)
         return FATSH_OK;
-    TRY(mbr_read(volume->image, &mbr));
-    const bool has_table = mbr_is_protective(&mbr) ||
-                           machine_table_is_likely(&mbr, volume->disk.size) ||
-                           (mbr_is_signed(&mbr) && mbr_has_partition(&mbr, volume->disk.size));
-    if (has_table && volume->writable) {
+    const fatsh_status status = image_read_table(volume->image, &table);
+    bool has_table = table.kind == &GPT_TABLE || table.unreadable_gpt || table.obstacle[0];
+    for (size_t i = 0; i < table.partitions.count; i++)
+        has_table |= table.partitions.items[i].start > 0;
+    has_table &= !table_lacks_protective_mbr(&table);
+    table_free(&table);
+    TRY(status);
+    if (has_table) {
         env_notice(volume->fs.env, FATSH_NOTICE_WARNING,
                    "%s: no partition was chosen, so the whole disk is opened read-only",
                    volume->image->name);

@@ -76,9 +76,3 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     fatsh_context_free(context);
     return 0;
 }
-
-/* libfdisk 2.38 loses a sector's buffer when it cannot read an extended partition. */
-const char *__lsan_default_suppressions(void)
-{
-    return "leak:libfdisk.so";
-}

@@ -210,12 +210,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size)
     return 0;
 }
 
-/* libfdisk 2.38 loses a sector's buffer when it cannot read an extended partition. */
-const char *__lsan_default_suppressions(void)
-{
-    return "leak:libfdisk.so";
-}
-
 size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t most);
 
 /* Small numbers are what links and counts hold, and so what makes loops and cross-links. */

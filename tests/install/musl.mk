@@ -5,7 +5,7 @@ PACKAGES_test-musl := musl-tools linux-libc-dev mtools
 
 # musl-gcc sees only musl's headers. The kernel's and the other libraries' are linked into a folder
 # of their own, so that none of glibc's can be found by mistake.
-MUSL_HEADERS := linux asm asm-generic blkid libfdisk readline jansson.h jansson_config.h utf8proc.h \
+MUSL_HEADERS := linux asm asm-generic blkid readline jansson.h jansson_config.h utf8proc.h \
 	xxhash.h
 
 test-musl: | $(filter deps,$(MAKECMDGOALS)) ## compile everything against musl, and run a program on the library

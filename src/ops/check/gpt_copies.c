@@ -1,25 +1,20 @@
 /* Restoring the damaged parts of a GPT from the intact ones. */
 #include "ops/check/check.h"
-#include "volume/detect/detect.h"
-#include "volume/partition/gpt.h"
-#include "volume/partition/mbr.h"
-#include "volume/partition/table.h"
+#include "volume/detect/table_probe.h"
 
 #define KIND "partition-table"
 
-static fatsh_status restore_copy(fatsh_volume *volume, struct checker *checker,
-                                 const struct gpt *gpt, const uint8_t *entries)
+static fatsh_status restore_copy(struct checker *checker, struct table *table)
 {
-    const char *damaged = gpt->primary.intact ? "backup" : "primary";
+    const bool from_backup = table_is_from_backup(table);
+    const char *damaged = from_backup ? "primary" : "backup";
     struct gpt_copy copy;
-    const struct driver *driver;
-    enum probe_score score = SCORE_NONE;
-    TRY(gpt_rebuild(volume->image, gpt, entries, &copy));
+    bool overwritten = false;
+    TRY(gpt_rebuild_copy(table, &copy));
     /* What overwrote the primary copy may be a newer volume that fills the disk. */
-    if (!gpt->primary.intact)
-        TRY(detect_driver(volume->image, (struct region){.size = gpt->disk_size}, NULL, &driver,
-                          &score));
-    if (!copy.intact || score == SCORE_SIGNED) {
+    if (from_backup)
+        TRY(TABLE_PROBE.starts_volume(table->image, 0, &overwritten));
+    if (!copy.intact || overwritten) {
         found_note(checker, KIND, NULL,
                    "the %s GPT is damaged, and a volume may be using its place", damaged);
         return FATSH_OK;
@@ -27,35 +22,31 @@ static fatsh_status restore_copy(fatsh_volume *volume, struct checker *checker,
     if (!found_damage(checker, KIND, NULL, "the %s GPT is damaged, and the other copy is intact",
                       damaged))
         return FATSH_OK;
-    TRY(partition_table_put(volume->image, &volume->table_io, copy.entries_at, entries,
-                            gpt->entries_size));
-    return partition_table_put(volume->image, &volume->table_io, copy.header_at, copy.header,
-                               gpt->sector_size);
+    return gpt_write_copy(table, &copy);
+}
+
+static fatsh_status restore(struct checker *checker, struct table *table)
+{
+    const struct gpt *gpt = &table->gpt;
+    if (table_lacks_protective_mbr(table) &&
+        found_damage(checker, KIND, NULL, "the GPT has lost its protective MBR"))
+        TRY(gpt_restore_protective_mbr(table));
+    /* A truncated image has no place for the backup, and mounting it has said so. */
+    if ((gpt->primary.intact && gpt->backup.intact) || gpt->disk_size > table->image->size)
+        return FATSH_OK;
+    return restore_copy(checker, table);
 }
 
 fatsh_status check_gpt_copies(fatsh_volume *volume, struct checker *checker)
 {
-    struct image *image = volume->image;
-    struct mbr mbr;
-    struct gpt gpt;
-    const uint64_t disk_size = image->size;
+    struct table table;
     if (!volume->partition || volume->disk.start == 0 || !(checker->stages & STAGE_BLOCKS))
         return FATSH_OK;
-    TRY(partition_table_find_gpt(image, disk_size, &mbr, &gpt));
-    if (!gpt.sector_size)
-        return FATSH_OK;
-    if (!mbr_is_protective(&mbr) &&
-        found_damage(checker, KIND, NULL, "the GPT has lost its protective MBR")) {
-        mbr_make_protective(&mbr, gpt.disk_size / gpt.sector_size);
-        TRY(partition_table_put(image, &volume->table_io, 0, mbr.bytes, MBR_SIZE));
-    }
-    /* A truncated image has no place for the backup, and mounting it has said so. */
-    if ((gpt.primary.intact && gpt.backup.intact) || gpt.disk_size > disk_size)
-        return FATSH_OK;
-    uint8_t *entries;
-    fatsh_status status = gpt_read_entries(image, &gpt, &entries);
-    if (status == FATSH_OK)
-        status = restore_copy(volume, checker, &gpt, entries);
-    free(entries);
+    fatsh_status status = image_read_table(volume->image, &table);
+    table.io = &volume->table_io;
+    table.step = STEP_FREE;
+    if (status == FATSH_OK && table.kind == &GPT_TABLE)
+        status = restore(checker, &table);
+    table_free(&table);
     return status;
 }

@@ -2,7 +2,7 @@
 #include "base/bytes.h"
 #include "fs/common/space.h"
 #include "ops/check/check.h"
-#include "volume/partition/table.h"
+#include "volume/detect/table_probe.h"
 
 uint32_t check_first_missing_block(const struct fs *fs)
 {
@@ -26,13 +26,13 @@ static fatsh_status partition_is_too_short(fatsh_volume *volume, bool *is)
     *is = disk->start + disk->size < volume->image->size;
     if (*is || disk->start == 0)
         return FATSH_OK;
-    struct partition_table table = {0};
-    const fatsh_status status = partition_table_read(volume->image, 0, &table);
+    struct table table;
+    const fatsh_status status = volume_read_table(volume, &table);
     for (size_t i = 0; i < table.partitions.count; i++) {
         const struct partition *partition = &table.partitions.items[i];
         *is |= partition->start == disk->start && partition->size < volume->fs.size;
     }
-    array_free(&table.partitions);
+    table_free(&table);
     return status;
 }
 

@@ -2,10 +2,11 @@
 #include "base/facts.h"
 #include "fs/common/space.h"
 #include "ops/explain/explainer.h"
+#include "ops/explain/partition_table.h"
 #include "ops/explain/survey.h"
 #include "ops/inspect/sectors.h"
+#include "volume/detect/table_probe.h"
 #include "volume/owner_scan.h"
-#include "volume/partition/table.h"
 #include "volume/verification.h"
 
 #include <inttypes.h>
@@ -144,19 +145,15 @@ static fatsh_status explain_in_volume(struct search *search, fatsh_volume *volum
     return search->found ? FATSH_OK : introduce_unowned(search, &volume->fs);
 }
 
-static fatsh_status introduce_partition(struct search *search, struct image *image)
+static fatsh_status introduce_partition(struct search *search, const struct table *table)
 {
-    struct partition_table table = {0};
     char what[PHRASE_SIZE] = "outside every partition";
-    const fatsh_status status = partition_table_read(image, 0, &table);
-    for (size_t i = 0; i < table.partitions.count; i++) {
-        const struct partition *partition = &table.partitions.items[i];
+    for (size_t i = 0; i < table_own_count(table); i++) {
+        const struct partition *partition = &table->partitions.items[i];
         if (!partition->extended && search->start - partition->start < partition->size)
             snprintf(what, sizeof what, "sector %" PRIu64 " of partition %u",
                      (search->start - partition->start) / search->size, partition->number);
     }
-    array_free(&table.partitions);
-    TRY(status);
     return introduce(search, what, NULL);
 }
 
@@ -171,12 +168,24 @@ static fatsh_status explain_before_volume(struct search *search, fatsh_volume *v
     return search->found ? FATSH_OK : introduce(search, "part of the volume", NULL);
 }
 
+static fatsh_status explain_table(struct search *search, fatsh_volume *volume,
+                                  const struct table *table, uint64_t sector)
+{
+    struct survey *survey = &search->explainer.survey;
+    TRY(partition_table_areas(survey, table));
+    if (survey->areas.count == 0 && volume->disk.start == 0)
+        return explain_in_volume(search, volume, sector);
+    if (survey->areas.count == 0)
+        return fail(volume->fs.env, FATSH_E_UNKNOWN_FORMAT, "it has no partition table");
+    TRY(explain_areas(search, sector));
+    return search->found ? FATSH_OK : introduce_partition(search, table);
+}
+
 /* `search` starts with the whole disk. If an image at whose start nothing mounts has a partition
  * table, that is explained even if the caller has not asked for it. */
 static fatsh_status explain(struct search *search, fatsh_volume *volume, uint64_t sector,
                             bool whole_disk)
 {
-    struct survey *survey = &search->explainer.survey;
     const bool at_start = volume->disk.start == 0;
     const bool named = volume->fs.asked_type != NULL;
     if (whole_disk && at_start && volume->fs.origin > 0)
@@ -184,13 +193,13 @@ static fatsh_status explain(struct search *search, fatsh_volume *volume, uint64_
     const bool shows_table = whole_disk || (at_start && !named);
     if (!shows_table || (at_start && volume->fs.state))
         return explain_in_volume(search, volume, sector);
-    TRY(survey_partition_table(survey));
-    if (survey->areas.count == 0 && at_start)
-        return explain_in_volume(search, volume, sector);
-    if (survey->areas.count == 0)
-        return fail(volume->fs.env, FATSH_E_UNKNOWN_FORMAT, "it has no partition table");
-    TRY(explain_areas(search, sector));
-    return search->found ? FATSH_OK : introduce_partition(search, volume->image);
+    struct table table;
+    fatsh_status status = volume_read_table(volume, &table);
+    /* A table that leads into a damaged part of a container is explained as far as it was read. */
+    if (status == FATSH_OK || status == FATSH_E_DAMAGED)
+        status = explain_table(search, volume, &table, sector);
+    table_free(&table);
+    return status;
 }
 
 fatsh_status fatsh_explain_sector(fatsh_volume *volume, uint64_t sector, unsigned flags,

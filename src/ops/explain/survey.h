@@ -11,9 +11,5 @@ const struct driver *survey_driver(const fatsh_volume *volume);
 /* Lists the areas that belong to no file. The caller frees `survey->areas` whatever the result. */
 fatsh_status survey_volume(fatsh_volume *volume, struct survey *survey);
 
-/* Lists the areas of the partition table on `survey->disk`, and sets that disk's sector size if
- * the table is a GPT. It adds nothing if there is no table. */
-fatsh_status survey_partition_table(struct survey *survey);
-
 /* Gives the area that a file or directory has besides its data. Its size is 0 if there is none. */
 fatsh_status survey_file(struct fs *fs, struct inode *inode, struct area *area);

@@ -1,6 +1,6 @@
 /* The public functions that describe a volume: its type, sizes, label and counters. */
 #include "base/facts.h"
-#include "volume/partition/spare_room.h"
+#include "ops/partition/room.h"
 #include "volume/vnode.h"
 
 const char *fatsh_volume_type(const fatsh_volume *volume)

@@ -1,7 +1,7 @@
 /* Finding and erasing old boot sectors, superblocks and partition tables, and their backups. */
 #include "ops/mkfs/erase.h"
 
-#include "volume/partition/table.h"
+#include "volume/detect/table_probe.h"
 
 #include <assert.h>
 
@@ -21,34 +21,32 @@ static fatsh_status erase_inside(struct disk *disk, uint64_t start, uint64_t end
 /* Erases the whole sectors of a range that is outside the volume. */
 static fatsh_status erase_outside(fatsh_volume *volume, uint64_t start, uint64_t end)
 {
-    static const uint8_t zeros[MBR_SIZE];
-    for (uint64_t at = round_up(start, sizeof zeros); at + sizeof zeros <= end; at += sizeof zeros)
-        TRY(partition_table_put(volume->image, &volume->table_io, at, zeros, sizeof zeros));
-    return FATSH_OK;
+    start = round_up(start, MBR_SIZE);
+    end -= end % MBR_SIZE;
+    return start < end
+               ? table_put(volume->image, &volume->table_io, STEP_FREE, start, NULL, end - start)
+               : FATSH_OK;
 }
 
 /* The backup is at the end of the disk, which a smaller volume does not reach. */
-static fatsh_status erase_backup_gpt(fatsh_volume *volume, const struct gpt *gpt)
+static fatsh_status erase_backup_gpt(fatsh_volume *volume, struct span header)
 {
-    if (!gpt->backup.entries_at)
-        return FATSH_OK;
     const struct disk *disk = &volume->disk;
-    const uint64_t start = gpt->backup.header_at, end = start + gpt->sector_size;
-    TRY(erase_inside(&volume->disk, start, end));
-    return erase_outside(volume, MAX(start, disk->start + disk->size), end);
+    TRY(erase_inside(&volume->disk, header.start, header.end));
+    return erase_outside(volume, MAX(header.start, disk->start + disk->size), header.end);
 }
 
 /* Erases the start of each old partition. Otherwise a later table with the same starts would bring
  * their volumes back, half overwritten. */
 static fatsh_status erase_partitions(struct disk *disk)
 {
-    struct partition_table table;
-    fatsh_status status = partition_table_read(disk->image, 0, &table);
+    struct table table;
+    fatsh_status status = image_read_table(disk->image, &table);
     for (size_t i = 0; status == FATSH_OK && i < table.partitions.count; i++) {
         const uint64_t start = table.partitions.items[i].start;
         status = erase_inside(disk, start, start + SIGNATURE_AREA);
     }
-    array_free(&table.partitions);
+    table_free(&table);
     return status;
 }
 
@@ -58,10 +56,10 @@ fatsh_status erase_signatures(fatsh_volume *volume, const struct region *region)
     struct disk *disk = &volume->disk;
     const uint64_t end = disk->start + disk->size;
     if (region->start == 0 && !region->partition) {
-        struct gpt gpt;
-        TRY(gpt_read(volume->image, region->size, &gpt));
+        struct span backup_header;
+        TRY(gpt_find_backup_header(volume->image, &backup_header));
         TRY(erase_partitions(disk));
-        TRY(erase_backup_gpt(volume, &gpt));
+        TRY(erase_backup_gpt(volume, backup_header));
         TRY(erase_outside(volume, 0, MIN(SIGNATURE_AREA, disk->start)));
     }
     if (region->partition)

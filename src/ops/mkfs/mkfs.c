@@ -2,15 +2,16 @@
  * is complete. A partition or a device is formatted in place, as one transaction. */
 #include "ops/mkfs/erase.h"
 #include "ops/mkfs/fill.h"
+#include "ops/mkfs/making.h"
 #include "ops/mkfs/placement.h"
+#include "volume/detect/choose.h"
+#include "volume/detect/open_disk.h"
+#include "volume/detect/probed_disk.h"
 #include "volume/options.h"
-#include "volume/partition/choose.h"
-#include "volume/partition/inventory.h"
-#include "volume/partition/machines/machines.h"
-#include "volume/partition/open_disk.h"
 
 #include <assert.h>
-#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
 
 struct formatter {
     fatsh_context *context;
@@ -21,12 +22,10 @@ struct formatter {
     struct format_target target;       /* its image is the old one until a temporary replaces it */
     bool blank;                        /* the space to be formatted holds only zeros */
     const struct store_kind *new_kind; /* the container to be made, or NULL */
-    fatsh_volume *volume;
 };
 
 /* Finds whether any partition holds anything but zeros. */
-static fatsh_status partitions_hold_data(struct image *image, const struct partition_table *table,
-                                         bool *hold)
+static fatsh_status partitions_hold_data(struct image *image, const struct table *table, bool *hold)
 {
     bool blank = true;
     for (size_t i = 0; i < table->partitions.count && blank; i++) {
@@ -41,18 +40,18 @@ static fatsh_status partitions_hold_data(struct image *image, const struct parti
 
 /* Describes what a region holds that is more than one volume's data: an ISO, or a table with
  * partitions that are `in_use`. Returns false if there is no such thing. */
-static bool describe_partitions(const struct inventory *inventory, const struct region *region,
+static bool describe_partitions(const struct probed_disk *probed, const struct region *region,
                                 bool in_use)
 {
-    struct env *env = inventory->image->env;
-    const struct partition_table *table = &inventory->table;
+    struct env *env = probed->image->env;
+    const struct table *table = &probed->table;
     const size_t count = table->partitions.count;
     if (region->start < table->iso_size)
         env_describe(env, "the image holds data in an ISO");
-    else if (region->start > 0 || inventory->layout == LAYOUT_WHOLE)
+    else if (region->start > 0 || probed->layout == LAYOUT_WHOLE)
         return false;
-    else if (machine_table_name(table))
-        env_describe(env, "the image holds data under %s", machine_table_name(table));
+    else if (table->kind->is_weak)
+        env_describe(env, "the image holds data under %s", table->kind->description);
     else if (table->unreadable_gpt)
         env_describe(env, "the image holds data under a GPT that cannot be read");
     else if (in_use)
@@ -70,15 +69,15 @@ static fatsh_status refuse_contents(const struct formatter *job)
     const struct region *region = &job->target.region;
     if (job->asked->force && !job->asked->keep_partitions)
         return FATSH_OK;
-    struct inventory inventory = {
+    struct probed_disk probed = {
         .context = job->context, .image = job->target.image, .opening = &DEFAULT_OPENING};
     bool in_use = false;
-    fatsh_status status = region->partition ? FATSH_OK : inventory_read(&inventory);
+    fatsh_status status = region->partition ? FATSH_OK : probed_disk_read(&probed);
     if (status == FATSH_OK)
-        status = partitions_hold_data(job->target.image, &inventory.table, &in_use);
-    const bool partitioned = status == FATSH_OK && describe_partitions(&inventory, region, in_use);
-    const size_t count = partitioned ? inventory.table.partitions.count : 0;
-    inventory_free(&inventory);
+        status = partitions_hold_data(job->target.image, &probed.table, &in_use);
+    const bool partitioned = status == FATSH_OK && describe_partitions(&probed, region, in_use);
+    const size_t count = partitioned ? probed.table.partitions.count : 0;
+    probed_disk_free(&probed);
     TRY(status);
     if (!partitioned && job->asked->force)
         return FATSH_OK;
@@ -110,74 +109,48 @@ static fatsh_status refuse_wrapper(struct image *image, struct region disk, uint
                 wrapper->description, wrapper->remedy);
 }
 
+/* Whether the file itself must stay, because others may have it open. */
 static bool keeps_file(const struct make_request *asked)
 {
     return asked->keep_file || asked->in_place;
 }
 
-/* Whether the volume is to start where a file that can grow has no bytes yet. */
-static bool starts_behind_end(const struct formatter *job, uint64_t offset)
+/* Whether the disk is made afresh as a temporary image. A file with hard links cannot be replaced
+ * by renaming, so that is only worth it if the file is to grow or to be rewritten. */
+static bool is_rebuilt(const struct formatter *job)
 {
-    const struct format_target *target = &job->target;
-    return offset > 0 && offset >= target->image->size && keeps_file(job->asked) &&
-           !job->asked->opening.partition && !job->request.table && image_can_resize(target->image);
+    const struct image *image = job->target.image;
+    const struct make_request *asked = job->asked;
+    if (job->target.region.partition || job->target.region.start ||
+        (asked->in_place && image->size > 0))
+        return false;
+    if (keeps_file(asked) || asked->size.value > image->size || image->size == 0)
+        return temporary_image_is_possible(image);
+    return temporary_image_can_replace(image);
 }
 
 static fatsh_status find_target(struct formatter *job)
 {
+    const struct open_request *opening = &job->asked->opening;
     struct format_target *target = &job->target;
+    struct image *image = target->image;
     struct region *region = &target->region;
-    const uint64_t offset = job->asked->opening.offset.value;
-    TRY(region_of_disk(target->image, region));
-    TRY(refuse_wrapper(target->image, *region, offset));
-    const bool as_new = keeps_file(job->asked) && target->image->size == 0 &&
-                        !job->asked->opening.partition &&
-                        temporary_image_is_possible(target->image);
-    if (as_new) {
-        region->start = offset;
-        return FATSH_OK;
-    }
-    if (starts_behind_end(job, offset)) {
-        *region = (struct region){.start = offset};
-        target->in_place = target->may_grow = true;
-        return FATSH_OK;
-    }
+    const uint64_t offset = opening->offset.value;
+    const bool extensible = keeps_file(job->asked) && !opening->partition && !job->request.table &&
+                            image_can_resize(image);
+    TRY(region_of_disk(image, region));
+    TRY(refuse_wrapper(image, *region, offset));
     /* The offset that skips just a header stands for the whole disk. */
-    if (offset > 0 && offset != image_header_size(target->image))
-        TRY(region_at_offset(job->context, target->image, &job->asked->opening, region));
-    if (job->asked->opening.partition)
-        TRY(partitions_choose(job->context, target->image, &job->asked->opening, region));
-    /* A file with hard links cannot be replaced by renaming. It can grow only by having a temporary
-     * image copied into it. */
-    const bool grows = job->asked->size.value > target->image->size || target->image->size == 0;
-    const bool by_temporary = grows || keeps_file(job->asked)
-                                  ? temporary_image_is_possible(target->image)
-                                  : temporary_image_can_replace(target->image);
-    target->in_place = region->partition || region->start || !by_temporary || job->asked->in_place;
-    target->may_grow = keeps_file(job->asked) && !region->partition && !job->request.table &&
-                       image_can_resize(target->image) &&
-                       region->start + region->room == target->image->size;
+    if (extensible && offset >= image->size)
+        *region = (struct region){.start = offset, .first = image->size == 0};
+    else if (offset > 0 && offset != image_header_size(image))
+        TRY(region_at_offset(job->context, image, opening, region));
+    if (opening->partition)
+        TRY(partitions_choose(job->context, image, opening, region));
+    target->in_place = !is_rebuilt(job);
+    target->may_grow =
+        extensible && !region->partition && region->start + region->room >= image->size;
     return FATSH_OK;
-}
-
-static fatsh_status choose_new_container(struct formatter *job)
-{
-    return image_choose_new_container(&job->context->env, job->asked->opening.container,
-                                      &job->new_kind);
-}
-
-/* An empty file is not yet a container of the kind that is asked for. */
-static fatsh_status open_image(struct formatter *job)
-{
-    struct stat file;
-    if (stat(job->name, &file) == 0 && S_ISREG(file.st_mode) && file.st_size == 0)
-        TRY(choose_new_container(job));
-    if (!job->new_kind)
-        return open_disk(job->context, job->name, ACCESS_WRITE, &job->asked->opening,
-                         &job->target.image);
-    const struct image_request request = {.access = ACCESS_WRITE,
-                                          .wait_ms = job->asked->opening.lock_wait.value};
-    return context_open_image(job->context, job->name, &request, &job->target.image);
 }
 
 /* With the container's kind, and a size or contents, the request describes a new disk. That takes
@@ -193,7 +166,8 @@ static fatsh_status consider_new_container(struct formatter *job)
     if (!target->region.partition && !target->region.start && !keeps_file(asked) &&
         temporary_image_can_replace_file(target->image)) {
         target->in_place = false;
-        return choose_new_container(job);
+        return image_choose_new_container(&job->context->env, asked->opening.container,
+                                          &job->new_kind);
     }
     if (job->new_kind)
         return fail(&job->context->env, FATSH_E_UNSUPPORTED,
@@ -208,15 +182,12 @@ static fatsh_status open_existing(struct formatter *job)
     const struct make_request *asked = job->asked;
     struct format_target *target = &job->target;
     struct region *region = &target->region;
-    struct stat file;
     job->blank = true;
     *region = (struct region){.start = asked->opening.offset.value, .first = true};
-    if (!asked->opening.partition && lstat(job->name, &file) != 0 && errno == ENOENT)
-        return choose_new_container(job);
-    TRY(open_image(job));
-    TRY(image_refuse_read_only_container(target->image));
-    if (!target->image->writable)
-        return fail(&job->context->env, FATSH_E_READ_ONLY, "the image is read-only");
+    TRY(making_open_image(job->context, job->name, &asked->opening, &target->image,
+                          &job->new_kind));
+    if (!target->image)
+        return FATSH_OK;
     TRY(find_target(job));
     TRY(consider_new_container(job));
     const uint64_t size = asked->size.value;
@@ -227,35 +198,59 @@ static fatsh_status open_existing(struct formatter *job)
     return job->blank ? FATSH_OK : refuse_contents(job);
 }
 
-static fatsh_status write_table(struct formatter *job, uint64_t total)
+/* Reproducible images keep their bytes from release to release, and these GUIDs are not those that
+ * the table would choose. */
+static struct guid guid_of_first_table(const struct clock *clock, uint64_t purpose)
 {
-    const struct format_request *request = &job->request;
-    const uint32_t sector_size = request->parameters.sector_size;
-    /* A table is for the whole disk, even if its partition is to be smaller. */
-    const uint64_t disk_size = job->target.in_place ? job->target.region.size : total;
-    const char *name = request->label;
-    if (!*name && request->esp)
-        name = ESP_NAME;
-    const struct new_table table = {.gpt = request->gpt,
-                                    .esp = request->esp,
-                                    .boot_code = request->parameters.boot_code,
-                                    .sector_size = sector_size,
-                                    .disk_size = disk_size - disk_size % sector_size,
-                                    .geometry = request->parameters.geometry,
-                                    .volume_size = request->parameters.size,
-                                    .mbr_type = request->parameters.partition_type,
-                                    .name = name};
-    return partition_table_write(job->target.image, &table, &job->volume->table_io);
+    const uint64_t high = clock_unique(clock, purpose), low = clock_unique(clock, purpose + 1);
+    char text[GUID_TEXT_LENGTH + 8];
+    /* Version 4, variant 1. */
+    snprintf(text, sizeof text,
+             "%08" PRIX64 "-%04" PRIX64 "-4%03" PRIX64 "-%04" PRIX64 "-%012" PRIX64, high >> 32,
+             high >> 16 & 0xFFFF, high & 0xFFF, 0x8000 | low >> 50, low & 0xFFFFFFFFFFFF);
+    return guid_parse(text);
+}
+
+/* Makes a table for the whole disk, even if its one partition is smaller. */
+static fatsh_status write_table(const struct formatter *job, fatsh_volume *volume,
+                                struct table *table)
+{
+    const uint64_t small_disk = 4 * MIB; /* whose GPT, like fdisk's, reserves no gap */
+    const struct mkfs_parameters *parameters = &job->request.parameters;
+    struct image *image = volume->image;
+    const uint64_t disk_size = image->size - image->size % parameters->sector_size;
+    struct partition partition = {.size = parameters->size};
+    uint64_t first;
+    TRY(table_create(image, job->request.table, parameters->sector_size, table));
+    table->chs = parameters->geometry;
+    table->io = &volume->table_io;
+    table->step = STEP_FREE; /* another tool then finds the volume ready if it finds the table */
+    if (table->kind == &GPT_TABLE) {
+        gpt_set_disk_guid(table, guid_of_first_table(&image->env->clock, PURPOSE_DISK));
+        partition.guid = guid_of_first_table(&image->env->clock, PURPOSE_PARTITION);
+        if (disk_size <= small_disk)
+            gpt_use_whole_gap(table);
+    } else {
+        partition.bootable = true;
+    }
+    TRY(table_put(image, table->io, table->step, 0, NULL, GPT_HEAD));
+    TRY(table_put(image, table->io, table->step, disk_size - GPT_TAIL, NULL, GPT_TAIL));
+    TRY(format_describe_partition(job->asked, &job->request, table, &partition));
+    TRY(table_place(table, &partition, &first));
+    assert(partition.start == parameters->start);
+    volume->partition = partition.number;
+    TRY(table_add(table, &partition, parameters->boot_code != NULL));
+    return table_store(table);
 }
 
 /* Writes the partition table, the empty volume, its label and its contents. */
-static fatsh_status populate(struct formatter *job, uint64_t total)
+static fatsh_status populate(void *user, fatsh_volume *volume)
 {
-    assert(job->context->depth > 0);
-    fatsh_volume *volume = job->volume;
+    const struct formatter *job = user;
     const struct format_request *request = &job->request;
     struct disk *disk = &volume->disk;
     const uint64_t end = request->parameters.start + request->parameters.size;
+    volume->partition = job->target.region.partition;
     /* The file grows within the transaction, so that a rollback or a recovery cuts it again. */
     if (volume->image->size < end)
         TRY(image_set_size(volume->image, end));
@@ -265,36 +260,32 @@ static fatsh_status populate(struct formatter *job, uint64_t total)
     disk->all_freed = job->target.in_place;
     if (job->target.in_place && !job->blank)
         TRY(erase_signatures(volume, &job->target.region));
-    if (request->table)
-        TRY(write_table(job, total));
+    if (request->table) {
+        struct table table = {0};
+        const fatsh_status status = write_table(job, volume, &table);
+        table_free(&table);
+        TRY(status);
+    }
     return format_fill(volume, request, job->target.in_place && job->blank, job->name);
 }
 
-/* Makes the volume in a transaction of its own. */
-static fatsh_status build(struct formatter *job, uint64_t total)
+static fatsh_status format(struct formatter *job, fatsh_volume **volume)
 {
     fatsh_context *context = job->context;
-    if (!job->target.in_place)
-        TRY(temporary_image_create(&context->env, job->name, job->target.region.start + total,
-                                   job->target.image, &job->target.image));
-    job->target.image->sync |= job->asked->opening.sync;
-    if (job->new_kind)
-        job->target.image->new_kind = job->new_kind;
-    job->target.image->keeps_old_file = keeps_file(job->asked);
-    TRY(volume_new(context, job->target.image, 0, 0, job->asked->opening.codepage.value,
-                   &job->volume));
-    fatsh_volume *volume = job->volume;
-    volume->partition = job->request.table ? 1 : job->target.region.partition;
-    volume->writable = true;
-    volume_register(volume);
-    TRY(fatsh_begin(context));
-    volume->formatted_at = context->depth;
-    volume->fs.changes++;
-    const fatsh_status status = populate(job, total);
-    if (status == FATSH_OK)
-        return fatsh_commit(context);
-    fatsh_rollback(context);
-    return status;
+    const struct make_request *asked = job->asked;
+    struct format_target *target = &job->target;
+    uint64_t total;
+    TRY(format_request_read(&context->env, asked, &job->request));
+    TRY(open_existing(job));
+    if (asked->from)
+        TRY(format_scan_folder(context, target->image, asked->from, &job->contents, &job->request));
+    TRY(format_plan(&context->env, asked, target, &job->request, &total));
+    if (!target->in_place) {
+        TRY(making_replace_image(context, job->name, target->region.start + total, job->new_kind,
+                                 &target->image));
+        target->image->keeps_old_file = keeps_file(asked);
+    }
+    return making_run(context, target->image, &asked->opening, populate, job, volume);
 }
 
 fatsh_status fatsh_format(fatsh_context *context, const char *image, const fatsh_options *options,
@@ -302,23 +293,11 @@ fatsh_status fatsh_format(fatsh_context *context, const char *image, const fatsh
 {
     struct make_request asked;
     struct formatter job = {.context = context, .name = image, .asked = &asked};
-    uint64_t total = 0;
+    *volume = NULL;
     env_expect(&context->env, 0);
     fatsh_status status = make_request_read(&context->env, CALL_FORMAT, options, &asked);
     if (status == FATSH_OK)
-        status = format_request_read(&context->env, &asked, &job.request);
-    if (status == FATSH_OK)
-        status = open_existing(&job);
-    if (status == FATSH_OK && asked.from)
-        status =
-            format_scan_folder(context, job.target.image, asked.from, &job.contents, &job.request);
-    if (status == FATSH_OK)
-        status = format_plan(&context->env, &asked, &job.target, &job.request, &total);
-    if (status == FATSH_OK)
-        status = build(&job, total);
-    if (status != FATSH_OK && job.volume)
-        volume_free(job.volume);
-    *volume = status == FATSH_OK ? job.volume : NULL;
+        status = format(&job, volume);
     context_release_image(context, job.target.image);
     tree_free(&job.contents);
     return error_prefix(&context->env, image, status);

@@ -1,9 +1,8 @@
 /* Choosing a new volume's size, geometry and serial number, and checking that it fits. */
 #include "ops/mkfs/placement.h"
 
+#include "volume/detect/choose.h"
 #include "volume/options.h"
-#include "volume/partition/choose.h"
-#include "volume/partition/table.h"
 
 #include <assert.h>
 #include <strings.h>
@@ -24,7 +23,7 @@ static fatsh_status choose_serial(struct env *env, const struct format_target *t
 }
 
 /* Takes the geometry from the request or an existing MBR, or else chooses the one that a BIOS would
- * assume. `total` is used only for a new image. */
+ * assume. `total` is used only for a new or an empty image. */
 static fatsh_status choose_geometry(const struct format_target *target, uint64_t total,
                                     struct mkfs_parameters *parameters)
 {
@@ -34,13 +33,15 @@ static fatsh_status choose_geometry(const struct format_target *target, uint64_t
             (struct geometry){(uint8_t)asked->heads, (uint8_t)asked->track_sectors};
         return FATSH_OK;
     }
-    const uint64_t disk_size =
-        target->in_place ? target->image->size : target->region.start + total;
+    const uint64_t end = target->region.start + total;
+    const uint64_t disk_size = !target->in_place || (target->may_grow && target->image->size == 0)
+                                   ? end
+                                   : target->image->size;
     parameters->geometry = bios_geometry(disk_size / MAX(parameters->sector_size, 512));
     if (!target->region.partition)
         return FATSH_OK;
     struct mbr mbr;
-    TRY(mbr_read(target->image, &mbr));
+    TRY(mbr_read_sector(target->image, &mbr));
     parameters->geometry = mbr_geometry(&mbr, parameters->geometry);
     return FATSH_OK;
 }
@@ -63,8 +64,8 @@ static void end_with_cylinder(struct format_request *request)
 {
     struct mkfs_parameters *parameters = &request->parameters;
     uint64_t size = parameters->size;
-    if (!request->table || request->gpt || !parameters->boot_code ||
-        parameters->sector_size > 512 || !try_size(request, &size))
+    if (request->table != &MBR_TABLE || !parameters->boot_code || parameters->sector_size > 512 ||
+        !try_size(request, &size))
         return;
     uint64_t end = PARTITION_START + size;
     const uint64_t cylinder = cylinder_sectors(parameters->geometry) * 512;
@@ -80,18 +81,6 @@ static void end_with_cylinder(struct format_request *request)
     size = end - PARTITION_START;
     if (try_size(request, &size))
         parameters->size = size;
-}
-
-static fatsh_status check_table_limits(struct env *env, const struct format_request *request,
-                                       uint64_t total)
-{
-    const uint32_t sector_size = request->parameters.sector_size;
-    if (sector_size != 512 && sector_size != LARGE_SECTOR)
-        return fail(env, FATSH_E_INVALID, "a partition table needs sectors of 512 or 4096 bytes");
-    if (!request->gpt && total / sector_size > UINT32_MAX + 1ULL)
-        return fail(env, FATSH_E_LIMIT, "an MBR ends at %s; use gpt",
-                    size_text((UINT32_MAX + 1ULL) * sector_size).text);
-    return FATSH_OK;
 }
 
 static fatsh_status check_room(struct env *env, const struct format_target *target, uint64_t total)
@@ -209,7 +198,7 @@ fatsh_status format_plan(struct env *env, const struct make_request *asked,
         TRY(choose_geometry(target, *total, parameters));
     if (request->table) {
         *total = MAX(*total, wanted);
-        TRY(check_table_limits(env, request, *total));
+        TRY(table_check_new(env, request->table, parameters->sector_size, *total));
     }
     return target->in_place ? check_room(env, target, *total) : FATSH_OK;
 }

@@ -2,51 +2,37 @@
 #include "ops/mkfs/raw_file.h"
 
 #include "base/bytes.h"
-#include "host/io.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 #define BUFFER_SIZE (256 * KIB)
 #define HOLE_UNIT (4 * KIB) /* the smallest hole that hosts usually keep */
-
-static bool is_null_device(const struct stat *file)
-{
-    struct stat null;
-    return S_ISCHR(file->st_mode) && stat("/dev/null", &null) == 0 && file->st_rdev == null.st_rdev;
-}
 
 fatsh_status raw_file_open(fatsh_context *context, const struct image *image, const char *path,
                            struct raw_file *file)
 {
     struct env *env = &context->env;
     *file = (struct raw_file){.path = path, .fd = -1};
-    const int fault = host_open_existing(env, AT_FDCWD, path, O_RDONLY, &file->fd);
-    if (fault || fstat(file->fd, &file->status) != 0)
-        return fail_host(env, fault ? fault : errno, path);
-    const mode_t mode = file->status.st_mode;
-    if (!S_ISREG(mode) && !S_ISBLK(mode) && !is_null_device(&file->status))
+    int fault = host_open_file(env, HOST_WORKING_FOLDER, path, HOST_READ, &file->fd);
+    if (!fault)
+        fault = host_examine_open(file->fd, &file->status);
+    if (fault)
+        return fail_host(env, fault, path);
+    const enum host_kind kind = file->status.kind;
+    if (kind != HOST_REGULAR && kind != HOST_BLOCK_DEVICE && !host_is_null_device(&file->status))
         return fail_at(env, FATSH_E_INVALID, path, "is %s, and a partition is made from a file",
-                       S_ISDIR(mode) ? "a directory" : "a pipe or a special file");
-    const struct image *mounted = context_find_image(context, HOST_STATUS_OF(&file->status));
-    if (image_uses_file(image, HOST_STATUS_OF(&file->status)))
+                       kind == HOST_FOLDER ? "a directory" : "a pipe or a special file");
+    const struct image *mounted = context_find_image(context, &file->status);
+    if (image_uses_file(image, &file->status))
         return fail_at(env, FATSH_E_INVALID, path, "is the image itself");
     if (mounted && image_has_changes(mounted))
         return fail_at(env, FATSH_E_BUSY, path,
                        "has uncommitted changes, which the copy would lack");
-    const off_t end = lseek(file->fd, 0, SEEK_END);
-    if (end < 0)
-        return fail_host(env, errno, path);
-    file->size = (uint64_t)end;
-    return FATSH_OK;
+    fault = host_measure(file->fd, &file->size);
+    return fault ? fail_host(env, fault, path) : FATSH_OK;
 }
 
 void raw_file_close(struct raw_file *file)
 {
-    if (file->fd >= 0)
-        close(file->fd);
-    file->fd = -1;
+    host_close_if_open(&file->fd);
 }
 
 static fatsh_status fail_changed(struct env *env, const struct raw_file *file)
@@ -108,7 +94,7 @@ fatsh_status raw_file_copy(const struct raw_file *file, struct disk *disk, bool 
     const fatsh_status status = copy_runs(file, disk, blank, buffer);
     free(buffer);
     TRY(status);
-    if (S_ISREG(file->status.st_mode) && host_has_changed(file->fd, &file->status))
+    if (file->status.kind == HOST_REGULAR && host_was_modified_since(file->fd, &file->status))
         return fail_changed(disk->env, file);
     return FATSH_OK;
 }

@@ -1,12 +1,13 @@
 /* A host file whose bytes become a partition, such as the image of another file system. */
 #pragma once
 
+#include "host/status.h"
 #include "volume/volume.h"
 
 struct raw_file {
     const char *path;
     int fd; /* -1 until it is open */
-    struct stat status;
+    struct host_status status;
     uint64_t size;
 };
 

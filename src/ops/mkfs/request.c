@@ -1,14 +1,11 @@
 /* Reading and validating the options of fatsh_format(). */
 #include "ops/mkfs/request.h"
 
-#include "host/io.h"
+#include "host/status.h"
 #include "volume/detect/detect.h"
 #include "volume/options.h"
-#include "volume/partition/table.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
+#include <inttypes.h>
 
 static fatsh_status refuse_unsupported_options(struct env *env, const struct make_request *asked,
                                                const struct driver *driver, const char *type)
@@ -46,20 +43,20 @@ static fatsh_status refuse_unsupported_options(struct env *env, const struct mak
 static fatsh_status read_boot_code(struct env *env, const char *path,
                                    struct format_request *request)
 {
-    struct stat file = {0};
-    const int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0)
-        return fail_host(env, errno, path);
-    int fault = fstat(fd, &file) == 0 ? 0 : errno;
+    struct host_status file = {0};
+    int fd;
+    int fault = host_open_file(NULL, HOST_WORKING_FOLDER, path, HOST_READ, &fd);
+    if (!fault)
+        fault = host_examine_open(fd, &file);
     if (!fault)
         fault = host_read(fd, request->boot_code, BOOT_CODE_SIZE, 0);
-    close(fd);
+    host_close_if_open(&fd);
     if (fault > 0)
         return fail_host(env, fault, path);
-    if (file.st_size != BOOT_CODE_SIZE)
+    if (fault || file.size != BOOT_CODE_SIZE)
         return fail_at(env, FATSH_E_INVALID, path,
-                       "a boot sector is %d bytes, and this file has %lld", BOOT_CODE_SIZE,
-                       (long long)file.st_size);
+                       "a boot sector is %d bytes, and this file has %" PRIu64, BOOT_CODE_SIZE,
+                       file.size);
     request->parameters.boot_code = request->boot_code;
     return FATSH_OK;
 }
@@ -67,12 +64,10 @@ static fatsh_status read_boot_code(struct env *env, const char *path,
 static fatsh_status read_table_options(struct env *env, const struct make_request *asked,
                                        struct format_request *request)
 {
-    const char *table = asked->table;
     request->esp = asked->esp;
-    request->table = table || request->esp;
-    request->gpt = table ? strcasecmp(table, "gpt") == 0 : request->esp;
-    if (table && !request->gpt && strcasecmp(table, "mbr") != 0)
-        return fail(env, FATSH_E_INVALID, "a partition table is mbr or gpt, not '%s'", table);
+    request->table = asked->esp ? &GPT_TABLE : NULL;
+    if (asked->table)
+        TRY(table_kind_named(env, asked->table, &request->table));
     if (!request->table)
         return FATSH_OK;
     if (asked->opening.partition || asked->opening.offset.value)
@@ -80,7 +75,7 @@ static fatsh_status read_table_options(struct env *env, const struct make_reques
                     "a new partition table takes the whole image, so it cannot go with a partition "
                     "or an offset");
     request->parameters.start = PARTITION_START;
-    request->parameters.overhead = PARTITION_START + (request->gpt ? GPT_TAIL : 0);
+    request->parameters.overhead = PARTITION_START + (request->table == &GPT_TABLE ? GPT_TAIL : 0);
     return FATSH_OK;
 }
 
@@ -142,4 +137,26 @@ fatsh_status format_request_read(struct env *env, const struct make_request *ask
     if (boot_sector)
         TRY(read_boot_code(env, boot_sector, request));
     return read_table_options(env, asked, request);
+}
+
+fatsh_status format_describe_partition(const struct make_request *asked,
+                                       const struct format_request *request,
+                                       const struct table *table, struct partition *partition)
+{
+    const char *type = asked->partition_type;
+    if (type && request->esp)
+        return fail(table->image->env, FATSH_E_INVALID,
+                    "an EFI system partition has its own type, so give no other");
+    if (!type && !request->esp && asked->raw_file)
+        type = "linux";
+    partition->type = partition_type_of_volume(request->parameters.partition_type, request->esp);
+    if (type)
+        TRY(partition_set_type(table, type, partition));
+    if (asked->partition_name)
+        return partition_set_name(table, asked->partition_name, partition);
+    /* A label that is no good as a name is no good as a label either, which the driver reports. */
+    if (table->kind->has_names)
+        (void)partition_set_name(
+            table, request->esp && !*request->label ? ESP_NAME : request->label, partition);
+    return FATSH_OK;
 }

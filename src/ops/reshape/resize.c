@@ -1,15 +1,14 @@
-/* fatsh_resize(): from the request to a size, and changing the volume and its holder in order.
+/* fatsh_resize(): from the request to a size, and changing the volume and its room in order.
  */
 #include "base/bytes.h"
+#include "ops/partition/room.h"
 #include "ops/reshape/plan.h"
 #include "ops/reshape/sound_volume.h"
-#include "volume/partition/holder.h"
-#include "volume/partition/spare_room.h"
 
 struct resize {
     struct reshape_plan plan;
     struct resize_limits limits;
-    struct holder_room room;
+    struct room room;
     struct volume_layout layout;
     uint64_t old_size;
     bool force;
@@ -19,11 +18,11 @@ static fatsh_status choose_size(const struct resize *resize, fatsh_resize_mode m
                                 uint64_t amount, uint64_t *size)
 {
     const struct reshape_plan *plan = &resize->plan;
-    const uint64_t old = resize->old_size, holder = resize->room.size;
+    const uint64_t old = resize->old_size, room = resize->room.size;
     /* Someone who made an image of 10M and adds 1M expects 11M, though the formatter may have left
      * a little of it unused. */
-    const bool fills = holder >= old && holder - old <= unused_end_max(&plan->volume->fs);
-    const uint64_t base = fills ? holder : old;
+    const bool fills = room >= old && room - old <= unused_end_max(&plan->volume->fs);
+    const uint64_t base = fills ? room : old;
     switch (mode) {
     case FATSH_RESIZE_TO:
         *size = amount;
@@ -104,7 +103,7 @@ static fatsh_status warn_of_system_files(const struct reshape_plan *plan)
     return status;
 }
 
-/* The holder is large enough for both layouts while the data moves. */
+/* The room is large enough for both layouts while the data moves. */
 static fatsh_status change_layout(struct resize *resize)
 {
     struct reshape_plan *plan = &resize->plan;
@@ -114,7 +113,7 @@ static fatsh_status change_layout(struct resize *resize)
     const uint8_t type = strcmp(layout->type, volume->fs.type) != 0 ? layout->partition_type : 0;
     plan->blank_from = volume->image->size - volume->disk.start;
     if (grows)
-        TRY(holder_resize(volume, resize->old_size, layout->size, type, resize->force));
+        TRY(room_resize(volume, resize->old_size, layout->size, type, resize->force));
     TRY(check_bad_blocks(resize));
     TRY(resize_place(plan, layout));
     warn_of_new_format(resize);
@@ -122,7 +121,7 @@ static fatsh_status change_layout(struct resize *resize)
     TRY(reshape_apply(plan));
     if (grows)
         return FATSH_OK;
-    TRY(holder_resize(volume, resize->old_size, layout->size, type, resize->force));
+    TRY(room_resize(volume, resize->old_size, layout->size, type, resize->force));
     return plan->ops->back_up_own_entry ? plan->ops->back_up_own_entry(&volume->fs) : FATSH_OK;
 }
 
@@ -133,7 +132,7 @@ static fatsh_status keep_layout(const struct resize *resize)
     const uint64_t size = resize->old_size;
     if (resize->room.size == size || (volume->partition && resize->room.size > size))
         return FATSH_OK;
-    return holder_resize(volume, size, size, 0, resize->force);
+    return room_resize(volume, size, size, 0, resize->force);
 }
 
 static bool layout_stays(const struct resize *resize)
@@ -144,7 +143,7 @@ static bool layout_stays(const struct resize *resize)
            layout->blocks == fs->block_end - fs->first_block;
 }
 
-/* A size that suits neither the format nor the holder is refused for the lower of their limits, so
+/* A size that suits neither the format nor the room is refused for the lower of their limits, so
  * that the size in the message does work. */
 static fatsh_status choose_layout(struct resize *resize, uint64_t size)
 {
@@ -153,7 +152,7 @@ static fatsh_status choose_layout(struct resize *resize, uint64_t size)
     if (size > limit &&
         resize_choose_layout(plan, &resize->limits, size, &resize->layout) != FATSH_OK &&
         resize_choose_layout(plan, &resize->limits, limit, &resize->layout) == FATSH_OK)
-        return holder_fail_limit(plan->env, &resize->room);
+        return room_fail_limit(plan->env, &resize->room);
     return resize_choose_layout(plan, &resize->limits, size, &resize->layout);
 }
 
@@ -166,7 +165,7 @@ static fatsh_status resize_volume(fatsh_volume *volume, fatsh_resize_mode mode, 
     uint64_t size;
     resize->old_size = ops->size(fs);
     resize->limits.step = MAX(sector, KIB);
-    TRY(holder_measure(volume, &resize->room));
+    TRY(room_measure(volume, &resize->room));
     TRY(ops->inspect_boot(fs, &resize->limits.boot));
     TRY(reshape_survey(volume, &resize->plan));
     TRY(choose_size(resize, mode, amount, &size));

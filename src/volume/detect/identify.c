@@ -4,11 +4,10 @@
 #include "base/bytes.h"
 #include "base/loader.h"
 #include "base/text.h"
-#include "volume/detect/excerpt.h"
+#include "host/scratch.h"
 
 #include <blkid/blkid.h>
 #include <stdio.h>
-#include <unistd.h>
 
 /* clang-format off */
 #define FUNCTIONS(X) \
@@ -37,16 +36,34 @@ static void ask_blkid(int fd, uint64_t start, uint64_t size, struct identity *id
     call.blkid_free_probe(probe);
 }
 
-/* The signature of every file system that people put in images is in its first MiB. */
-static fatsh_status ask_blkid_of_excerpt(struct image *image, uint64_t start, uint64_t size,
-                                         struct identity *identity)
+/* Copies the start of a range to the same offset of a file that holds only zeros. The signature of
+ * every file system that people put in images is in its first MiB. */
+static fatsh_status copy_start(struct image *image, uint64_t start, uint64_t size, int fd)
+{
+    uint8_t bytes[32 * KIB];
+    const uint64_t end = MIN(start + MIN(size, MIB), image->size);
+    TRY(image_fault(image, image->env, host_resize(fd, start + size)));
+    for (uint64_t at = start; at < end; at += sizeof bytes) {
+        const size_t piece = (size_t)MIN(sizeof bytes, end - at);
+        TRY(image_read(image, at, bytes, piece, NULL));
+        if (!all_zero(bytes, piece))
+            TRY(image_fault(image, image->env, host_write(fd, bytes, piece, at)));
+    }
+    return FATSH_OK;
+}
+
+/* libblkid can only read from a descriptor, which a container does not have. */
+static fatsh_status ask_blkid_of_copy(struct image *image, uint64_t start, uint64_t size,
+                                      struct identity *identity)
 {
     int fd;
-    TRY(excerpt_create(image->env, start + size, &fd));
-    const fatsh_status status = excerpt_copy(image, fd, start, MIN(size, MIB));
+    const int fault = host_scratch_open_in_memory("the start of a volume", &fd);
+    if (fault)
+        return fail_errno(image->env, fault);
+    const fatsh_status status = copy_start(image, start, size, fd);
     if (status == FATSH_OK)
         ask_blkid(fd, start, size, identity);
-    close(fd);
+    host_close_if_open(&fd);
     return status;
 }
 
@@ -90,7 +107,7 @@ fatsh_status identify(struct image *image, uint64_t start, uint64_t size, struct
     else if (image_descriptor(image) >= 0)
         ask_blkid(image_descriptor(image), start, size, identity);
     else
-        TRY(ask_blkid_of_excerpt(image, start, size, identity));
+        TRY(ask_blkid_of_copy(image, start, size, identity));
     return identity->format[0] ? FATSH_OK
                                : find_foreign_table(image, start, size, &identity->table);
 }

@@ -1,6 +1,6 @@
 /* The scenarios that change an image's length or its partition table. */
+#include "ops/partition/room.h"
 #include "safety/crash/populate.h"
-#include "volume/partition/holder.h"
 
 /* These changes do not depend on the format, so one is enough. */
 static bool is_fat12(const struct format *format)
@@ -32,7 +32,7 @@ static void prepare_two_disks(struct fixture *fixture)
     require_ok(fixture->context, change_begin(volume, ""));
     require_ok(fixture->context,
                change_end(volume, "",
-                          holder_resize(volume, volume->fs.size, 2 * volume->fs.size, 0, false)));
+                          room_resize(volume, volume->fs.size, 2 * volume->fs.size, 0, false)));
 }
 
 static fatsh_status add_partition(struct fixture *fixture, fatsh_option contents, const char *path,
@@ -77,9 +77,9 @@ static fatsh_status grow_and_shrink(struct fixture *fixture)
 {
     fatsh_volume *growing = fixture->volumes[0], *shrinking = fixture->volumes[1];
     TRY(change_begin(growing, ""));
-    fatsh_status status = holder_resize(growing, growing->fs.size, 2 * growing->fs.size, 0, false);
+    fatsh_status status = room_resize(growing, growing->fs.size, 2 * growing->fs.size, 0, false);
     if (status == FATSH_OK)
-        status = holder_resize(shrinking, shrinking->disk.size, fixture->format->size, 0, false);
+        status = room_resize(shrinking, shrinking->disk.size, fixture->format->size, 0, false);
     return change_end(growing, "", status);
 }
 
@@ -88,7 +88,7 @@ static fatsh_status shrink(struct fixture *fixture)
     fatsh_volume *volume = fixture->volumes[1];
     TRY(change_begin(volume, ""));
     return change_end(volume, "",
-                      holder_resize(volume, volume->disk.size, fixture->format->size, 0, false));
+                      room_resize(volume, volume->disk.size, fixture->format->size, 0, false));
 }
 
 const struct scenario length_scenarios[] = {

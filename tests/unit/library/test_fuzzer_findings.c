@@ -100,7 +100,7 @@ static void test_move_of_directory_without_dot_dot(void **state)
     exercise_image(IMAGE, NULL);
 }
 
-static void test_table_that_libfdisk_will_not_open(void **state)
+static void test_table_with_a_stray_byte(void **state)
 {
     (void)state;
     const uint8_t image[1536] = {[0x1F5] = 0xFF, [510] = 0x55, [511] = 0xAA};
@@ -131,7 +131,7 @@ int main(void)
         cmocka_unit_test_teardown(test_rolled_back_file_is_not_its_namesake, finish),
         cmocka_unit_test_teardown(test_move_of_directory_without_dot_dot, finish),
         cmocka_unit_test_teardown(test_short_directory_on_a_full_volume, finish),
-        cmocka_unit_test(test_table_that_libfdisk_will_not_open),
+        cmocka_unit_test(test_table_with_a_stray_byte),
     };
     scratch_enter();
     return cmocka_run_group_tests_name("regressions", tests, NULL, NULL);

@@ -1,8 +1,8 @@
 /* Giving a volume's partition or file another size. sfdisk makes the tables, and judges them. */
 #include "base/bytes.h"
+#include "ops/partition/room.h"
 #include "support/formats.h"
 #include "support/scratch.h"
-#include "volume/partition/holder.h"
 
 #include <stdio.h>
 #include <unistd.h>
@@ -46,7 +46,7 @@ static void make_disk(uint64_t size, const char *script, const char *partition)
 static fatsh_status resize(uint64_t size, uint8_t type)
 {
     TRY(change_begin(volume, IMAGE));
-    return change_end(volume, IMAGE, holder_resize(volume, volume->disk.size, size, type, false));
+    return change_end(volume, IMAGE, room_resize(volume, volume->disk.size, size, type, false));
 }
 
 static void expect_refusal(uint64_t size, const char *words)
@@ -89,9 +89,9 @@ static void test_file_follows_its_volume(void **state)
 static void test_gpt_backup_moves_with_the_last_partition(void **state)
 {
     (void)state;
-    struct holder_room room;
+    struct room room;
     make_disk(8 * MIB, "label: gpt\nsize=1M\nsize=2M\n", "2");
-    require_ok(context, holder_measure(volume, &room));
+    require_ok(context, room_measure(volume, &room));
     assert_int_equal(room.available, 6 * MIB - 33 * 512);
     assert_int_equal(room.limit, UINT64_MAX);
     require_ok(context, resize(room.available, 0));

@@ -19,21 +19,20 @@ uint8_t partition_type(uint32_t bits, uint64_t start, uint64_t sectors, struct c
 }
 
 /* Lets a BIOS or a system that expects a partition table find the volume at sector 0. */
-static void add_own_partition(uint8_t *entry, const struct layout *layout)
+static void add_own_partition(fatsh_volume *volume, const struct layout *layout)
 {
     const struct chs *geometry = &layout->geometry;
     if (geometry->heads > 255 || geometry->sectors > 63)
         return;
-    const uint32_t addressable = MAX_CYLINDERS * geometry->heads * geometry->sectors;
-    const uint32_t last = (layout->total < addressable ? layout->total : addressable) - 1;
-    const uint32_t track = last / geometry->sectors, cylinder = track / geometry->heads;
-    entry[0] = 0x80;
-    entry[2] = 1;
-    entry[4] = partition_type(layout->bits, 0, layout->total, *geometry);
-    entry[5] = (uint8_t)(track % geometry->heads);
-    entry[6] = (uint8_t)((last % geometry->sectors + 1) | cylinder >> 8 << 6);
-    entry[7] = (uint8_t)cylinder;
-    field_set(entry + 12, 4, layout->total);
+    fatsh_options *options = allocated(fatsh_options_new());
+    fatsh_options_set_number(options, FATSH_OPTION_FORCE, 1);
+    fatsh_options_set_number(options, FATSH_OPTION_HEADS, geometry->heads);
+    fatsh_options_set_number(options, FATSH_OPTION_TRACK_SECTORS, geometry->sectors);
+    const uint8_t type = partition_type(layout->bits, 0, layout->total, *geometry);
+    const fatsh_status status =
+        fatsh_set_mbr_entry(volume, 1, type, true, 0, layout->total, options);
+    fatsh_options_free(options);
+    require(status);
 }
 
 static void take_model(uint8_t *boot, const uint8_t *model, size_t extended)
@@ -73,13 +72,13 @@ void boot_sector_finish(fatsh_volume *volume, const struct layout *layout,
 {
     const size_t extended = layout->bits == 32 ? EXTENDED_32 : EXTENDED_16;
     uint8_t boot[BOOT_SIZE];
+    if (extras->own_partition && !extras->model)
+        add_own_partition(volume, layout);
     read_bytes(volume, 0, boot, sizeof boot);
     const uint32_t backup = layout->bits == 32 ? field_get(boot + BPB_BkBootSec, 2) : 0;
     boot[extended] = 0; /* the drive's number */
     if (extras->model)
         take_model(boot, extras->model, extended);
-    else if (extras->own_partition)
-        add_own_partition(boot + MBR_FIRST_ENTRY, layout);
     if (extras->atari_serial) {
         boot[BS_OEMName + 4] = 0;
         memcpy(boot + BS_OEMName + 5, boot + extended + 3, 3);

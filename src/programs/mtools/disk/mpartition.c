@@ -41,7 +41,8 @@ static void read_table(struct table *table)
             fatsh_facts_number(facts, "active"), (uint8_t)fatsh_facts_number(facts, "type"),
             fatsh_facts_number(facts, "start"), fatsh_facts_number(facts, "sectors")};
         table->is_signed = fatsh_facts_number(facts, "signed");
-        table->disk_sectors = fatsh_facts_number(facts, "disk_size") / BOOT_SIZE;
+        table->disk_sectors =
+            fatsh_facts_number(facts, "disk_size") / fatsh_facts_number(facts, "sector_size");
         fatsh_facts_free(facts);
     }
 }

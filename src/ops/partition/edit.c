@@ -1,0 +1,297 @@
+/* The public calls that change single entries of a partition table, and leave the partitions'
+ * contents alone. */
+#include "base/facts.h"
+#include "fs/common/mkfs_parameters.h"
+#include "ops/partition/unclaimed.h"
+#include "volume/detect/detect.h"
+#include "volume/detect/open_disk.h"
+#include "volume/detect/table_probe.h"
+#include "volume/detect/wrapper.h"
+
+#include <inttypes.h>
+
+/* ---- Storing a change ---- */
+
+static fatsh_status check_image(const fatsh_volume *volume)
+{
+    struct image *image = volume->image;
+    const struct wrapper *wrapper;
+    TRY(image_refuse_read_only_container(image));
+    if (!volume->writable)
+        return fail(image->env, FATSH_E_READ_ONLY, "the image is mounted read-only");
+    if (image->size < MBR_SIZE)
+        return fail(image->env, FATSH_E_NO_SPACE, "the image is smaller than one sector");
+    TRY(wrapper_find(image, 0, image->size, &wrapper));
+    if (wrapper && wrapper->wrapping != WRAPPED_FOOTER)
+        return fail(image->env, FATSH_E_UNSUPPORTED,
+                    "this is %s, which a partition table would damage; %s first",
+                    wrapper->description, wrapper->remedy);
+    FOR_VOLUMES (other, volume->context)
+        if (other->image == image && !other->gone && other->fs.state && other->disk.start == 0)
+            return fail(image->env, FATSH_E_BUSY,
+                        "sector 0 belongs to a mounted volume, and is no partition table");
+    return FATSH_OK;
+}
+
+/* Fails if the changed table no longer gives a mounted volume all that it has, under its number. */
+static fatsh_status require_still_there(const fatsh_volume *volume)
+{
+    struct table table;
+    const fatsh_status status = volume_read_table(volume, &table);
+    const struct partition *partition = table_partition(&table, volume->partition);
+    const bool kept =
+        partition && partition->start == volume->disk.start && partition->size >= volume->disk.size;
+    table_free(&table);
+    TRY(status);
+    return kept ? FATSH_OK
+                : fail(volume->fs.env, FATSH_E_BUSY, "partition %u is mounted", volume->partition);
+}
+
+/* A GPT on a disk that has been lengthened has its backup where the partition is to go. */
+static fatsh_status clear_the_way(struct table *table, uint64_t end)
+{
+    uint64_t found;
+    if (table->kind != &GPT_TABLE || end <= table->gpt.usable_end)
+        return FATSH_OK;
+    TRY(unclaimed_find_at_risk(table, table->gpt.usable_end, end, &found));
+    TRY(unclaimed_refuse(table->image, found));
+    return table_make_room(table, end);
+}
+
+static fatsh_status write_entry(fatsh_volume *volume, struct table *table,
+                                const struct partition *partition)
+{
+    table->io = &volume->table_io;
+    table->step = STEP_FREE;
+    if (partition && partition->size > 0)
+        TRY(clear_the_way(table, partition_end(partition)));
+    if (partition)
+        TRY(table_set(table, partition));
+    TRY(table_store(table));
+    FOR_VOLUMES (other, volume->context) {
+        if (other->image != volume->image || other->gone)
+            continue;
+        if (other->disk.start == 0)
+            cache_drop(&other->disk);
+        else if (other->partition)
+            TRY(require_still_there(other));
+    }
+    return FATSH_OK;
+}
+
+static void warn_of_lost_logicals(const struct table *table, const struct partition *partition)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < table->partitions.count; i++)
+        count += partition_is_logical(&table->partitions.items[i]);
+    const struct partition *old = table_partition(table, partition->number);
+    if (count > 0 && partition->size == 0 && old && old->extended)
+        env_notice(table->image->env, FATSH_NOTICE_WARNING,
+                   "%s: partition %u held %zu logical partition%s with it", table->image->name,
+                   partition->number, count, count > 1 ? "s, which went" : ", which went");
+}
+
+/* Stores the table in a transaction of its own, with one entry changed unless that is NULL. */
+static fatsh_status store(fatsh_volume *volume, struct table *table,
+                          const struct partition *partition)
+{
+    TRY(check_image(volume));
+    TRY(fatsh_begin(volume->context));
+    volume->flushed = ++volume->fs.changes;
+    const fatsh_status status = write_entry(volume, table, partition);
+    if (status != FATSH_OK) {
+        fatsh_rollback(volume->context);
+        return status;
+    }
+    TRY(fatsh_commit(volume->context));
+    if (partition)
+        warn_of_lost_logicals(table, partition);
+    return FATSH_OK;
+}
+
+/* Fails unless the disk has a table, and not a boot sector that only looks like an empty MBR. */
+static fatsh_status require_table(const struct table *table)
+{
+    struct image *image = table->image;
+    const struct driver *driver;
+    enum probe_score score = SCORE_NONE;
+    const bool is_mbr = table->kind == &MBR_TABLE && !table->unreadable_gpt;
+    if (is_mbr && !mbr_has_partition(&table->mbr, image->size))
+        TRY(detect_driver(image, (struct region){.size = image->size}, NULL, &driver, &score));
+    if (!table->kind || score == SCORE_SIGNED || (is_mbr && !mbr_is_well_formed(&table->mbr)))
+        return fail(image->env, FATSH_E_NOT_FOUND, "the disk has no partition table");
+    return FATSH_OK;
+}
+
+/* A partition that stays as it lies is not judged, so that the flags in a flawed table can be set.
+ */
+static fatsh_status check_change(const struct table *table, const struct partition *partition)
+{
+    const struct partition *old = table_partition(table, partition->number);
+    if (old && old->start == partition->start && old->size == partition->size &&
+        old->extended == partition->extended)
+        return FATSH_OK;
+    return table_check_place(table, partition);
+}
+
+/* ---- The four entries of an MBR, in sectors ---- */
+
+static fatsh_status check_number(struct env *env, unsigned number)
+{
+    if (number < 1 || number > MBR_ENTRIES)
+        return fail(env, FATSH_E_INVALID, "the entries of an MBR are 1 to %d", MBR_ENTRIES);
+    return FATSH_OK;
+}
+
+/* An MBR would overwrite the entries or the boot code of such a table, so force is no help. */
+static fatsh_status refuse_other_table(const struct table *table)
+{
+    if (table->kind && !table->kind->ops)
+        return fail(table->image->env, FATSH_E_UNSUPPORTED, "the disk has %s, and not an MBR",
+                    table->kind->description);
+    return FATSH_OK;
+}
+
+/* Leaves `*geometry` as it is unless the request has one. */
+static fatsh_status take_geometry(struct env *env, const struct make_request *asked,
+                                  struct geometry *geometry)
+{
+    const uint64_t heads = asked->heads.value, sectors = asked->track_sectors.value;
+    if (!heads != !sectors || heads > MAX_HEADS || sectors > MAX_TRACK_SECTORS)
+        return fail(env, FATSH_E_INVALID,
+                    "a geometry has 1 to %d heads, and 1 to %d sectors in a track", MAX_HEADS,
+                    MAX_TRACK_SECTORS);
+    if (heads)
+        *geometry = (struct geometry){(uint8_t)heads, (uint8_t)sectors};
+    return FATSH_OK;
+}
+
+static fatsh_status set_entry(fatsh_volume *volume, struct table *table, unsigned number,
+                              struct mbr_entry entry, const struct make_request *asked)
+{
+    struct env *env = volume->fs.env;
+    struct partition partition;
+    TRY(image_read_table(volume->image, table));
+    TRY(refuse_other_table(table));
+    if (!asked->force && (table->kind == &GPT_TABLE || table->unreadable_gpt))
+        return fail(env, FATSH_E_UNSUPPORTED, "the disk has a GPT, and not an MBR");
+    if (!asked->force)
+        TRY(require_table(table));
+    TRY(table_prepare_as_mbr(table));
+    TRY(take_geometry(env, asked, &table->chs));
+    table_unused_entry(table, number, &partition);
+    partition.start = (uint64_t)entry.start * table->sector_size;
+    partition.size = (uint64_t)entry.sectors * table->sector_size;
+    partition.type.code = entry.type;
+    partition.extended = mbr_type_is_extended(entry.type);
+    partition.bootable = entry.flag == MBR_ACTIVE;
+    if (!asked->force && partition.size > 0)
+        TRY(check_change(table, &partition));
+    return store(volume, table, &partition);
+}
+
+/* Whether the entry is one for the volume itself, which goes into its boot sector. */
+static bool is_own_entry(const fatsh_volume *volume, struct mbr_entry entry,
+                         const struct make_request *asked)
+{
+    return asked->force && entry.start == 0 && entry.sectors > 0 && volume->fs.state &&
+           volume->disk.start == 0 && (volume->fs.driver->format_options & MKFS_FAT_LAYOUT);
+}
+
+static fatsh_status set_own_entry(fatsh_volume *volume, unsigned number, struct mbr_entry entry,
+                                  const struct make_request *asked)
+{
+    struct geometry geometry = bios_geometry(entry.sectors);
+    struct mbr boot_sector;
+    TRY(take_geometry(volume->fs.env, asked, &geometry));
+    TRY(disk_read_meta(&volume->disk, 0, boot_sector.bytes, MBR_SIZE));
+    mbr_set_own_entry(&boot_sector, number - 1, entry, geometry);
+    TRY(change_begin(volume, volume->image->name));
+    volume->fs.changes++;
+    return change_end(volume, volume->image->name,
+                      disk_write_meta(&volume->disk, 0, boot_sector.bytes, MBR_SIZE, STEP_FREE));
+}
+
+fatsh_status fatsh_set_mbr_entry(fatsh_volume *volume, unsigned number, uint8_t type, bool active,
+                                 uint32_t start, uint32_t sectors, const fatsh_options *options)
+{
+    struct env *env = volume->fs.env;
+    const struct mbr_entry entry = {active ? MBR_ACTIVE : 0, type, start, sectors};
+    struct make_request asked;
+    struct table table = {0};
+    TRY(make_request_read(env, CALL_SET_MBR_ENTRY, options, &asked));
+    fatsh_status status = check_number(env, number);
+    if (status == FATSH_OK)
+        status = volume_enter_sectors(volume);
+    if (status == FATSH_OK)
+        status = is_own_entry(volume, entry, &asked)
+                     ? set_own_entry(volume, number, entry, &asked)
+                     : set_entry(volume, &table, number, entry, &asked);
+    table_free(&table);
+    return error_prefix(env, volume->image->name, status);
+}
+
+static fatsh_status clear_entries(fatsh_volume *volume, struct table *table, const void *code)
+{
+    TRY(image_read_table(volume->image, table));
+    TRY(refuse_other_table(table));
+    const bool hides_gpt =
+        table->kind == &GPT_TABLE && mbr_is_protective(&table->mbr) && table->partitions.count > 0;
+    TRY(table_prepare_as_mbr(table));
+    mbr_clear(&table->mbr);
+    if (code)
+        memcpy(table->mbr.bytes, code, MBR_FIRST_ENTRY);
+    TRY(store(volume, table, NULL));
+    if (hides_gpt)
+        env_notice(volume->fs.env, FATSH_NOTICE_WARNING,
+                   "%s: the new MBR hides a GPT that has partitions", volume->image->name);
+    return FATSH_OK;
+}
+
+fatsh_status fatsh_clear_mbr(fatsh_volume *volume, const void *code)
+{
+    struct table table;
+    TRY(volume_enter_sectors(volume));
+    const fatsh_status status = clear_entries(volume, &table, code);
+    table_free(&table);
+    return error_prefix(volume->fs.env, volume->image->name, status);
+}
+
+static fatsh_facts *describe_entry(const struct table *table, unsigned number)
+{
+    const struct table_kind *kind = table->kind;
+    const bool is_signed = mbr_is_signed(&table->mbr);
+    const struct mbr_entry entry =
+        is_signed ? mbr_entry(&table->mbr, number - 1) : (struct mbr_entry){0};
+    fatsh_facts *facts = facts_new();
+    facts_number(facts, "type", entry.type);
+    facts_number(facts, "active", (entry.flag & MBR_ACTIVE) != 0);
+    facts_number(facts, "start", entry.start);
+    facts_number(facts, "sectors", entry.sectors);
+    facts_number(facts, "signed", is_signed);
+    facts_number(facts, "sector_size",
+                 kind && kind->ops ? table->sector_size : mbr_usual_sector_size(table->image));
+    facts_number(facts, "disk_size", table->image->size);
+    facts_number(facts, "header_size", image_header_size(table->image));
+    facts_text(facts, "other_table", kind && !kind->ops ? kind->description : "");
+    return facts;
+}
+
+fatsh_status fatsh_get_mbr_entry(fatsh_volume *volume, unsigned number, fatsh_facts **facts)
+{
+    struct table table;
+    *facts = NULL;
+    TRY(check_number(volume->fs.env, number));
+    TRY(volume_enter_sectors(volume));
+    fatsh_status status = image_read_table(volume->image, &table);
+    if (status == FATSH_OK) {
+        *facts = describe_entry(&table, number);
+        status = facts_finish(volume->fs.env, *facts);
+    }
+    table_free(&table);
+    if (status != FATSH_OK) {
+        fatsh_facts_free(*facts);
+        *facts = NULL;
+    }
+    return status;
+}
