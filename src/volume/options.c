@@ -186,15 +186,3 @@ fatsh_status open_request_read(struct env *env, enum options_call call,
                    "a partition or an offset has no effect with FATSH_OPTION_WHOLE_DISK");
     return status;
 }
-
-fatsh_status flags_check(struct env *env, const char *call, unsigned flags, unsigned taken)
-{
-    const unsigned others = flags & ~taken;
-    if (others & (FATSH_DRY_RUN | FATSH_NO_CLOBBER))
-        return fail(env, FATSH_E_INVALID, "%s() does not take %s", call,
-                    others & FATSH_DRY_RUN ? "FATSH_DRY_RUN" : "FATSH_NO_CLOBBER");
-    if (others)
-        env_notice(env, FATSH_NOTICE_WARNING, "the flags 0x%x have no effect on %s()", others,
-                   call);
-    return FATSH_OK;
-}

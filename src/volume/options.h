@@ -1,5 +1,5 @@
-/* The options and flags of the public calls. Each call decodes its fatsh_options into a request
- * before it does anything else, and only the request is passed on.
+/* The options of the public calls. Each call decodes its fatsh_options into a request before it
+ * does anything else, and only the request is passed on.
  *
  * To add an option, give it a name in include/fatsh/core.h, a field here, and a row in the table of
  * options.c. */
@@ -56,7 +56,3 @@ fatsh_status open_request_read(struct env *env, enum options_call call,
                                const fatsh_options *options, struct open_request *request);
 fatsh_status make_request_read(struct env *env, enum options_call call,
                                const fatsh_options *options, struct make_request *request);
-
-/* Warns of each of `flags` that is not among those `taken` by the public function `call`. It fails
- * instead for FATSH_DRY_RUN and FATSH_NO_CLOBBER, which ask that something be left alone. */
-fatsh_status flags_check(struct env *env, const char *call, unsigned flags, unsigned taken);

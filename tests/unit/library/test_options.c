@@ -1,4 +1,4 @@
-/* No call passes over an option or a flag in silence. */
+/* No call passes over an option in silence. */
 #include "support/formats.h"
 #include "support/scratch.h"
 
