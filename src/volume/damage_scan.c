@@ -5,7 +5,6 @@
 #include "fs/common/tables.h"
 #include "volume/owner_scan.h"
 #include "volume/trial_repair.h"
-#include "volume/verification.h"
 
 #include <assert.h>
 #include <inttypes.h>
@@ -198,6 +197,7 @@ void damage_scan_forget(fatsh_volume *volume)
     free(volume->hazard);
     volume->hazard = NULL;
     fingerprint_drop(&volume->fingerprint);
+    ownership_forget(&volume->ownership);
     volume->scanned = false;
 }
 
@@ -217,7 +217,7 @@ fatsh_status require_undamaged(struct vnode *vnode)
 {
     struct fs *fs = &vnode->volume->fs;
     TRY(inode_require_sound(fs, &vnode->inode));
-    return require_unshared(fs, &vnode->inode);
+    return require_unshared(fs, &vnode->inode, &fs->shared);
 }
 
 fatsh_status damage_scan_count_flawed(fatsh_volume *volume, unsigned long *count)

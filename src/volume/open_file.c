@@ -264,8 +264,8 @@ fatsh_status fatsh_verify(fatsh_file *file)
     TRY(file_enter(file, true, "verifying"));
     struct inode *inode = &file->vnode->inode;
     /* Of all that is verified, only what is known of other files changes while this one is open. */
-    const fatsh_status status =
-        file->verified ? require_unshared(fs, inode) : verify_file(file->volume, inode, NULL);
+    const fatsh_status status = file->verified ? require_unshared(fs, inode, &fs->shared)
+                                               : verify_file(file->volume, inode, NULL);
     file->verified = status == FATSH_OK;
     return error_prefix(fs->env, file->path, status);
 }

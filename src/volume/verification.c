@@ -3,20 +3,6 @@
 
 #include "base/bytes.h"
 #include "volume/data.h"
-#include "volume/owner_scan.h"
-
-#include <inttypes.h>
-
-fatsh_status require_unshared(const struct fs *fs, const struct inode *inode)
-{
-    if (fs->shared.size == 0)
-        return FATSH_OK;
-    const uint32_t block = first_owned_in(fs, inode, &fs->shared);
-    if (block == 0)
-        return FATSH_OK;
-    return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu32 " with another file",
-                        node_is_dir(&inode->node) ? " directory" : "", block);
-}
 
 fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint64_t *readable)
 {
@@ -41,7 +27,11 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
     /* The blocks of a deleted file are free, and its entry says how far they are to be trusted. */
     if (inode->node.verdict)
         return FATSH_OK;
-    TRY(require_unshared(fs, inode));
+    if (fs->checks_itself && fs->damage)
+        return fail_damaged(fs->env, "it may be wrong, since the volume is damaged: %s",
+                            fs->damage);
+    TRY(ownership_scan(volume, 1, inode->node.size));
+    TRY(ownership_judge(volume, inode));
     const struct file_ops *files = fs->driver->files;
     return files->require_allocated ? files->require_allocated(fs, inode) : FATSH_OK;
 }

@@ -18,9 +18,6 @@ fatsh_status verify_file(fatsh_volume *volume, struct inode *inode, uint64_t *re
 /* The part of verify_file() that leaves out the container's checksums, and so is always quick. */
 fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint64_t *readable);
 
-/* Fails if a mapped file or directory is known to share a block with another. */
-fatsh_status require_unshared(const struct fs *fs, const struct inode *inode);
-
 /* The rest do nothing unless the image is compressed. */
 
 /* Verifies the checksums of all that has been read from the volume, and has later reads verified.

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "fs/driver.h"
 #include "volume/fingerprint.h"
+#include "volume/ownership.h"
 
 enum { MAX_PATH_LEVELS = 256, COPY_FLAGS = FATSH_RECURSIVE | FATSH_NO_CLOBBER | FATSH_FORCE };
 
@@ -67,6 +68,7 @@ struct fatsh_volume {
     bool scanned; /* the scan has run, or the volume is new and needs none */
     char *hazard; /* why any change could do harm, or NULL */
     struct fingerprint fingerprint;
+    struct ownership ownership;
 
     unsigned long guesses; /* chains that repairs have rebuilt by guessing */
 

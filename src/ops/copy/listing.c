@@ -209,7 +209,9 @@ fatsh_status list_sources(struct env *env, const fatsh_source *sources, size_t c
         TRY(listing->volume ? list_in_volume(listing, rules, &sources[i])
                             : list_on_host(env, listing, rules, &sources[i]));
     }
-    return listing->volume ? FATSH_OK : list_host_contents(env, rules, listing);
+    if (!listing->volume)
+        return list_host_contents(env, rules, listing);
+    return ownership_scan(listing->volume, listing_count(listing), listing->tree.bytes);
 }
 
 fatsh_status list_path(struct env *env, fatsh_volume *volume, const char *path,

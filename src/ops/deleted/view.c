@@ -146,6 +146,7 @@ static fatsh_status start_view(fatsh_volume *volume)
     view->driver.deleted = NULL;
     fs->driver = &view->driver;
     fs->missing_file_text = "no such deleted file or directory";
+    volume->scanned = true; /* deleted files own no blocks */
     return status;
 }
 

@@ -238,11 +238,16 @@ static fatsh_status verify_side(struct comparison *comparison, const struct side
     struct pairing *pairing = &comparison->source.pairings[index];
     if (!side->listing.volume)
         return FATSH_OK;
-    const fatsh_status status =
-        verify_file(side->listing.volume, inode_in(comparison, side, index), NULL);
-    if (status == FATSH_E_DAMAGED && comparison->tolerates_damage)
-        pairing->unsound = pairing->differs = true;
-    if (status == FATSH_OK || pairing->unsound)
+    struct inode *inode = inode_in(comparison, side, index);
+    uint64_t readable;
+    const fatsh_status status = verify_file(side->listing.volume, inode, &readable);
+    if (status == FATSH_E_DAMAGED && comparison->tolerates_damage) {
+        /* One that can be read to its end is left to the rules for a damaged volume. */
+        pairing->unsound = readable < inode->node.size;
+        pairing->differs = true;
+        return FATSH_OK;
+    }
+    if (status == FATSH_OK)
         return FATSH_OK;
     struct place place;
     TRY(comparison_place(comparison, side, index_in(comparison, side, index), &place));

@@ -1,0 +1,193 @@
+/* Scanning the owners of blocks for a reader, within a limit, and judging a file by the result. */
+#include "volume/ownership.h"
+
+#include "base/bytes.h"
+#include "fs/common/space.h"
+#include "volume/owner_scan.h"
+
+#include <inttypes.h>
+
+/* Effort is counted in blocks mapped. The least takes a fraction of the time that starting a
+ * process does. */
+enum { LEAST_EFFORT = 32768, ENTRY_EFFORT = 64, DIRECTORY_EFFORT = 1024, TIMES_THE_WORK = 8 };
+
+static void spend(struct owner_scan *scan, uint64_t effort)
+{
+    uint64_t *left = scan->user;
+    scan->walk.stop |= effort > *left;
+    *left -= MIN(effort, *left);
+}
+
+/* A directory is paid for before it is listed. One of several blocks is taken to be full. */
+static fatsh_status pay_for_directory(struct owner_scan *scan, struct block_owner *owner)
+{
+    if (owner->kind != OWNER_DIRECTORY)
+        return FATSH_OK;
+    const struct fs *fs = &owner->vnode->volume->fs;
+    const uint64_t blocks = runs_end(&owner->inode->runs);
+    const uint64_t slots = blocks > 1 ? (blocks - 1) * fs->block_size / fs->slot_size : 0;
+    spend(scan, DIRECTORY_EFFORT + slots * ENTRY_EFFORT / 2);
+    owner->skip = scan->walk.stop;
+    return FATSH_OK;
+}
+
+/* Its files are paid for before they are mapped. */
+static fatsh_status pay_for_files(struct owner_scan *scan, struct vnode *dir,
+                                  struct children *children)
+{
+    for (size_t i = 0; i < children->count; i++)
+        spend(scan, ENTRY_EFFORT + children->items[i].node.size / dir->volume->fs.block_size);
+    if (scan->walk.stop)
+        children->count = 0;
+    return FATSH_OK;
+}
+
+static fatsh_status pass_over(struct owner_scan *scan)
+{
+    scan->walk.damage_ignored = true;
+    return FATSH_OK;
+}
+
+static fatsh_status compare_with_space(struct fs *fs, struct bitset *owned, bool all_are_known,
+                                       struct ownership *ownership)
+{
+    struct space *space = fs_space(fs);
+    struct bitset *used = &ownership->lost;
+    uint32_t free_count;
+    TRY(bitset_reserve(fs->env, used, fs->block_end));
+    TRY(bitset_reserve(fs->env, &ownership->unallocated, fs->block_end));
+    TRY(space->ops->count_free(space, used, &free_count));
+    bitset_unite(&ownership->unallocated, owned);
+    bitset_subtract(&ownership->unallocated, used);
+    bitset_fill(&ownership->unallocated, 0, space->floor, false); /* they are never counted */
+    bitset_subtract(used, all_are_known ? owned : used);
+    return FATSH_OK;
+}
+
+static fatsh_status scan_owners(fatsh_volume *volume, uint64_t effort, struct ownership *ownership)
+{
+    struct bitset owned = {0};
+    struct owner_scan scan = {.kinds = SCAN_ALL,
+                              .files_early = true,
+                              .owned = &owned,
+                              .shared = &ownership->shared,
+                              .visit = pay_for_directory,
+                              .unmapped = pass_over,
+                              .listed = pay_for_files,
+                              .user = &effort};
+    fatsh_status status = owner_scan_run(&scan, volume);
+    if (status == FATSH_OK && !scan.walk.stop)
+        ownership->effort = UINT64_MAX;
+    /* A format whose sectors are not counted looks up a file's blocks in its space when asked. */
+    if (status == FATSH_OK && !volume->disk.bulk)
+        status = compare_with_space(&volume->fs, &owned, !scan.walk.stop, ownership);
+    bitset_free(&owned);
+    return status;
+}
+
+/* A teaching format counts and traces just the sectors that a command needs. So the scan runs on a
+ * second mount, which has its own cache and counters. */
+static fatsh_status scan_unseen(fatsh_volume *volume, uint64_t effort, struct ownership *ownership)
+{
+    struct env *env = volume->fs.env;
+    struct access_log *log = env->access_log;
+    fatsh_notice_fn *on_notice = env->on_notice;
+    fatsh_volume *second;
+    TRY(volume_new(volume->context, volume->image, volume->disk.start, volume->disk.size,
+                   volume->codepage.number, &second));
+    env->access_log = NULL;
+    env->on_notice = NULL;
+    fatsh_status status = volume_start(second, volume->fs.driver, volume->fs.driver->types[0]);
+    if (status == FATSH_OK)
+        status = scan_owners(second, effort, ownership);
+    volume_free(second);
+    env->access_log = log;
+    env->on_notice = on_notice;
+    return status;
+}
+
+fatsh_status ownership_scan(fatsh_volume *volume, uint64_t files, uint64_t bytes)
+{
+    const struct fs *fs = &volume->fs;
+    struct ownership *ownership = &volume->ownership;
+    const uint64_t effort =
+        LEAST_EFFORT + TIMES_THE_WORK * (files * ENTRY_EFFORT + bytes / fs->block_size);
+    /* The scan before a change has found all that this one would. Reading far into a compressed
+     * image is slow, and so is not done for one file. */
+    if (fs->checks_itself || (volume->scanned && volume->disk.bulk) ||
+        (image_is_sequential(volume->image) && files == 1) || effort / 2 < ownership->effort)
+        return FATSH_OK;
+    ownership_forget(ownership);
+    ownership->effort = effort;
+    const fatsh_status status = volume->disk.bulk ? scan_owners(volume, effort, ownership)
+                                                  : scan_unseen(volume, effort, ownership);
+    /* Damage that ends the scan leaves what it had found by then. */
+    if (status == FATSH_E_DAMAGED || status == FATSH_E_LIMIT) {
+        bitset_free(&ownership->lost);
+        bitset_free(&ownership->unallocated);
+        return FATSH_OK;
+    }
+    if (status != FATSH_OK)
+        ownership_forget(ownership);
+    return status;
+}
+
+static bool has_holes(const struct fs *fs, const struct inode *file)
+{
+    uint64_t blocks = 0;
+    for (size_t i = 0; i < file->runs.count; i++)
+        blocks += file->runs.items[i].count;
+    return blocks < divide_up(file->node.size, fs->block_size);
+}
+
+/* Without chains, a file that has lost a block shows no flaw. Returns a block that may be its own,
+ * or 0. */
+static uint64_t find_lost_part(const struct fs *fs, const struct inode *file,
+                               const struct bitset *lost)
+{
+    if (lost->size == 0)
+        return 0;
+    const uint64_t next = (uint64_t)file->node.first + runs_end(&file->runs);
+    if (fs->files_are_one_run)
+        return block_exists(fs, next) && bitset_has(lost, next) ? next : 0;
+    const uint64_t any = bitset_find(lost, fs->first_block, fs->block_end, true);
+    return any < fs->block_end && has_holes(fs, file) ? any : 0;
+}
+
+fatsh_status require_unshared(const struct fs *fs, const struct inode *inode,
+                              const struct bitset *shared)
+{
+    const uint32_t block = shared->size > 0 ? first_owned_in(fs, inode, shared) : 0;
+    if (block == 0)
+        return FATSH_OK;
+    return fail_damaged(fs->env, "damaged%s: it shares block %" PRIu32 " with another file",
+                        node_is_dir(&inode->node) ? " directory" : "", block);
+}
+
+fatsh_status ownership_judge(const fatsh_volume *volume, const struct inode *file)
+{
+    const struct fs *fs = &volume->fs;
+    const struct ownership *ownership = &volume->ownership;
+    TRY(require_unshared(fs, file, &fs->shared));
+    TRY(require_unshared(fs, file, &ownership->shared));
+    const uint32_t unallocated =
+        ownership->unallocated.size > 0 ? first_owned_in(fs, file, &ownership->unallocated) : 0;
+    if (unallocated)
+        return fail_damaged(fs->env, "damaged: it uses block %" PRIu32 ", which is marked free",
+                            unallocated);
+    const uint64_t lost = find_lost_part(fs, file, &ownership->lost);
+    if (lost)
+        return fail_damaged(fs->env,
+                            "it may be damaged: block %" PRIu64
+                            " belongs to no file, and could be a part of this one",
+                            lost);
+    return FATSH_OK;
+}
+
+void ownership_forget(struct ownership *ownership)
+{
+    bitset_free(&ownership->shared);
+    bitset_free(&ownership->unallocated);
+    bitset_free(&ownership->lost);
+    ownership->effort = 0;
+}
