@@ -117,7 +117,7 @@ class WholeDisks(Differential):
             (self.dir / "disk").unlink(missing_ok=True)
             self.fatsh("disk", "mkpart", "--table", table, "-s", "2M")
             for words in "-i disk", "-i disk@@0 -F", "-i disk -f 1440":
-                self.fails(f"mformat {words} ::", "partition")
+                self.fails(f"mformat {words} ::", "partition.*-C makes")
             for words in "-i disk@@1M", "-C -i disk -f 1440":
                 self.assertEqual(self.attempt(f"mformat {words} ::").returncode, 0)
 

@@ -237,6 +237,9 @@ static fatsh_volume *format(const struct call *call, const struct place *place,
     const fatsh_status status =
         fatsh_format(drives_context(), place->drive->file, options, &volume);
     fatsh_options_free(options);
+    if (status != FATSH_OK && fatsh_last_cause(drives_context()) == FATSH_CAUSE_HOLDS_DATA)
+        die("%s; IMAGE@@OFFSET formats one volume, and -C makes the whole file anew",
+            fatsh_message(drives_context()));
     require(status);
     return volume;
 }
