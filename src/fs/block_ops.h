@@ -50,6 +50,9 @@ struct block_ops {
      * `dir->parent`. */
     fatsh_status (*reparent)(struct fs *fs, struct inode *dir);
 
+    /* With `has_dot_entries`: finds whether a mapped directory begins with `.` and `..`. */
+    fatsh_status (*find_dots)(struct fs *fs, struct inode *dir, bool *found);
+
     /* Blocks */
 
     /* Fills in the inode's runs from its node. Damage does not make it fail: it keeps the runs as

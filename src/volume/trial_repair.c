@@ -2,6 +2,7 @@
 #include "volume/trial_repair.h"
 
 #include "fs/common/space.h"
+#include "volume/check.h"
 #include "volume/open_file.h"
 
 #include <inttypes.h>
@@ -17,21 +18,19 @@ struct trial {
 
 /* These repairs draw on slots that look free, on another copy of the table, or on which clusters
  * are free when they judge the length in an unreadable entry. Any change could alter those. */
-static bool must_precede_changes(const struct trial *trial, const char *kind)
+static bool must_precede_changes(const struct trial *trial, enum finding_kind kind)
 {
-    return strcmp(kind, "early-end") == 0 || (strcmp(kind, "fat-copies") == 0 && trial->flaw) ||
-           (strcmp(kind, "bad-size") == 0 && trial->unreadable);
+    return kind == FINDING_EARLY_END || (kind == FINDING_FAT_COPIES && trial->flaw) ||
+           (kind == FINDING_BAD_SIZE && trial->unreadable);
 }
 
-static void note_finding(void *user, fatsh_severity severity, const char *kind, const char *path,
-                         const char *text)
+static void note_finding(void *user, const struct finding *finding)
 {
     struct trial *trial = user;
-    (void)severity;
-    (void)text;
-    if (!*trial->hazard && must_precede_changes(trial, kind))
+    if (!*trial->hazard && must_precede_changes(trial, finding->kind))
         snprintf(trial->hazard, sizeof trial->hazard,
-                 "%s has damage (%s) that a repair can mend only before other changes", path, kind);
+                 "%s has damage (%s) that a repair can mend only before other changes",
+                 finding->path, finding_name(finding->kind));
 }
 
 /* A block that the repair put to use without writing it holds something that the repair saved. */
@@ -63,7 +62,7 @@ static fatsh_status find_saved_block(struct trial *trial, const struct bitset *u
 static fatsh_status try_repair(struct trial *trial, const struct bitset *used_before)
 {
     const unsigned long guesses = trial->volume->guesses;
-    const fatsh_status status = fatsh_check(trial->volume, FATSH_REPAIR, note_finding, trial);
+    const fatsh_status status = volume_check(trial->volume, true, note_finding, trial);
     /* Damage that remains is no failure here. */
     if (status != FATSH_OK && status != FATSH_E_DAMAGED)
         return status;

@@ -13,9 +13,9 @@ static void drop_location(struct checker *checker)
 }
 
 __attribute__((format(printf, 5, 0))) static void report(struct checker *checker,
-                                                         fatsh_severity severity, const char *kind,
-                                                         const char *name, const char *format,
-                                                         va_list arguments)
+                                                         fatsh_severity severity,
+                                                         enum finding_kind kind, const char *name,
+                                                         const char *format, va_list arguments)
 {
     checker->damage += severity != FATSH_FINDING_NOTE;
     if (severity == FATSH_FINDING_REPAIRED)
@@ -31,14 +31,15 @@ __attribute__((format(printf, 5, 0))) static void report(struct checker *checker
     struct env *env = checker->fs->env;
     if (checker->location && facts_finish(env, checker->location) == FATSH_OK)
         env->finding_location = checker->location;
-    checker->report(checker->report_user, severity, kind, checker->path.items, text);
+    checker->report(checker->report_user,
+                    &(struct finding){severity, kind, checker->path.items, text});
     env->finding_location = NULL;
     drop_location(checker);
     text_cut(&checker->path, length);
 }
 
-bool found_damage(struct checker *checker, const char *kind, const char *name, const char *format,
-                  ...)
+bool found_damage(struct checker *checker, enum finding_kind kind, const char *name,
+                  const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -48,7 +49,7 @@ bool found_damage(struct checker *checker, const char *kind, const char *name, c
     return checker->repair;
 }
 
-void found_unrepairable(struct checker *checker, const char *kind, const char *name,
+void found_unrepairable(struct checker *checker, enum finding_kind kind, const char *name,
                         const char *format, ...)
 {
     /* The plain check that follows every repair reports it, once. */
@@ -62,8 +63,8 @@ void found_unrepairable(struct checker *checker, const char *kind, const char *n
     va_end(arguments);
 }
 
-void found_note(struct checker *checker, const char *kind, const char *name, const char *format,
-                ...)
+void found_note(struct checker *checker, enum finding_kind kind, const char *name,
+                const char *format, ...)
 {
     if (checker->repair) {
         drop_location(checker);
@@ -77,6 +78,5 @@ void found_note(struct checker *checker, const char *kind, const char *name, con
 
 void checker_claim(struct checker *checker, const struct runs *runs)
 {
-    for (size_t i = 0; i < runs->count; i++)
-        bitset_fill(&checker->claimed, runs->items[i].block, runs->items[i].count, true);
+    bitset_fill_runs(&checker->claimed, *runs, true);
 }

@@ -31,6 +31,9 @@ struct directory_start {
 };
 
 struct deleted_ops {
+    /* Whether a slot ends its directory. */
+    bool (*is_end)(const uint8_t *slot);
+
     /* Decodes the deleted entry that begins at the first of `count` slots, or returns false. With
      * `abandoned`, the directory itself is deleted, so entries that are still in use count too. */
     bool (*decode)(const struct fs *fs, const uint8_t *slots, uint32_t count, bool abandoned,
@@ -43,6 +46,9 @@ struct deleted_ops {
     /* Makes a slot, in memory, what it would be in a directory whose files have all been deleted.
      * `number` is its place in the directory. */
     void (*mark_deleted)(uint8_t *slot, uint32_t number);
+
+    /* The most bytes that a directory can have whose entry records no size. */
+    uint32_t largest_directory;
 
     /* Whether a directory's first block always has LOOK_START. */
     bool marks_start;

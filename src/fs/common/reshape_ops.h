@@ -55,6 +55,10 @@ struct reshape_ops {
     /* Frees the blocks of one owner, and no others. */
     fatsh_status (*release)(struct fs *fs, struct inode *inode);
 
+    /* Optional. Whether sorting must leave a file in its slots. It is asked of the first files of a
+     * directory, until one need not stay. */
+    bool (*stays_first)(const struct inode *dir, const struct entry *entry, unsigned files_before);
+
     /* The rest are NULL if the format cannot be resized. */
 
     /* The types that a volume can change between, in the order of preference, ending in NULL. */

@@ -22,3 +22,19 @@ void runs_cut(struct runs *runs, uint32_t end)
     if (runs_end(runs) > end)
         runs->items[runs->count - 1].count -= runs_end(runs) - end;
 }
+
+bool runs_meet(const struct runs *runs, const struct bitset *set)
+{
+    for (size_t i = 0; i < runs->count; i++) {
+        const uint64_t end = (uint64_t)runs->items[i].block + runs->items[i].count;
+        if (bitset_find(set, runs->items[i].block, end, true) < end)
+            return true;
+    }
+    return false;
+}
+
+void bitset_fill_runs(struct bitset *set, struct runs runs, bool member)
+{
+    for (size_t i = 0; i < runs.count; i++)
+        bitset_fill(set, runs.items[i].block, runs.items[i].count, member);
+}

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/array.h"
+#include "base/bitset.h"
 
 /* Blocks that follow each other both on the disk and in a file. */
 struct run {
@@ -66,6 +67,12 @@ static inline struct run runs_from(const struct runs *runs, uint32_t index)
 #define FOR_RUNS_FROM(each, runs, start)                                                           \
     for (struct run each = runs_from(runs, start); (each).count > 0;                               \
          (each) = runs_from(runs, (each).index + (each).count))
+
+/* Whether any block of the runs is in the set. */
+bool runs_meet(const struct runs *runs, const struct bitset *set);
+
+/* Adds the blocks of the runs to the set, or removes them. */
+void bitset_fill_runs(struct bitset *set, struct runs runs, bool member);
 
 /* Keeps the file's blocks below `end`. */
 void runs_cut(struct runs *runs, uint32_t end);

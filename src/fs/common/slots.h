@@ -10,6 +10,13 @@
 
 #include "fs/common/directory.h"
 
+/* Whether the size and the first block in an entry are possible on this volume. Other bytes that
+ * are read as an entry rarely pass. */
+static inline bool node_fits_volume(const struct fs *fs, const struct node *node)
+{
+    return node->size <= fs->size && (node->first == 0 || block_exists(fs, node->first));
+}
+
 struct slot_iterator {
     struct fs *fs;
     struct inode *dir;

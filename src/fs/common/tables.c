@@ -8,9 +8,8 @@ enum { FEWEST_BAD_ENTRIES = 4 };
 
 static bool is_possible(const struct fs *fs, const struct entry *entry)
 {
-    const struct node *node = &entry->node;
     return entry->kind == ENTRY_NAMED && !entry->garbled && !entry->illegal &&
-           (node->first == 0 || block_exists(fs, node->first)) && node->size <= fs->size;
+           node_fits_volume(fs, &entry->node);
 }
 
 static fatsh_status count_entries(struct fs *fs, struct inode *root, uint32_t *good, uint32_t *bad)

@@ -20,7 +20,7 @@ static fatsh_status check_regions(struct fs *fs, struct checker *checker)
     const struct exfat *exfat = exfat_of(fs);
     if (exfat->main_region_bad) {
         locate_broken_field(checker, 0, (uint64_t)REGION_SECTORS * fs->disk->io.sector_size);
-        if (found_damage(checker, "boot-region", NULL,
+        if (found_damage(checker, FINDING_BOOT_REGION, NULL,
                          "the main boot region is damaged, and the backup is good"))
             return copy_region(fs, REGION_SECTORS, 0);
         return FATSH_OK;
@@ -30,18 +30,19 @@ static fatsh_status check_regions(struct fs *fs, struct checker *checker)
     const uint64_t region_size = (uint64_t)REGION_SECTORS * fs->disk->io.sector_size;
     if (!sound)
         locate_broken_field(checker, region_size, region_size);
-    if (!sound && found_damage(checker, "boot-region", NULL, "the backup boot region is damaged"))
+    if (!sound &&
+        found_damage(checker, FINDING_BOOT_REGION, NULL, "the backup boot region is damaged"))
         TRY(copy_region(fs, 0, REGION_SECTORS));
     const uint8_t flags = exfat->boot[VolumeFlags] & (uint8_t)~VolumeDirty;
     if (flags & MediaFailure) {
         locate_offset(checker, VolumeFlags, NULL);
-        found_note(checker, "media-failure", NULL,
+        found_note(checker, FINDING_MEDIA_FAILURE, NULL,
                    "a system has reported read or write failures on this volume");
     }
     if (flags == exfat->boot[VolumeFlags])
         return FATSH_OK;
     locate_offset(checker, VolumeFlags, in_hex(flags).text);
-    if (found_damage(checker, "dirty", NULL,
+    if (found_damage(checker, FINDING_DIRTY, NULL,
                      "the dirty flag is set: the volume was not cleanly unmounted"))
         TRY(disk_write_meta(fs->disk, VolumeFlags, &flags, 1, STEP_FREE));
     return FATSH_OK;
@@ -52,7 +53,7 @@ static fatsh_status check_structure(struct fs *fs, struct checker *checker, stru
 {
     checker_claim(checker, &file->runs);
     if (file->flaw == FLAW_NONE || file->runs.count == 0 ||
-        !found_damage(checker, "bad-link", NULL, "the chain of the %s is broken", what))
+        !found_damage(checker, FINDING_BAD_LINK, NULL, "the chain of the %s is broken", what))
         return FATSH_OK;
     file->flaw = FLAW_NONE;
     return exfat_store_runs(fs, file);
@@ -67,7 +68,7 @@ static fatsh_status check_reserved_entries(const struct exfat *exfat, struct che
         if ((value | (index == 0 ? 0x0F : 0)) == UINT32_MAX)
             continue;
         locate_link(checker, index, NULL);
-        if (found_damage(checker, "reserved-entry", NULL,
+        if (found_damage(checker, FINDING_RESERVED_ENTRY, NULL,
                          "FAT entry %" PRIu32 " is 0x%" PRIX32 ", not 0x%" PRIX32, index, value,
                          expected))
             TRY(chain_set(&exfat->chains, index, expected, STEP_ALLOCATE));
@@ -84,7 +85,7 @@ fatsh_status exfat_check_volume(struct fs *fs, struct checker *checker)
     TRY(check_regions(fs, checker));
     if (le16(exfat->boot + FileSystemRevision) != KNOWN_REVISION) {
         locate_offset(checker, FileSystemRevision, NULL);
-        found_note(checker, "version", NULL,
+        found_note(checker, FINDING_VERSION, NULL,
                    "it is exFAT revision %u.%02u, and was checked by the rules of 1.00",
                    exfat->boot[FileSystemRevision + 1], exfat->boot[FileSystemRevision]);
     }

@@ -89,7 +89,7 @@ static fatsh_status check_length(struct fs *fs, struct checker *checker, const c
     TRY(is_allocated(fs, node.first, valid, &valid_fits));
     if (!valid_fits || (whole_fits && !only_length_is_garbled(set)))
         return FATSH_OK;
-    if (found_damage(checker, "bad-size", name,
+    if (found_damage(checker, FINDING_BAD_SIZE, name,
                      "its length %s; cut from %" PRIu64 " to %" PRIu64 " bytes, its valid length",
                      whole_fits ? "is what breaks the checksum" : "runs into free clusters",
                      node.size, valid))
@@ -139,7 +139,7 @@ static fatsh_status check_file(struct fs *fs, struct checker *checker, struct in
     const uint16_t hash = exfat_name_hash(fs, units, stream[NameLength]);
     if (set_name_slots(set) != divide_up(stream[NameLength], UNITS_PER_SLOT)) {
         locate_in_slot(checker, dir, entry->node.slot + 1, NameLength, NULL);
-        if (found_damage(checker, "bad-entry", entry->name,
+        if (found_damage(checker, FINDING_BAD_ENTRY, entry->name,
                          "its name has more entries than its length needs"))
             return rebuild_set(fs, checker, dir, entry);
         return FATSH_OK;
@@ -150,12 +150,13 @@ static fatsh_status check_file(struct fs *fs, struct checker *checker, struct in
     bool repair = false;
     if (le16(stream + NameHash) != hash) {
         locate_in_slot(checker, dir, node->slot + 1, NameHash, in_hex(hash).text);
-        repair |= found_damage(checker, "name-hash", entry->name, "the hash of its name is wrong");
+        repair |=
+            found_damage(checker, FINDING_NAME_HASH, entry->name, "the hash of its name is wrong");
     }
     if (le64(stream + ValidDataLength) != size - node->unwritten ||
         (size == 0 && node->unchained)) {
         locate_broken_slot(checker, dir, node->slot + 1, 1);
-        repair |= found_damage(checker, "bad-size", entry->name,
+        repair |= found_damage(checker, FINDING_BAD_SIZE, entry->name,
                                "its length, valid length and flags disagree");
     }
     if (!repair)
@@ -183,12 +184,12 @@ static fatsh_status check_entry(struct fs *fs, struct checker *checker, struct i
     const uint8_t type = set.slots[0][EntryType];
     if (type == TYPE_FILE) {
         locate_broken_slot(checker, dir, slot, entry->node.slots);
-        found_damage(checker, "bad-entry", entry->name[0] ? entry->name : NULL,
+        found_damage(checker, FINDING_BAD_ENTRY, entry->name[0] ? entry->name : NULL,
                      "the entry set at slot %" PRIu32 " is incomplete or has a wrong checksum",
                      slot);
     } else {
         locate_in_slot(checker, dir, slot, EntryType, "a type that may start a set here");
-        found_damage(checker, "bad-entry", NULL,
+        found_damage(checker, FINDING_BAD_ENTRY, NULL,
                      "slot %" PRIu32 " holds a stray entry of type 0x%02X", slot, type);
     }
     return checker->repair ? rebuild_set(fs, checker, dir, entry) : FATSH_OK;
@@ -252,7 +253,8 @@ fatsh_status exfat_check_directory(struct fs *fs, struct checker *checker, struc
     if (checker->repair && (checker->stages & STAGE_BLOCKS))
         TRY(store_bitmap_length(fs, dir));
     if ((checker->stages & STAGE_NAMES) && !exfat_of(fs)->upcase &&
-        found_damage(checker, "upcase-table", NULL, "the up-case table is missing or corrupt"))
+        found_damage(checker, FINDING_UPCASE_TABLE, NULL,
+                     "the up-case table is missing or corrupt"))
         return rewrite_upcase(fs, dir);
     return FATSH_OK;
 }

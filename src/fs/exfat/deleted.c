@@ -94,8 +94,15 @@ static void mark_deleted(uint8_t *slot, uint32_t number)
         slot[EntryType] == IN_USE ? TYPE_FILE - IN_USE : slot[EntryType] & (IN_USE - 1);
 }
 
+static bool is_end(const uint8_t *slot)
+{
+    return slot[EntryType] == 0;
+}
+
 const struct deleted_ops exfat_deleted_ops = {
+    .is_end = is_end,
     .decode = decode,
     .look = look,
     .mark_deleted = mark_deleted,
+    .largest_directory = MAX_SLOTS * SLOT_SIZE,
 };

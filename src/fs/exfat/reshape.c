@@ -1,4 +1,5 @@
 /* The operations for defragmenting and resizing exFAT (see fs/common/reshape_ops.h). */
+#include "fs/common/dos_boot_files.h"
 #include "fs/common/reshape_ops.h"
 #include "fs/common/slots.h"
 #include "fs/exfat/exfat.h"
@@ -276,6 +277,7 @@ const struct reshape_ops exfat_reshape_ops = {
     .other_owners = other_owners,
     .point = point,
     .release = release,
+    .stays_first = dos_is_boot_file,
     .types = (const char *const[]){"exfat", NULL},
     .size = size,
     .inspect_boot = inspect_boot,

@@ -113,8 +113,8 @@ static fatsh_status restore_main(struct fs *fs)
  * notes it. Returns whether the caller is to repair it. */
 static bool found_minor_damage(struct checker *checker, const char *text)
 {
-    found_note(checker, "boot-region", NULL, "%s", text);
-    return checker->repair && found_damage(checker, "boot-region", NULL, "%s", text);
+    found_note(checker, FINDING_BOOT_REGION, NULL, "%s", text);
+    return checker->repair && found_damage(checker, FINDING_BOOT_REGION, NULL, "%s", text);
 }
 
 /* Checks the jump and the signature, without which other systems do not mount a volume. */
@@ -144,7 +144,7 @@ static fatsh_status check_parameters(struct fs *fs, struct checker *checker)
     struct fat *fat = fat_of(fs);
     uint8_t boot[BOOT_SIZE];
     locate_offset(checker, fat->misstated_field, "a value that fits the contents");
-    if (!found_damage(checker, "boot-region", NULL, "%s", fat->misstatement))
+    if (!found_damage(checker, FINDING_BOOT_REGION, NULL, "%s", fat->misstatement))
         return FATSH_OK;
     *fat->misstatement = '\0';
     TRY(disk_read_meta(fs->disk, 0, boot, sizeof boot));
@@ -159,7 +159,7 @@ fatsh_status fat_check_boot(struct fs *fs, struct checker *checker)
         return check_parameters(fs, checker);
     if (fat->boot_offset) {
         locate_broken_field(checker, 0, BOOT_SIZE);
-        if (!found_damage(checker, "boot-region", NULL,
+        if (!found_damage(checker, FINDING_BOOT_REGION, NULL,
                           "the main boot sector is damaged, and the backup is good"))
             return FATSH_OK;
         TRY(restore_main(fs));

@@ -125,7 +125,7 @@ static fatsh_status repair_copies(struct fs *fs, struct checker *checker)
     unsigned best = 0;
     bool flawless;
     TRY(best_copy(fs, checker, &best, &flawless));
-    found_damage(checker, "fat-copies", NULL,
+    found_damage(checker, FINDING_FAT_COPIES, NULL,
                  "the copies of the FAT differ in %" PRIu64
                  " sector%s; copy %u fits the files best",
                  differing, differing == 1 ? "" : "s", best + 1);
@@ -156,22 +156,22 @@ static fatsh_status check_reserved_entries(struct fs *fs, struct checker *checke
 
     if ((first | 0x0F) != chains->mask) {
         locate_link(checker, 0, in_hex(expected).text);
-        if (found_damage(checker, "reserved-entry", NULL,
+        if (found_damage(checker, FINDING_RESERVED_ENTRY, NULL,
                          "FAT entry 0 is 0x%" PRIX32 ", not 0x%" PRIX32, first, expected))
             TRY(chain_set(chains, 0, expected, STEP_ALLOCATE));
     } else if (first != expected) {
         locate_link(checker, 0, in_hex(expected).text);
-        found_note(checker, "media-byte", NULL,
+        found_note(checker, FINDING_MEDIA_BYTE, NULL,
                    "the FAT and the boot sector give different media bytes");
     }
     bool repair = false;
     if ((second | clean | no_errors) < chains->end_min) {
         locate_link(checker, 1, "an end mark");
-        repair = found_damage(checker, "reserved-entry", NULL,
+        repair = found_damage(checker, FINDING_RESERVED_ENTRY, NULL,
                               "FAT entry 1 is 0x%" PRIX32 ", not an end mark", second);
     } else if ((second & clean) != clean || (flags & FLAG_DIRTY)) {
         locate_dirty_flag(checker, flags, second);
-        repair = found_damage(checker, "dirty", NULL,
+        repair = found_damage(checker, FINDING_DIRTY, NULL,
                               "the dirty flag is set: the volume was not cleanly unmounted");
     }
     if (!repair)
@@ -186,7 +186,7 @@ fatsh_status fat_check_totals(struct fs *fs, struct checker *checker)
 {
     if (fat_of(fs)->chains.copies_differ && !checker->repair) {
         TRY(locate_first_difference(fs, checker));
-        found_damage(checker, "fat-copies", NULL, "the copies of the FAT differ");
+        found_damage(checker, FINDING_FAT_COPIES, NULL, "the copies of the FAT differ");
     }
     uint32_t recorded, next_free, actual;
     bool present;
@@ -200,7 +200,7 @@ fatsh_status fat_check_totals(struct fs *fs, struct checker *checker)
                   (uint64_t)fat_of(fs)->info_sector * fat_of(fs)->layout.sector_size +
                       FSI_Free_Count,
                   in_decimal(actual).text);
-    found_note(checker, "free-count", NULL,
+    found_note(checker, FINDING_FREE_COUNT, NULL,
                "FSInfo counts %" PRIu32 " free clusters, and there are %" PRIu32, recorded, actual);
     fat_of(fs)->chains.space.free_change = 0;
     if (!checker->repair)
@@ -225,7 +225,7 @@ static fatsh_status check_copies(struct fs *fs, struct checker *checker)
     /* A plain check finds any other difference later, while it counts the free clusters. */
     if (fat->substitute_copy) {
         locate_offset(checker, (uint64_t)fat->layout.reserved * fat->layout.sector_size, NULL);
-        found_damage(checker, "fat-copies", NULL,
+        found_damage(checker, FINDING_FAT_COPIES, NULL,
                      "the first copy of the FAT is damaged; copy %u fits the files better",
                      fat->substitute_copy + 1);
     }
@@ -241,19 +241,19 @@ static void note_unusual_layout(const struct fs *fs, struct checker *checker)
         locate_offset(checker,
                       fat->boot_offset + (fat->layout.bits == 32 ? BPB_FATSz32 : BPB_FATSz16),
                       "a FAT with an entry for every cluster");
-        found_note(checker, "small-fat", NULL,
+        found_note(checker, FINDING_SMALL_FAT, NULL,
                    "the FAT covers only %" PRIu32 " of the %" PRIu32 " clusters",
                    fs->block_end - fs->first_block, clusters);
     }
     if (fat->layout.bits != 32 &&
         (fat->layout.bits != usual_bits ||
          (clusters > FAT12_CLUSTERS_MAX && clusters <= FAT12_CLUSTERS_DISPUTED)))
-        found_note(checker, "fat-width", NULL,
+        found_note(checker, FINDING_FAT_WIDTH, NULL,
                    "it is %s, but with %" PRIu32 " clusters some systems take it for %s", fs->type,
                    clusters, fat_type_name(fat->layout.bits == 12 ? 16 : 12));
     if (fat->version != 0) {
         locate_offset(checker, fat->boot_offset + BPB_FSVer, NULL);
-        found_note(checker, "version", NULL,
+        found_note(checker, FINDING_VERSION, NULL,
                    "it is FAT32 version %u.%u, and was checked by the rules of 0.0",
                    fat->version >> 8U, fat->version & 0xFFU);
     }

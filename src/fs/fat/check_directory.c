@@ -13,7 +13,7 @@ static fatsh_status check_label(struct fs *fs, struct checker *checker, struct i
     TRY(fat_get_label(fs, root, label));
     TRY(fat_boot_label(fs, copy));
     if (fat_of(fs)->extended && strcasecmp(label, copy) != 0 && strcmp(label, "NO NAME") != 0)
-        found_note(checker, "label", NULL, "the label is '%s', but the boot sector says '%s'",
+        found_note(checker, FINDING_LABEL, NULL, "the label is '%s', but the boot sector says '%s'",
                    label, copy);
     return FATSH_OK;
 }
@@ -46,8 +46,8 @@ static fatsh_status check_dot(struct fs *fs, struct checker *checker, struct ino
         slot_lacks_short_name(bytes)) {
         locate_in_slot(checker, dir, slot, DIR_Name,
                        slot == 0 ? "the directory '.'" : "the directory '..'");
-        if (!found_damage(checker, "dot-entry", NULL, "slot %" PRIu32 " is not the '%s' entry",
-                          slot, name))
+        if (!found_damage(checker, FINDING_DOT_ENTRY, NULL,
+                          "slot %" PRIu32 " is not the '%s' entry", slot, name))
             return FATSH_OK;
         TRY(vacate(fs, dir, slot));
         directory_forget(dir);
@@ -57,8 +57,9 @@ static fatsh_status check_dot(struct fs *fs, struct checker *checker, struct ino
     if (cluster == fat_dot_cluster(dir, slot))
         return FATSH_OK;
     locate_in_slot(checker, dir, slot, DIR_FstClusLO, in_decimal(fat_dot_cluster(dir, slot)).text);
-    if (found_damage(checker, "dot-entry", NULL, "'%s' points to cluster %" PRIu32 ", not %" PRIu32,
-                     name, cluster, fat_dot_cluster(dir, slot)))
+    if (found_damage(checker, FINDING_DOT_ENTRY, NULL,
+                     "'%s' points to cluster %" PRIu32 ", not %" PRIu32, name, cluster,
+                     fat_dot_cluster(dir, slot)))
         return fat_point_dot(fs, dir, slot);
     return FATSH_OK;
 }
@@ -78,7 +79,7 @@ static fatsh_status check_named(struct fs *fs, struct checker *checker, struct i
     struct entry entry;
     TRY(directory_next(fs, dir, raw->slot, &entry));
     locate_broken_slot(checker, dir, raw->slot, raw->count);
-    if (!found_damage(checker, "bad-entry", entry.name, "%s", fault))
+    if (!found_damage(checker, FINDING_BAD_ENTRY, entry.name, "%s", fault))
         return FATSH_OK;
     return inode_write_meta(fs, dir, (uint64_t)raw->slot * SLOT_SIZE, raw->slots,
                             raw->count * SLOT_SIZE, STEP_ENTRY);
@@ -95,7 +96,7 @@ static fatsh_status check_false_label(struct fs *fs, struct checker *checker, st
         return FATSH_OK;
     locate_in_slot(checker, dir, index, DIR_Attr,
                    in_hex(slot[DIR_Attr] & (uint8_t)~ATTR_VOLUME_ID).text);
-    if (!found_damage(checker, "bad-entry", NULL,
+    if (!found_damage(checker, FINDING_BAD_ENTRY, NULL,
                       "slot %" PRIu32 " is marked as a label, and cannot be one", index))
         return FATSH_OK;
     bool has_clusters;
@@ -122,7 +123,7 @@ static fatsh_status check_other(struct fs *fs, struct checker *checker, struct i
         remove = checker->repair;
         if (*strays == 0) {
             locate_broken_slot(checker, dir, raw->slot, 1);
-            found_damage(checker, "orphaned-name", NULL,
+            found_damage(checker, FINDING_ORPHANED_NAME, NULL,
                          "the long name at slot %" PRIu32
                          " belongs to no file, or has a stale checksum",
                          raw->slot);
@@ -130,7 +131,7 @@ static fatsh_status check_other(struct fs *fs, struct checker *checker, struct i
         ++*strays;
     } else if (slot_is_dot(raw->slots[0]) && (raw->slot >= 2 || !dir->parent)) {
         locate_in_slot(checker, dir, raw->slot, DIR_Name, "a name without a leading dot");
-        remove = found_damage(checker, "dot-entry", NULL,
+        remove = found_damage(checker, FINDING_DOT_ENTRY, NULL,
                               "slot %" PRIu32 " holds a stray dot entry", raw->slot);
     }
     if (!remove)

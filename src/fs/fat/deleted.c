@@ -177,10 +177,17 @@ static void mark_deleted(uint8_t *slot, uint32_t number)
     slot[0] = number < 2 ? '.' : SLOT_DELETED;
 }
 
+static bool is_end(const uint8_t *slot)
+{
+    return slot[DIR_Name] == 0;
+}
+
 const struct deleted_ops fat_deleted_ops = {
+    .is_end = is_end,
     .decode = decode,
     .look = look,
     .mark_deleted = mark_deleted,
+    .largest_directory = MAX_SLOTS * SLOT_SIZE,
     .marks_start = true,
     .first_block_modulus = 1 << 16, /* Windows clears DIR_FstClusHI */
 };

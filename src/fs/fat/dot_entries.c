@@ -48,3 +48,11 @@ fatsh_status fat_reparent(struct fs *fs, struct inode *dir)
         return fail_damaged(fs->env, "damaged directory: it has no '..' entry");
     return fat_point_dot(fs, dir, 1);
 }
+
+fatsh_status fat_find_dots(struct fs *fs, struct inode *dir, bool *found)
+{
+    uint8_t slots[2][SLOT_SIZE];
+    TRY(inode_read_meta(fs, dir, 0, slots, sizeof slots));
+    *found = slot_is_dot(slots[0]) && memcmp(slots[1], DOT_DOT_NAME, SHORT_NAME_SIZE) == 0;
+    return FATSH_OK;
+}

@@ -93,6 +93,7 @@ static const struct block_ops block_ops = {
     .store = fat_store,
     .start_directory = fat_start_directory,
     .reparent = fat_reparent,
+    .find_dots = fat_find_dots,
     .map = map,
     .resize = resize,
     .release = chained_release,

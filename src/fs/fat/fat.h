@@ -387,6 +387,7 @@ fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t s
 
 fatsh_status fat_start_directory(struct fs *fs, struct inode *dir);
 fatsh_status fat_reparent(struct fs *fs, struct inode *dir);
+fatsh_status fat_find_dots(struct fs *fs, struct inode *dir, bool *found);
 
 /* Returns the cluster that a dot entry should point to. */
 uint32_t fat_dot_cluster(const struct inode *dir, uint32_t slot);

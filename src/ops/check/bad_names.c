@@ -128,7 +128,7 @@ static fatsh_status check_child(struct name_check *job, size_t index)
         if (name_check(fs, child->name) == FATSH_OK)
             return FATSH_OK;
         locate_in_file(checker, &file, FIELD_FILE_NAME, NULL);
-        found_note(checker, "odd-name", child->name, "%s", fs->env->message);
+        found_note(checker, FINDING_ODD_NAME, child->name, "%s", fs->env->message);
         return FATSH_OK;
     }
     char name[NAME_SIZE + 16] = "";
@@ -141,8 +141,8 @@ static fatsh_status check_child(struct name_check *job, size_t index)
     else if (name_taken)
         fault = "another entry has the same name";
     locate_in_file(checker, &file, FIELD_FILE_NAME, bad ? NULL : "a name of its own");
-    if (!found_damage(checker, bad ? "bad-name" : "duplicate-name", child->name, "%s%s%s", fault,
-                      renamed ? "; it is now " : "", renamed ? name : ""))
+    if (!found_damage(checker, bad ? FINDING_BAD_NAME : FINDING_DUPLICATE_NAME, child->name,
+                      "%s%s%s", fault, renamed ? "; it is now " : "", renamed ? name : ""))
         return FATSH_OK;
     return rename_child(job->dir, job->children, child, name);
 }

@@ -8,13 +8,13 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-const char *check_flaw_kind(enum flaw flaw)
+enum finding_kind check_flaw_kind(enum flaw flaw)
 {
-    static const char *const kinds[] = {[FLAW_BAD_LINK] = "bad-link",
-                                        [FLAW_FREE] = "marked-free",
-                                        [FLAW_LOOP] = "loop",
-                                        [FLAW_SHORT] = "short-chain",
-                                        [FLAW_LONG] = "long-chain"};
+    static const enum finding_kind kinds[] = {[FLAW_BAD_LINK] = FINDING_BAD_LINK,
+                                              [FLAW_FREE] = FINDING_MARKED_FREE,
+                                              [FLAW_LOOP] = FINDING_LOOP,
+                                              [FLAW_SHORT] = FINDING_SHORT_CHAIN,
+                                              [FLAW_LONG] = FINDING_LONG_CHAIN};
     assert(flaw != FLAW_NONE);
     return kinds[flaw];
 }
@@ -127,12 +127,12 @@ fatsh_status broken_check_directory(struct check *check, struct vnode *dir, cons
     TRY(check_set_path(check, path));
     if (is_cycle) {
         locate_reference(&check->checker, inode, inode->node.first, "a block of its own");
-        found_damage(&check->checker, "directory-cycle", NULL,
+        found_damage(&check->checker, FINDING_DIRECTORY_CYCLE, NULL,
                      "this directory is one of its own parents%s",
                      size_outcome(check, 0, 0, true).text);
     } else if (shared) {
         locate_reference(&check->checker, inode, shared, "a block of its own");
-        found_damage(&check->checker, "cross-linked", NULL,
+        found_damage(&check->checker, FINDING_CROSS_LINKED, NULL,
                      "it shares block %" PRIu32 " with another file or directory%s", shared,
                      broken_outcome(check, inode, size).text);
     } else
@@ -163,7 +163,7 @@ fatsh_status broken_check_directory_mark(struct check *check, struct vnode *vnod
                  size);
     TRY(check_set_path(check, path));
     locate_in_file(&check->checker, inode, FIELD_FIRST_BLOCK, "a block that holds entries");
-    if (!found_damage(&check->checker, "bad-entry", NULL,
+    if (!found_damage(&check->checker, FINDING_BAD_ENTRY, NULL,
                       "it is marked as a directory, but does not hold entries%s", outcome.text))
         return FATSH_OK;
     inode_clear(inode);

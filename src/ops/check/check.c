@@ -4,6 +4,7 @@
 
 #include "disk/access_log.h"
 #include "fs/common/tables.h"
+#include "volume/check.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
 #include "volume/verification.h"
@@ -27,7 +28,8 @@ static fatsh_status report_if_unreadable(struct check *check, const char *path, 
     if (status != FATSH_E_DAMAGED)
         return status;
     TRY(check_set_path(check, path));
-    found_unrepairable(&check->checker, "unreadable", NULL, "%s", check->volume->fs.env->message);
+    found_unrepairable(&check->checker, FINDING_UNREADABLE, NULL, "%s",
+                       check->volume->fs.env->message);
     return FATSH_OK;
 }
 
@@ -237,7 +239,7 @@ static fatsh_status require_volume(struct fs *fs)
 }
 
 /* The final check comes before the commit, so that a repair that fails has changed nothing. */
-static fatsh_status repair(fatsh_volume *volume, struct pass *pass)
+static fatsh_status run_repair(fatsh_volume *volume, struct pass *pass)
 {
     TRY(volume_require_writable(volume));
     TRY(require_all_data(volume));
@@ -265,7 +267,8 @@ static fatsh_status check_in_damaged_container(fatsh_volume *volume, struct pass
     struct checker checker = pass->checker;
     checker.fs = &volume->fs;
     TRY(text_join(env, &checker.path, "/"));
-    found_unrepairable(&checker, "container", NULL, "the file %s %s", damage.path, damage.text);
+    found_unrepairable(&checker, FINDING_CONTAINER, NULL, "the file %s %s", damage.path,
+                       damage.text);
     array_free(&checker.path);
     const fatsh_status status = plain_check(volume, pass);
     if (status != FATSH_OK && status != FATSH_E_DAMAGED)
@@ -274,34 +277,51 @@ static fatsh_status check_in_damaged_container(fatsh_volume *volume, struct pass
                 "the container is damaged, which no repair of the volume mends");
 }
 
-fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,
-                         void *user)
+fatsh_status volume_check(fatsh_volume *volume, bool repair, finding_fn *report, void *user)
 {
     struct env *env = volume->fs.env;
     const char *name = volume->image->name;
     struct pass pass = {
-        .checker = {.stages = STAGE_BLOCKS | STAGE_NAMES, .report = callback, .report_user = user}};
-    TRY(volume_check_flags(volume, flags, FATSH_REPAIR));
+        .checker = {.stages = STAGE_BLOCKS | STAGE_NAMES, .report = report, .report_user = user}};
     if (volume->context->walking)
         return fail_at(env, FATSH_E_BUSY, name, "the image is being walked");
-    if (!(flags & FATSH_REPAIR))
+    if (!repair)
         TRY(volume_verify_image(volume));
-    if (!(flags & FATSH_REPAIR) && image_damage(volume->image))
+    if (!repair && image_damage(volume->image))
         return error_prefix(env, name, check_in_damaged_container(volume, &pass));
-    TRY(error_prefix(env, name,
-                     flags & FATSH_REPAIR ? repair(volume, &pass) : plain_check(volume, &pass)));
+    TRY(error_prefix(env, name, repair ? run_repair(volume, &pass) : plain_check(volume, &pass)));
     const unsigned long damage = pass.checker.damage;
     if (damage == 0)
         return FATSH_OK;
-    char verdict[64];
-    snprintf(verdict, sizeof verdict, "the volume is damaged: %lu problem%s", damage,
+    char summary[64];
+    snprintf(summary, sizeof summary, "the volume is damaged: %lu problem%s", damage,
              damage == 1 ? "" : "s");
     if (pass.data_missing)
-        return error_prefix(env, name, check_fail_missing_data(volume, verdict));
-    if (flags & FATSH_REPAIR)
-        return fail_at(env, FATSH_E_DAMAGED, name, "%s could not be repaired", verdict);
+        return error_prefix(env, name, check_fail_missing_data(volume, summary));
+    if (repair)
+        return fail_at(env, FATSH_E_DAMAGED, name, "%s could not be repaired", summary);
     return error_prefix(env, name,
-                        fail_because(env, FATSH_E_DAMAGED, FATSH_CAUSE_REPAIRABLE, "%s", verdict));
+                        fail_because(env, FATSH_E_DAMAGED, FATSH_CAUSE_REPAIRABLE, "%s", summary));
+}
+
+struct public_callback {
+    fatsh_finding_fn *function;
+    void *user;
+};
+
+static void report_by_name(void *user, const struct finding *finding)
+{
+    const struct public_callback *callback = user;
+    callback->function(callback->user, finding->severity, finding_name(finding->kind),
+                       finding->path, finding->text);
+}
+
+fatsh_status fatsh_check(fatsh_volume *volume, unsigned flags, fatsh_finding_fn *callback,
+                         void *user)
+{
+    TRY(volume_check_flags(volume, flags, FATSH_REPAIR));
+    return volume_check(volume, flags & FATSH_REPAIR, callback ? report_by_name : NULL,
+                        &(struct public_callback){callback, user});
 }
 
 const fatsh_facts *fatsh_finding_location(const fatsh_context *context)

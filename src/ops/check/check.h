@@ -38,7 +38,7 @@
  *   free may hold a file's data.
  * - If an ordinary change could destroy what the repair relies on, name its kind in
  *   must_precede_changes() in volume/trial_repair.c.
- * - List the kind in docs/formats.md. */
+ * - Add the kind to fs/common/finding.h, and list it in the manual. */
 #pragma once
 
 #include "fs/common/checker.h"
@@ -60,7 +60,7 @@ enum { FOUND_NAME_SIZE = 32 };
 /* A change that the salvage made to a chain. It is reported when the walk reaches the file, which
  * has no path until then if its directory was lost. */
 struct deferred_finding {
-    const char *kind;
+    enum finding_kind kind;
     char text[2 * FAULT_SIZE];
 };
 
@@ -138,14 +138,11 @@ fatsh_status check_each_lost_directory(struct check *check, lost_directory_fn *v
  * looks further in case only the first slots are damaged. `*size` is as for that call. */
 fatsh_status check_holds_entries(struct fs *fs, struct inode *dir, bool *holds, uint64_t *size);
 
-/* Whether a directory starts with the entries "." and "..". */
-fatsh_status check_has_dot_entries(struct fs *fs, struct inode *dir, bool *has);
-
 /* Whether the blocks hold only zeros. */
 fatsh_status check_is_blank(struct fs *fs, struct run run, bool *blank);
 
-/* Returns the kind under which a flaw is reported, such as "bad-link". */
-const char *check_flaw_kind(enum flaw flaw);
+/* Returns the kind under which a flaw is reported. */
+enum finding_kind check_flaw_kind(enum flaw flaw);
 
 /* Keeps a finding about a file whose path is not known yet. Its kind is that of the inode's flaw.
  */
@@ -164,5 +161,5 @@ uint32_t check_first_missing_block(const struct fs *fs);
  * must hold no data. */
 fatsh_status check_count_free(struct fs *fs, uint32_t *count);
 
-/* Fails with `verdict`, followed by the reason why data is missing. */
-fatsh_status check_fail_missing_data(fatsh_volume *volume, const char *verdict);
+/* Fails with `summary`, followed by the reason why data is missing. */
+fatsh_status check_fail_missing_data(fatsh_volume *volume, const char *summary);

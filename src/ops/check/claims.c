@@ -49,13 +49,13 @@ fatsh_status claims_add(struct check *check, const struct inode *inode, const ch
         if (block < run.block + run.count && !reported_free) {
             TRY(check_set_path(check, path));
             locate_allocation(&check->checker, block, true);
-            found_damage(&check->checker, "marked-free", NULL,
+            found_damage(&check->checker, FINDING_MARKED_FREE, NULL,
                          "it uses block %" PRIu32 ", which is marked free", block);
             reported_free = check->marked_free_reported = true;
         }
         if (block_offset(fs, run.block + run.count) > fs->disk->size && !reported_missing) {
             TRY(check_set_path(check, path));
-            found_unrepairable(&check->checker, "truncated", NULL,
+            found_unrepairable(&check->checker, FINDING_TRUNCATED, NULL,
                                "some of it lies past the end of the image");
             reported_missing = true;
         }

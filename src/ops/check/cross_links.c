@@ -67,7 +67,7 @@ static fatsh_status report_cross_links(struct check *check)
         if (file->shared_block) {
             locate_reference(&check->checker, &file->vnode->inode, file->shared_block,
                              "a block of its own");
-            found_damage(&check->checker, "cross-linked", NULL,
+            found_damage(&check->checker, FINDING_CROSS_LINKED, NULL,
                          "it shares block %" PRIu32 " with %s", file->shared_block,
                          file->other_owner ? file->other_owner : "another file, or with itself");
         }
@@ -115,7 +115,7 @@ static fatsh_status cut_short(struct check *check, struct damaged_file *file)
     else if (fs->sparse_files)
         inode->node.size = MIN(size, inode_extent(fs, inode));
     TRY(check_set_path(check, file->path));
-    found_damage(&check->checker, "cross-linked", NULL,
+    found_damage(&check->checker, FINDING_CROSS_LINKED, NULL,
                  "there is no room for a copy of the blocks that it shares%s",
                  broken_outcome(check, inode, size).text);
     return broken_keep_runs(file->vnode);

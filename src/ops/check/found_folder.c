@@ -168,7 +168,7 @@ static fatsh_status displace(struct found_folder *folder, struct vnode *root, st
     struct vnode *old, *made;
     TRY(unused_name(root, FOUND_FOLDER, &folder->next_folder, name));
     TRY(check_set_path(folder->check, "/"));
-    found_damage(checker, "lost", file->name,
+    found_damage(checker, FINDING_LOST, file->name,
                  "moved into /%s, because the root has no other room for that folder", name);
     TRY(fs->driver->blocks->start_directory(fs, dir));
     inode_clear(dir); /* mapping it afresh gives its limits */

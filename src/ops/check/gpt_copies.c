@@ -2,8 +2,6 @@
 #include "ops/check/check.h"
 #include "volume/detect/table_probe.h"
 
-#define KIND "partition-table"
-
 static fatsh_status restore_copy(struct checker *checker, struct table *table)
 {
     const bool from_backup = table_is_from_backup(table);
@@ -15,12 +13,12 @@ static fatsh_status restore_copy(struct checker *checker, struct table *table)
     if (from_backup)
         TRY(TABLE_PROBE.starts_volume(table->image, 0, &overwritten));
     if (!copy.intact || overwritten) {
-        found_note(checker, KIND, NULL,
+        found_note(checker, FINDING_PARTITION_TABLE, NULL,
                    "the %s GPT is damaged, and a volume may be using its place", damaged);
         return FATSH_OK;
     }
-    if (!found_damage(checker, KIND, NULL, "the %s GPT is damaged, and the other copy is intact",
-                      damaged))
+    if (!found_damage(checker, FINDING_PARTITION_TABLE, NULL,
+                      "the %s GPT is damaged, and the other copy is intact", damaged))
         return FATSH_OK;
     return gpt_write_copy(table, &copy);
 }
@@ -29,7 +27,7 @@ static fatsh_status restore(struct checker *checker, struct table *table)
 {
     const struct gpt *gpt = &table->gpt;
     if (table_lacks_protective_mbr(table) &&
-        found_damage(checker, KIND, NULL, "the GPT has lost its protective MBR"))
+        found_damage(checker, FINDING_PARTITION_TABLE, NULL, "the GPT has lost its protective MBR"))
         TRY(gpt_restore_protective_mbr(table));
     /* A truncated image has no place for the backup, and mounting it has said so. */
     if ((gpt->primary.intact && gpt->backup.intact) || gpt->disk_size > table->image->size)

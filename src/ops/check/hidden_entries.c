@@ -25,7 +25,7 @@ static fatsh_status look_past_end(const struct search *search, struct inode *dir
         if (entry->kind == ENTRY_END && *end == UINT32_MAX)
             *end = entry->node.slot;
         if (entry->kind == ENTRY_NAMED && entry->node.slot > *end && !entry->illegal &&
-            entry->node.size <= fs->size && bitset_has(search->lost, entry->node.first))
+            node_fits_volume(fs, &entry->node) && bitset_has(search->lost, entry->node.first))
             *last_hidden = entry->node.slot;
     }
     return slots.status;
@@ -46,7 +46,7 @@ static fatsh_status uncover(struct traversal *traversal, struct vnode *vnode, bo
         return FATSH_OK;
     TRY(check_set_path(search->check, traversal->path.items));
     locate_in_slot(&search->check->checker, dir, end, 0, "a deleted entry");
-    found_damage(&search->check->checker, "early-end", NULL,
+    found_damage(&search->check->checker, FINDING_EARLY_END, NULL,
                  "an end marker in slot %" PRIu32 " hid the entries after it", end);
     search->found = true;
     *enter = false;

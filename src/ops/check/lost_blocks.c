@@ -31,7 +31,7 @@ fatsh_status check_allocation(struct check *check, struct bitset *lost)
             to = bitset_find(lost, from, end, true);
             if (!reported) {
                 locate_allocation(&check->checker, (uint32_t)from, true);
-                found_damage(&check->checker, "marked-free", NULL,
+                found_damage(&check->checker, FINDING_MARKED_FREE, NULL,
                              "block %" PRIu64 " is in use, but is marked free", from);
             }
             reported = true;
@@ -90,15 +90,16 @@ static fatsh_status attach_directory(void *user, struct inode *dir)
     struct checker *checker = &rescue->check->checker;
     struct fs *fs = checker->fs;
     char name[FOUND_NAME_SIZE];
-    bool has_dots, room;
-    TRY(check_has_dot_entries(fs, dir, &has_dots));
+    bool has_dots = false, room;
+    if (fs->has_dot_entries)
+        TRY(fs->driver->blocks->find_dots(fs, dir, &has_dots));
     const bool needs_dots = fs->has_dot_entries && !has_dots;
     const uint32_t spare = needs_dots ? (uint32_t)divide_up(ROOM_FOR_DOTS, fs->block_size) : 0;
     TRY(found_folder_prepare(&rescue->folder, true, spare, name, &room));
     if (!room)
         return FATSH_OK;
     TRY(vnode_path(rescue->folder.dir, &checker->path));
-    found_damage(checker, "lost", name,
+    found_damage(checker, FINDING_LOST, name,
                  "saved the directory at block %" PRIu32 ", which had no entry, with all it holds",
                  dir->node.first);
     dir->node = node_new(NODE_DIRECTORY, inode_extent(fs, dir), fs_now(fs));
@@ -117,7 +118,7 @@ static fatsh_status save_as_file(struct rescue *rescue, const char *name, struct
     struct fs *fs = checker->fs;
     TRY(vnode_path(rescue->folder.dir, &checker->path));
     inode->node = node_new(NODE_FILE, inode_extent(fs, inode), fs_now(fs));
-    found_damage(checker, "lost", name,
+    found_damage(checker, FINDING_LOST, name,
                  "saved %s from block %" PRIu32 " on, which belonged to no file",
                  size_text(inode->node.size).text, runs_first_block(&inode->runs));
     TRY(fs->driver->blocks->store_runs(fs, inode));
@@ -138,7 +139,7 @@ static fatsh_status finish_joining(struct rescue *rescue)
     struct vnode *file = rescue->saved.items[rescue->saved.count - 1];
     struct inode *inode = &file->inode;
     TRY(vnode_path(file, &checker->path));
-    found_damage(checker, "lost", NULL,
+    found_damage(checker, FINDING_LOST, NULL,
                  "added %" PRIu64 " more chain%s to it, for lack of room for more files; extended "
                  "from %" PRIu64 " to %" PRIu64 " bytes",
                  rescue->joined, rescue->joined == 1 ? "" : "s", inode->node.size,
@@ -260,14 +261,15 @@ static fatsh_status report_totals(const struct rescue *rescue)
     const uint32_t block_size = checker->fs->block_size;
     TRY(check_set_path(rescue->check, "/"));
     if (rescue->blank_blocks > 0)
-        found_damage(checker, "lost", NULL, "freed %s that belonged to no file and held only zeros",
+        found_damage(checker, FINDING_LOST, NULL,
+                     "freed %s that belonged to no file and held only zeros",
                      size_text(rescue->blank_blocks * block_size).text);
     if (rescue->blocks == 0)
         return FATSH_OK;
     const bool after_repair = rescue->check->after_repair;
     locate_allocation(checker, rescue->first_block, false);
     found_unrepairable(
-        checker, "lost", NULL,
+        checker, FINDING_LOST, NULL,
         "%" PRIu64 " block%s (%s) in %" PRIu64 " chain%s allocated, but to no file%s",
         rescue->blocks, rescue->blocks == 1 ? "" : "s", size_text(rescue->blocks * block_size).text,
         rescue->chains, rescue->chains == 1 ? "" : "s",

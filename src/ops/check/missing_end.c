@@ -68,17 +68,17 @@ fatsh_status check_missing_end(struct check *check)
     const char *holder = in_partition ? "partition" : "image";
     const uint64_t missing = fs->size - fs->disk->size;
     if (check->data_missing)
-        found_unrepairable(&check->checker, "truncated", NULL,
+        found_unrepairable(&check->checker, FINDING_TRUNCATED, NULL,
                            "the %s ends %s before the volume does", holder,
                            size_text(missing).text);
     else
-        found_note(&check->checker, "truncated", NULL,
+        found_note(&check->checker, FINDING_TRUNCATED, NULL,
                    "the %s ends %s before the volume does, but that part holds no data", holder,
                    size_text(missing).text);
     return FATSH_OK;
 }
 
-fatsh_status check_fail_missing_data(fatsh_volume *volume, const char *verdict)
+fatsh_status check_fail_missing_data(fatsh_volume *volume, const char *summary)
 {
     struct env *env = volume->fs.env;
     bool in_partition;
@@ -86,9 +86,9 @@ fatsh_status check_fail_missing_data(fatsh_volume *volume, const char *verdict)
     if (in_partition)
         return fail_because(
             env, FATSH_E_DAMAGED, FATSH_CAUSE_MISSING_DATA,
-            "%s; the partition is smaller than its volume, and data lies past its end", verdict);
+            "%s; the partition is smaller than its volume, and data lies past its end", summary);
     env_describe(env, "%s; the image is truncated, and no repair can bring the missing data back",
-                 verdict);
+                 summary);
     return with_cause(env, FATSH_CAUSE_MISSING_DATA, volume->disk.start + volume->fs.size,
                       FATSH_E_DAMAGED);
 }

@@ -24,7 +24,7 @@ static fatsh_status count_entry(struct salvage *salvage, const struct entry *ent
     const bool is_empty = node->first == 0 && node->size == 0 && !node_is_dir(node);
     const bool starts_unowned =
         block_exists(fs, node->first) && !bitset_has(&salvage->certain, node->first);
-    if (entry->illegal || entry->garbled || node->size > fs->size ||
+    if (entry->illegal || entry->garbled || !node_fits_volume(fs, node) ||
         !(is_empty || starts_unowned) || !salvage_step(salvage)) {
         evidence->wrong++;
         return FATSH_OK;
@@ -74,17 +74,4 @@ fatsh_status evidence_collect_with(struct salvage *salvage, struct salvage_item 
     const fatsh_status status = evidence_collect(salvage, dir, evidence, NULL);
     runs_cut(runs, runs_end(runs) - 1);
     return status;
-}
-
-fatsh_status check_has_dot_entries(struct fs *fs, struct inode *dir, bool *has)
-{
-    *has = true;
-    for (uint32_t slot = 0; slot < 2 && *has; slot++) {
-        struct entry entry;
-        char name[2];
-        TRY(inode_read_meta(fs, dir, (uint64_t)slot * fs->slot_size, name, sizeof name));
-        TRY(directory_next(fs, dir, slot, &entry));
-        *has = entry.kind == ENTRY_OTHER && entry.node.slot == slot && name[slot] == '.';
-    }
-    return FATSH_OK;
 }

@@ -18,8 +18,7 @@ struct block_contents {
 static bool is_possible(const struct fs *fs, const struct entry *entry)
 {
     const struct node *node = &entry->node;
-    return entry->kind == ENTRY_NAMED && node->size <= fs->size &&
-           (node->first == 0 || block_exists(fs, node->first)) &&
+    return entry->kind == ENTRY_NAMED && node_fits_volume(fs, node) &&
            !(entry->illegal && node_is_dir(node));
 }
 

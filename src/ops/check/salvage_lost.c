@@ -21,8 +21,10 @@ static fatsh_status is_directory(struct salvage *salvage, struct salvage_item *d
 {
     const bool starts_chain = !bitset_has(&salvage->link_targets, dir->inode.node.first);
     struct evidence evidence;
-    bool has_dots;
-    TRY(check_has_dot_entries(salvage->fs, &dir->inode, &has_dots));
+    struct fs *fs = salvage->fs;
+    bool has_dots = false;
+    if (fs->has_dot_entries)
+        TRY(fs->driver->blocks->find_dots(fs, &dir->inode, &has_dots));
     TRY(evidence_collect(salvage, dir, &evidence, NULL));
     if (has_dots && starts_chain)
         *is = evidence.sound + evidence.plausible >= evidence.wrong;

@@ -29,16 +29,6 @@ uint32_t time_written(const struct node *node)
     return MAX(time_number(node->created), time_number(node->modified));
 }
 
-bool runs_meet(const struct runs *runs, const struct bitset *set)
-{
-    for (size_t i = 0; i < runs->count; i++) {
-        const uint64_t end = (uint64_t)runs->items[i].block + runs->items[i].count;
-        if (bitset_find(set, runs->items[i].block, end, true) < end)
-            return true;
-    }
-    return false;
-}
-
 fatsh_status catalog_map(const struct catalog *catalog, const struct item *item,
                          struct inode *inode)
 {
@@ -103,7 +93,7 @@ fatsh_status catalog_read_directory(struct catalog *catalog, uint32_t index,
         struct deleted_entry found;
         TRY(inode_read_meta(fs, dir, (uint64_t)slot * DELETED_SLOT_SIZE, slots,
                             (size_t)count * DELETED_SLOT_SIZE));
-        if (slots[0] == 0)
+        if (catalog->ops->is_end(slots))
             return FATSH_OK;
         if (!catalog->ops->decode(fs, slots, count, abandoned, &found))
             continue;

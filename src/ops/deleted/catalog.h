@@ -89,9 +89,6 @@ fatsh_status catalog_path(const struct catalog *catalog, uint32_t index, text_bu
 uint32_t time_created(const struct node *node);
 uint32_t time_written(const struct node *node);
 
-/* Whether any block of the runs is in the set. */
-bool runs_meet(const struct runs *runs, const struct bitset *set);
-
 /* Maps an item as if it were live, by whatever its entry and the FAT still say. The caller clears
  * the inode. */
 fatsh_status catalog_map(const struct catalog *catalog, const struct item *item,

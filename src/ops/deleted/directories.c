@@ -6,10 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum {
-    MAX_FULL = 64, /* the directories that a block is compared with */
-    MAX_CHAINLESS_SIZE = 65536 * DELETED_SLOT_SIZE
-};
+enum { MAX_FULL = 64 }; /* the directories that a block is compared with */
 
 struct search {
     struct catalog *catalog;
@@ -51,7 +48,8 @@ static void note_if_full(struct search *search, uint32_t index)
     struct item *dir = item_at(search->catalog, index);
     const uint64_t extent = (uint64_t)runs_end(&dir->runs) * search->catalog->fs->block_size;
     forget_full(search, index);
-    if (!dir->full || extent >= (dir->node.size ? dir->node.size : MAX_CHAINLESS_SIZE))
+    if (!dir->full ||
+        extent >= (dir->node.size ? dir->node.size : search->catalog->ops->largest_directory))
         return;
     if (dir->node.verdict == VERDICT_INTACT)
         dir->node.verdict = GUESS_DIRECTORY;

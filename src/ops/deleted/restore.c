@@ -57,7 +57,7 @@ static fatsh_status mark_all_deleted(const struct catalog *catalog, struct fs *f
     for (uint64_t position = 0; position < extent; position += DELETED_SLOT_SIZE) {
         uint8_t old[DELETED_SLOT_SIZE], slot[DELETED_SLOT_SIZE] = {0};
         TRY(inode_read_meta(fs, dir, position, old, sizeof old));
-        ended |= old[0] == 0;
+        ended |= catalog->ops->is_end(old);
         if (!ended) {
             memcpy(slot, old, sizeof slot);
             catalog->ops->mark_deleted(slot, (uint32_t)(position / DELETED_SLOT_SIZE));

@@ -104,12 +104,7 @@ static fatsh_status place_queue(struct placement *placement)
 static bool is_displaced(const struct placement *placement, const struct item *item)
 {
     const struct runs runs = item_runs(placement->plan, item, BEFORE);
-    for (size_t i = 0; i < runs.count; i++) {
-        const uint64_t end = (uint64_t)runs.items[i].block + runs.items[i].count;
-        if (bitset_find(&placement->taken, runs.items[i].block, end, true) < end)
-            return true;
-    }
-    return false;
+    return runs_meet(&runs, &placement->taken);
 }
 
 /* Leaves each item that has no place yet where it is, unless another has been put there. */

@@ -71,9 +71,3 @@ void free_runs_free(struct free_runs *free_runs)
     free(free_runs->longest);
     free_runs->longest = NULL;
 }
-
-void bitset_fill_runs(struct bitset *set, struct runs runs, bool member)
-{
-    for (size_t i = 0; i < runs.count; i++)
-        bitset_fill(set, runs.items[i].block, runs.items[i].count, member);
-}

@@ -25,6 +25,3 @@ fatsh_status free_runs_give(struct free_runs *free_runs, struct reshape_plan *pl
                             struct item *item, uint32_t count);
 
 void free_runs_free(struct free_runs *free_runs);
-
-/* Adds the blocks of some runs to a set, or removes them. */
-void bitset_fill_runs(struct bitset *set, struct runs runs, bool member);

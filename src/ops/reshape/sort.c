@@ -3,12 +3,14 @@
  * Entries move as whole runs of slots, so every byte of each is kept. A sorted directory holds:
  *
  *   1. its head, which stays in its slots: the leading entries that are not files, such as `.`,
- *      `..` and exFAT's bitmap, and the boot files of DOS;
+ *      `..` and exFAT's bitmap, and the files that the driver says must stay, such as those
+ *      that DOS boots from;
  *   2. the other entries that are not files, such as a label, in their old order;
  *   3. the files and directories;
  *   4. the deleted slots, in their old order, so that deleted files can still be found. */
 #include "base/bytes.h"
 #include "fs/common/names.h"
+#include "fs/common/reshape_ops.h"
 #include "fs/common/slots.h"
 #include "ops/reshape/entry_slots.h"
 #include "ops/reshape/sound_volume.h"
@@ -16,7 +18,6 @@
 #include "volume/traverse.h"
 
 #include <assert.h>
-#include <strings.h>
 
 #define DIGITS "0123456789"
 
@@ -94,24 +95,13 @@ static fatsh_status make_key(struct sorting *sorting, const char *name, const ch
 
 /* Reading the directory */
 
-/* The boot sectors of DOS load the first two entries of the root. Makers had their own names for
- * those files, but all set the system attribute. A copy may have lost it. */
-static bool is_boot_file(const struct inode *dir, const struct entry *entry, unsigned files_before)
-{
-    static const char *const names[] = {"IO.SYS", "MSDOS.SYS", "IBMBIO.COM", "IBMDOS.COM"};
-    if (dir->parent || files_before >= 2 || node_is_dir(&entry->node))
-        return false;
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (strcasecmp(entry->name, names[i]) == 0)
-            return true;
-    return entry->node.attributes & FATSH_ATTRIBUTE_SYSTEM;
-}
-
 static fatsh_status skip_head(struct sorting *sorting)
 {
+    const struct reshape_ops *ops = sorting->fs->driver->reshape;
     struct slot_iterator slots = slots_from(sorting->fs, sorting->dir, 0);
     for (unsigned files = 0; slots_next(&slots); sorting->start = slots.next) {
-        if (slots.entry.kind == ENTRY_NAMED && is_boot_file(sorting->dir, &slots.entry, files))
+        if (slots.entry.kind == ENTRY_NAMED && ops->stays_first &&
+            ops->stays_first(sorting->dir, &slots.entry, files))
             files++;
         else if (slots.entry.kind != ENTRY_OTHER)
             break;

@@ -1,6 +1,7 @@
 /* The table of operations for defragmenting and resizing FAT (see fs/common/reshape_ops.h), with
  * those that write its tables and its entries. */
 #include "fs/common/directory.h"
+#include "fs/common/dos_boot_files.h"
 #include "fs/fat/plan.h"
 #include "fs/fat/reshape/reshape.h"
 
@@ -94,6 +95,7 @@ static fatsh_status finish(struct fs *fs, struct inode *root, const struct runs 
 const struct reshape_ops fat_reshape_ops = {
     .point = point,
     .release = chained_release,
+    .stays_first = dos_is_boot_file,
     .types = (const char *const[]){"fat16", "fat32", "fat12", NULL},
     .size = size,
     .inspect_boot = fat_inspect_boot,

@@ -23,18 +23,18 @@ static fatsh_status note_superblock(struct fs *fs, struct checker *checker)
     set_text(padded, identifier);
     if (memcmp(volume->identifier, padded, sizeof padded) != 0) {
         locate_offset(checker, SB_IDENTIFIER, identifier);
-        found_note(checker, "odd-superblock", NULL,
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL,
                    "the identifier is not exactly %s, padded with NULs", identifier);
     }
     if (volume->fat_start > (has_subdirectories(fs) ? 2 : 1)) {
         locate_offset(checker, SB_FAT_START, "1");
-        found_note(checker, "odd-superblock", NULL,
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL,
                    "the FAT starts at block %" PRIu32 ", and not after the superblock",
                    volume->fat_start);
     }
     if (volume->root_blocks != root_blocks) {
         locate_offset(checker, SB_ROOT_BLOCKS, in_decimal(root_blocks).text);
-        found_note(checker, "odd-superblock", NULL,
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL,
                    "the root has %" PRIu32 " blocks, and its %d entries take %" PRIu32,
                    volume->root_blocks, ROOT_ENTRIES, root_blocks);
     }
@@ -42,7 +42,7 @@ static fatsh_status note_superblock(struct fs *fs, struct checker *checker)
     TRY(disk_view(fs->disk, SUPERBLOCK_SIZE, &rest));
     if (!all_zero(rest, fs->block_size - SUPERBLOCK_SIZE)) {
         locate_broken_field(checker, SUPERBLOCK_SIZE, 1);
-        found_note(checker, "odd-superblock", NULL,
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL,
                    "block 0 should hold only zeros after its first %d bytes", SUPERBLOCK_SIZE);
     }
     return FATSH_OK;
@@ -59,7 +59,7 @@ static fatsh_status note_spare_entries(struct fs *fs, struct checker *checker)
         if (be32(entry) == 0)
             continue;
         locate_link(checker, block, "0");
-        found_note(checker, "odd-table", NULL,
+        found_note(checker, FINDING_ODD_TABLE, NULL,
                    "FAT entry %" PRIu32 " is past the last block, so it should be 0, not %" PRIu32,
                    block, be32(entry));
         break;
@@ -136,7 +136,7 @@ static void note_time(struct checker *checker, const struct inode *dir, const st
     const char *fault = fs360_time_fault(stored);
     if (fault) {
         locate_in_slot(checker, dir, entry->node.slot, offset, NULL);
-        found_note(checker, "odd-time", entry->name,
+        found_note(checker, FINDING_ODD_TIME, entry->name,
                    "its %s time, %04u-%02u-%02u %02u:%02u:%02u, has %s", which, time.year,
                    time.month, time.day, time.hour, time.minute, time.second, fault);
     }
@@ -153,14 +153,14 @@ static fatsh_status note_directory_size(struct fs *fs, struct checker *checker, 
     inode_clear(&child);
     if (sound && be32(bytes + DE_BLOCKS) != blocks) {
         locate_in_slot(checker, dir, entry->node.slot, DE_BLOCKS, in_decimal(blocks).text);
-        found_note(checker, "odd-entry", entry->name,
+        found_note(checker, FINDING_ODD_ENTRY, entry->name,
                    "its entry counts %" PRIu32 " blocks, and its chain has %" PRIu32,
                    be32(bytes + DE_BLOCKS), blocks);
     }
     if (sound && size > (uint64_t)blocks * fs->block_size) {
         locate_in_slot(checker, dir, entry->node.slot, DE_SIZE,
                        in_decimal((uint64_t)blocks * fs->block_size).text);
-        found_note(checker, "odd-entry", entry->name,
+        found_note(checker, FINDING_ODD_ENTRY, entry->name,
                    "its size is %" PRIu32 " bytes, which is more than its blocks hold", size);
     }
     return status;
@@ -171,12 +171,12 @@ static void note_dot_entry(const struct fs *fs, struct checker *checker, const s
 {
     if (dir->parent || !has_subdirectories(fs) || strcmp(entry->name, ".") != 0) {
         locate_in_slot(checker, dir, entry->node.slot, DE_NAME, NULL);
-        found_note(checker, "odd-entry", NULL,
+        found_note(checker, FINDING_ODD_ENTRY, NULL,
                    "slot %" PRIu32 " is named '%s'; the only such entry is '.' in the root of %s",
                    entry->node.slot, entry->name, NESTING_IDENTIFIER);
     } else if (!node_is_dir(&entry->node) || entry->node.first != dir->node.first) {
         locate_in_slot(checker, dir, entry->node.slot, DE_FIRST, in_decimal(dir->node.first).text);
-        found_note(checker, "odd-entry", NULL,
+        found_note(checker, FINDING_ODD_ENTRY, NULL,
                    "'.' should be a directory that starts at block %" PRIu32, dir->node.first);
     }
 }
@@ -191,8 +191,8 @@ static fatsh_status note_entry(struct fs *fs, struct checker *checker, struct in
     const char *fault = fs360_status_fault(fs, bytes[DE_STATUS]);
     if (fault) {
         locate_in_slot(checker, dir, entry->node.slot, DE_STATUS, NULL);
-        found_note(checker, "odd-entry", entry->name, "its status, 0x%02X, %s", bytes[DE_STATUS],
-                   fault);
+        found_note(checker, FINDING_ODD_ENTRY, entry->name, "its status, 0x%02X, %s",
+                   bytes[DE_STATUS], fault);
     }
     note_time(checker, dir, entry, bytes, DE_CREATED);
     note_time(checker, dir, entry, bytes, DE_MODIFIED);
@@ -213,7 +213,7 @@ fatsh_status fs360_check_directory(struct fs *fs, struct checker *checker, struc
         if (entry->kind != ENTRY_NAMED || node_is_dir(&entry->node) || count == needed)
             continue;
         locate_in_slot(checker, dir, entry->node.slot, DE_BLOCKS, in_decimal(needed).text);
-        if (found_damage(checker, "bad-entry", entry->name,
+        if (found_damage(checker, FINDING_BAD_ENTRY, entry->name,
                          "its entry counts %" PRIu32 " blocks, and its size needs %" PRIu32, count,
                          needed))
             TRY(fs360_store(fs, &(struct inode){.node = entry->node, .parent = dir}));

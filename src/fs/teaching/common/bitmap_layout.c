@@ -131,14 +131,14 @@ fatsh_status bitmap_layout_check_volume(struct fs *fs, struct checker *checker)
     uint8_t bits;
     /* In a partition, the room after the volume is not its own. */
     if (fs->disk->start == 0 && fs->disk->size > DISK_SIZE)
-        found_note(checker, "odd-size", NULL,
+        found_note(checker, FINDING_ODD_SIZE, NULL,
                    "the image has %" PRIu64 " bytes, and %d blocks of %d make %d", fs->disk->size,
                    BLOCKS, BLOCK, DISK_SIZE);
     TRY(disk_read_meta(fs->disk, BLOCK, &bits, 1));
     if ((bits & OWN_BLOCKS_BITS) == OWN_BLOCKS_BITS)
         return FATSH_OK;
     locate_broken_field(checker, BLOCK, BITMAP_SIZE);
-    if (!found_damage(checker, "reserved-entry", NULL,
+    if (!found_damage(checker, FINDING_RESERVED_ENTRY, NULL,
                       "the bitmap marks the directory or itself as free"))
         return FATSH_OK;
     bits |= OWN_BLOCKS_BITS;
@@ -164,12 +164,12 @@ fatsh_status bitmap_layout_check_directory(struct fs *fs, struct checker *checke
         TRY(inode_read_meta(fs, dir, (uint64_t)entry->node.slot * ENTRY_SIZE, bytes, sizeof bytes));
         if (fs->header_blocks > 0 && be16(bytes + DE_WORD) != 0) {
             locate_in_slot(checker, dir, entry->node.slot, DE_WORD, NULL);
-            found_note(checker, "odd-entry", entry->name,
+            found_note(checker, FINDING_ODD_ENTRY, entry->name,
                        "its reserved word is %u, and should be 0", be16(bytes + DE_WORD));
         }
         if (!is_padded(bytes + DE_NAME)) {
             locate_in_slot(checker, dir, entry->node.slot, DE_NAME, "only NULs after it");
-            found_note(checker, "odd-name", entry->name,
+            found_note(checker, FINDING_ODD_NAME, entry->name,
                        "its name is not padded with NULs or spaces");
         }
     }

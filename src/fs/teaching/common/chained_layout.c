@@ -64,7 +64,7 @@ fatsh_status chained_layout_check_reserved(const struct chains *table, struct ch
         if (!reported) {
             locate_link(checker, block, table->unusable > 1 ? in_hex(table->unusable).text : "1");
             found_damage(
-                checker, "reserved-entry", NULL,
+                checker, FINDING_RESERVED_ENTRY, NULL,
                 "block %" PRIu32 " holds the volume's own data, but is not marked reserved", block);
         }
         reported = true;
@@ -82,7 +82,7 @@ fatsh_status chained_layout_note_reserved_data(const struct chains *table, struc
         if (value != table->unusable)
             continue;
         locate_link(checker, block, "0, a link or an end mark");
-        found_note(checker, "odd-table", NULL,
+        found_note(checker, FINDING_ODD_TABLE, NULL,
                    "block %" PRIu32
                    " is marked reserved, which only the superblock and the FAT are",
                    block);

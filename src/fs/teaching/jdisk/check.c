@@ -28,7 +28,7 @@ static void locate_trailer(struct table_check *check, uint32_t sector)
 
 /* Reports a fault, and in a repair ends the chain there. For a file, a full last sector keeps every
  * byte. A jdisk records no size, so only the new one can be given. */
-static fatsh_status end_chain(struct table_check *check, struct position at, const char *kind,
+static fatsh_status end_chain(struct table_check *check, struct position at, enum finding_kind kind,
                               const char *fault)
 {
     struct checker *checker = check->checker;
@@ -48,7 +48,7 @@ static void note_empty_sector(struct table_check *check, struct position at)
     char name[16];
     snprintf(name, sizeof name, "%" PRIu32, sector_of(check->fs, at.head));
     locate_trailer(check, sector_of(check->fs, at.link));
-    found_note(check->checker, "empty-sector", name,
+    found_note(check->checker, FINDING_EMPTY_SECTOR, name,
                "its last sector, %" PRIu32
                ", counts 0 bytes, which the course's programs never write",
                sector_of(check->fs, at.link));
@@ -67,7 +67,7 @@ static fatsh_status check_trailer(struct table_check *check, struct position at)
     locate_trailer(check, sector);
     snprintf(fault, sizeof fault, "its last sector, %" PRIu32 ", ends in an impossible byte count",
              sector);
-    return end_chain(check, at, "bad-size", fault);
+    return end_chain(check, at, FINDING_BAD_SIZE, fault);
 }
 
 /* For a link that leads past the end, or to a sector that has an owner. */
@@ -81,15 +81,15 @@ static fatsh_status end_at_wrong_link(struct table_check *check, struct position
     if (next > check->links.count) {
         snprintf(fault, sizeof fault, "%s leads to sector %" PRIu32 ", past the end of the disk",
                  whose, sector);
-        return end_chain(check, at, "bad-link", fault);
+        return end_chain(check, at, FINDING_BAD_LINK, fault);
     }
     if (check->owner[next] == at.head + 1) {
         snprintf(fault, sizeof fault, "%s loops back to sector %" PRIu32, whose, sector);
-        return end_chain(check, at, "loop", fault);
+        return end_chain(check, at, FINDING_LOOP, fault);
     }
     snprintf(fault, sizeof fault, "%s runs into sector %" PRIu32 " of /%" PRIu32, whose, sector,
              sector_of(check->fs, check->owner[next] - 1));
-    return end_chain(check, at, "cross-linked", fault);
+    return end_chain(check, at, FINDING_CROSS_LINKED, fault);
 }
 
 static fatsh_status follow(struct table_check *check, uint32_t head)

@@ -163,6 +163,7 @@ static const struct block_ops block_ops = {
     .store = sffs_store,
     .start_directory = sffs_start_directory,
     .reparent = sffs_reparent,
+    .find_dots = sffs_find_dots,
     .map = map,
     .resize = resize,
     .release = chained_release,

@@ -147,13 +147,13 @@ static fatsh_status check_length(struct fs *fs, struct checker *checker, struct 
     TRY(space_count_free(fs_space(fs), &free_count));
     if (free_count < needs - has) {
         found_unrepairable(
-            checker, "short-chain", NULL,
+            checker, FINDING_SHORT_CHAIN, NULL,
             "its chain is too short for %d entries, and the volume is too full to lengthen it",
             DIRECTORY_ENTRIES);
         return FATSH_OK;
     }
     locate_link(checker, runs_last_block(&dir->runs), "the directory's next block");
-    if (!found_damage(checker, "short-chain", NULL,
+    if (!found_damage(checker, FINDING_SHORT_CHAIN, NULL,
                       "its chain ends after %" PRIu32 " of the %" PRIu32
                       " blocks that %d entries need",
                       has, needs, DIRECTORY_ENTRIES))
@@ -180,7 +180,7 @@ static fatsh_status check_dots(struct fs *fs, struct checker *checker, struct in
         else
             locate_in_slot(checker, dir, slot, 0,
                            slot == 0 ? "the directory '.'" : "the directory '..'");
-        if (!found_damage(checker, "dot-entry", NULL,
+        if (!found_damage(checker, FINDING_DOT_ENTRY, NULL,
                           "slot %" PRIu32
                           " should be the directory '%s', pointing to block %" PRIu32,
                           slot, name, target))
@@ -216,4 +216,15 @@ fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct
     TRY(check_length(fs, checker, dir));
     TRY(check_dots(fs, checker, dir));
     return checker->repair ? FATSH_OK : sffs_note_entries(fs, checker, dir);
+}
+
+fatsh_status sffs_find_dots(struct fs *fs, struct inode *dir, bool *found)
+{
+    *found = true;
+    for (uint32_t slot = 0; slot < 2 && *found; slot++) {
+        struct entry entry;
+        TRY(directory_next(fs, dir, slot, &entry));
+        *found = entry.kind == ENTRY_OTHER && entry.node.slot == slot && entry.name[slot] == '.';
+    }
+    return FATSH_OK;
 }

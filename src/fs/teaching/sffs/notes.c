@@ -13,8 +13,8 @@ static void note_unless_equal(struct checker *checker, uint64_t offset, const ch
 {
     if (found != expected) {
         locate_offset(checker, offset, in_decimal(expected).text);
-        found_note(checker, "odd-superblock", NULL, "%s is %" PRIu64 ", and should be %" PRIu64,
-                   field, found, expected);
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL,
+                   "%s is %" PRIu64 ", and should be %" PRIu64, field, found, expected);
     }
 }
 
@@ -27,7 +27,7 @@ static fatsh_status note_header(struct fs *fs, struct checker *checker)
     note_unless_equal(checker, HEADER_VOLUME_BYTES, "the header's size of the volume",
                       le64(header + HEADER_VOLUME_BYTES), (uint64_t)fs->block_end * fs->block_size);
     if (memcmp(header + HEADER_SIGNATURE_2, HEADER_MARK_2, strlen(HEADER_MARK_2)) != 0)
-        found_note(checker, "odd-superblock", NULL, "the header lacks '%s' at byte %d",
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL, "the header lacks '%s' at byte %d",
                    HEADER_MARK_2, HEADER_SIGNATURE_2);
     return FATSH_OK;
 }
@@ -66,7 +66,7 @@ fatsh_status sffs_note_volume(struct fs *fs, struct checker *checker)
         const bool is_first = hint == le64(control + VCB_FREE_START);
         locate_offset(checker, fs->origin + (is_first ? VCB_FREE_START : VCB_NEXT_FREE),
                       "a block of the volume");
-        found_note(checker, "odd-superblock", NULL,
+        found_note(checker, FINDING_ODD_SUPERBLOCK, NULL,
                    "a hint puts free space at block %" PRIu64 ", past the end of the volume", hint);
     }
     TRY(sffs_chain_length(fs, &root, &root_blocks));
@@ -83,14 +83,14 @@ static fatsh_status note_entry(struct fs *fs, struct checker *checker, const str
     const uint8_t is_dir = bytes[wide ? WIDE_IS_DIR : NARROW_IS_DIR];
     if (is_dir > 1) {
         locate_in_slot(checker, dir, entry->node.slot, wide ? WIDE_IS_DIR : NARROW_IS_DIR, NULL);
-        found_note(checker, "odd-entry", entry->name,
+        found_note(checker, FINDING_ODD_ENTRY, entry->name,
                    "its is-directory byte is %u, and should be 0 or 1", is_dir);
     }
     if (!wide) {
         const size_t length = strnlen((const char *)bytes, NARROW_IS_DIR);
         if (!all_zero(bytes + length, NARROW_IS_DIR - length)) {
             locate_in_slot(checker, dir, entry->node.slot, 0, "only NULs after it");
-            found_note(checker, "odd-name", entry->name, "its name is not padded with NULs");
+            found_note(checker, FINDING_ODD_NAME, entry->name, "its name is not padded with NULs");
         }
         return FATSH_OK;
     }
@@ -98,7 +98,7 @@ static fatsh_status note_entry(struct fs *fs, struct checker *checker, const str
     TRY(sffs_chain_length(fs, &entry->node, &blocks));
     if (!count_suits(fs, &entry->node, le64(bytes + WIDE_BLOCKS), blocks)) {
         locate_in_slot(checker, dir, entry->node.slot, WIDE_BLOCKS, in_decimal(blocks).text);
-        found_note(checker, "odd-entry", entry->name,
+        found_note(checker, FINDING_ODD_ENTRY, entry->name,
                    "its entry counts %" PRIu64 " blocks, and its chain has %" PRIu32,
                    le64(bytes + WIDE_BLOCKS), blocks);
     }

@@ -70,6 +70,7 @@ fatsh_status sffs_unlink(struct fs *fs, const struct inode *inode);
 fatsh_status sffs_store(struct fs *fs, const struct inode *inode);
 fatsh_status sffs_start_directory(struct fs *fs, struct inode *dir);
 fatsh_status sffs_reparent(struct fs *fs, struct inode *dir);
+fatsh_status sffs_find_dots(struct fs *fs, struct inode *dir, bool *found);
 fatsh_status sffs_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
 fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);
 

@@ -3,6 +3,7 @@
 #include "base/bytes.h"
 #include "host/folder.h"
 #include "ops/copy/mirror/comparison.h"
+#include "volume/check.h"
 #include "volume/verification.h"
 
 #include <errno.h>
@@ -88,16 +89,14 @@ static bool drop_replacements(struct mirror *mirror, bool all)
 /* What a check has found, from the least harmful to the most. */
 enum harm { HARM_NONE, HARM_DIRTY_FLAG, HARM_LOST_BLOCKS, HARM_ANY_FILE };
 
-static void note_harm(void *user, fatsh_severity severity, const char *kind, const char *path,
-                      const char *text)
+static void note_harm(void *user, const struct finding *finding)
 {
     enum harm *worst = user, harm = HARM_ANY_FILE;
-    (void)path, (void)text;
-    if (strcmp(kind, "dirty") == 0)
+    if (finding->kind == FINDING_DIRTY)
         harm = HARM_DIRTY_FLAG;
-    else if (strcmp(kind, "lost") == 0)
+    else if (finding->kind == FINDING_LOST)
         harm = HARM_LOST_BLOCKS;
-    if (severity == FATSH_FINDING_DAMAGE)
+    if (finding->severity == FATSH_FINDING_DAMAGE)
         *worst = MAX(*worst, harm);
 }
 
@@ -111,7 +110,7 @@ static fatsh_status protect_last_copies(struct mirror *mirror, const char **with
     enum harm harm = HARM_NONE;
     if (!removes && !replaces_any_file(mirror))
         return FATSH_OK;
-    const fatsh_status status = fatsh_check(mirror->volume, 0, note_harm, &harm);
+    const fatsh_status status = volume_check(mirror->volume, false, note_harm, &harm);
     if (status != FATSH_OK && status != FATSH_E_DAMAGED)
         return status;
     /* A check can fail without a finding, as when a container's checksum is wrong. */
