@@ -61,7 +61,7 @@ static fatsh_status add(struct table *table, const uint8_t *entry, uint64_t reco
                                       ahdi_has_id(entry, "LNX") || ahdi_has_id(entry, "SWP"),
                                   .record_at = record_at};
     memcpy(partition.type_name, entry + p_id, AHDI_ID_SIZE);
-    return array_push(table->image->env, &table->partitions, partition);
+    return array_push(image_env(table->image), &table->partitions, partition);
 }
 
 /* A volume counts from its own root sector, and the next root sector from the first. */
@@ -102,7 +102,7 @@ bool ahdi_has_icd_entries(const struct table *table)
 fatsh_status ahdi_read(struct table *table, const struct table_request *request)
 {
     const uint8_t *root = table->mbr.bytes;
-    const uint64_t disk_size = table->image->size;
+    const uint64_t disk_size = image_size(table->image);
     unsigned number = 0;
     (void)request;
     if (!ahdi_has_partition(&table->mbr, disk_size) && !is_empty_table(&table->mbr, disk_size))

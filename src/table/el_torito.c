@@ -53,7 +53,7 @@ static fatsh_status add_entry(struct image *image, const uint8_t *entry, uint8_t
                                   .boot_image = true};
     if (partition.start == 0 || media > HARD_DISK)
         return FATSH_OK;
-    const bool present = partition.start + MBR_SIZE <= image->size;
+    const bool present = partition.start + MBR_SIZE <= image_size(image);
     const char *kind = "boot image";
     if (media == NO_EMULATION) {
         struct stated_volume stated = {0};
@@ -79,7 +79,7 @@ static fatsh_status add_entry(struct image *image, const uint8_t *entry, uint8_t
 static fatsh_status read_catalog(struct image *image, uint64_t offset, struct boot_images *images)
 {
     uint8_t catalog[ISO_SECTOR];
-    if (offset == 0 || offset + sizeof catalog > image->size)
+    if (offset == 0 || offset + sizeof catalog > image_size(image))
         return FATSH_OK;
     TRY(image_read(image, offset, catalog, sizeof catalog, NULL));
     if (catalog[0] != VALIDATION || le16(catalog + KEY) != MBR_SIGNATURE)
@@ -169,8 +169,8 @@ static fatsh_status lengthen(struct table *table, const struct table_probe *prob
                              struct partition *partition)
 {
     struct stated_volume stated;
-    if (partition->start == 0 || partition->start >= table->image->size || partition->extended ||
-        (partition->start >= iso->size && !partition->in_catalog))
+    if (partition->start == 0 || partition->start >= image_size(table->image) ||
+        partition->extended || (partition->start >= iso->size && !partition->in_catalog))
         return FATSH_OK;
     TRY(probe->read_stated(table->image, partition->start, &stated));
     struct partition longer = {.start = partition->start, .size = stated.size};
@@ -214,5 +214,5 @@ fatsh_status el_torito_read(struct table *table, const struct table_request *req
     table->iso_damaged = status == FATSH_E_DAMAGED;
     if (!table->iso_damaged)
         TRY(status);
-    return append(image->env, &images, table);
+    return append(image_env(image), &images, table);
 }

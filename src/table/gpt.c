@@ -58,7 +58,7 @@ static fatsh_status entries_match(struct image *image, const uint8_t *header, ui
     const size_t length = (size_t)gpt_entries_length(header);
     uint8_t *entries = malloc(length);
     if (!entries)
-        return fail_memory(image->env);
+        return fail_memory(image_env(image));
     const fatsh_status status = image_read(image, offset, entries, length, NULL);
     *match = status == FATSH_OK &&
              gpt_crc32(entries, length) == le32(header + GPT_PartitionEntryArrayCRC32);
@@ -70,13 +70,14 @@ static fatsh_status read_copy(struct image *image, uint32_t sector_size, uint64_
                               struct gpt_copy *copy)
 {
     *copy = (struct gpt_copy){.header_at = sector * sector_size};
-    if (sector >= image->size / sector_size)
+    if (sector >= image_size(image) / sector_size)
         return FATSH_OK;
     TRY(image_read(image, copy->header_at, copy->header, sector_size, NULL));
     if (!header_is_valid(copy->header, sector, sector_size))
         return FATSH_OK;
     copy->entries_at = le64(copy->header + GPT_PartitionEntryLBA) * sector_size;
-    if (copy->entries_at + round_up(gpt_entries_length(copy->header), sector_size) > image->size)
+    if (copy->entries_at + round_up(gpt_entries_length(copy->header), sector_size) >
+        image_size(image))
         return FATSH_OK;
     return entries_match(image, copy->header, copy->entries_at, &copy->intact);
 }
@@ -86,8 +87,8 @@ static fatsh_status read_copies(struct image *image, uint32_t sector_size, struc
     const uint8_t *primary = gpt->primary.header, *backup = gpt->backup.header;
     TRY(read_copy(image, sector_size, 1, &gpt->primary));
     /* On an image that has grown, the backup is no longer at the end. */
-    const uint64_t last =
-        gpt->primary.entries_at ? le64(primary + GPT_AlternateLBA) : image->size / sector_size - 1;
+    const uint64_t last = gpt->primary.entries_at ? le64(primary + GPT_AlternateLBA)
+                                                  : image_size(image) / sector_size - 1;
     TRY(read_copy(image, sector_size, last, &gpt->backup));
     if (gpt->primary.intact &&
         (memcmp(primary + GPT_DiskGUID, backup + GPT_DiskGUID, GUID_SIZE) != 0 ||
@@ -113,7 +114,7 @@ static fatsh_status find_primary(struct image *image, struct gpt *gpt)
         TRY(read_copy(image, gpt->sector_size, 1, &gpt->primary));
         if (gpt->primary.intact) {
             gpt->backup.header_at = le64(gpt->primary.header + GPT_AlternateLBA) * gpt->sector_size;
-            gpt->backup.intact = gpt->backup.header_at < image->size;
+            gpt->backup.intact = gpt->backup.header_at < image_size(image);
             return FATSH_OK;
         }
     }
@@ -124,7 +125,7 @@ static fatsh_status find_primary(struct image *image, struct gpt *gpt)
 static fatsh_status find_both(struct image *image, struct gpt *gpt)
 {
     *gpt = (struct gpt){0};
-    for (size_t i = 0; i < COUNT_OF(sector_sizes) && image->size / sector_sizes[i] > 2; i++) {
+    for (size_t i = 0; i < COUNT_OF(sector_sizes) && image_size(image) / sector_sizes[i] > 2; i++) {
         struct gpt found = {.sector_size = sector_sizes[i]};
         TRY(read_copies(image, found.sector_size, &found));
         /* A lone backup may be left over from a table with the other sector size. */
@@ -189,8 +190,8 @@ static void describe_flaw(struct table *table)
     const struct gpt *gpt = &table->gpt;
     /* The size of a compressed image may be unknown, or include a footer that was not looked at. */
     const uint64_t disk_size = image_is_sequential(table->image)
-                                   ? MIN(table->image->size, gpt->disk_size)
-                                   : table->image->size;
+                                   ? MIN(image_size(table->image), gpt->disk_size)
+                                   : image_size(table->image);
     const bool lacks_mbr = table_lacks_protective_mbr(table);
     table->restorable =
         gpt->disk_size <= disk_size && (!gpt->primary.intact || !gpt->backup.intact || lacks_mbr);
@@ -225,11 +226,11 @@ static fatsh_status list(struct table *table)
     describe_flaw(table);
     gpt->entries = malloc(gpt->entries_size);
     if (!gpt->entries)
-        return fail_memory(table->image->env);
+        return fail_memory(image_env(table->image));
     TRY(image_read(table->image, copy->entries_at, gpt->entries, gpt->entries_size, NULL));
     for (unsigned i = 0; i < table->entry_count; i++)
         if (is_used(entry_at(table, i)))
-            TRY(array_push(table->image->env, &table->partitions, describe(table, i)));
+            TRY(array_push(image_env(table->image), &table->partitions, describe(table, i)));
     return FATSH_OK;
 }
 
@@ -239,7 +240,8 @@ fatsh_status gpt_read(struct table *table, const struct table_request *request)
     const bool announced = mbr_is_protective(&table->mbr);
     (void)request;
     /* An MBR without a protective entry hides an older GPT. */
-    if (!announced && (mbr_is_signed(&table->mbr) || mbr_has_partition(&table->mbr, image->size)))
+    if (!announced &&
+        (mbr_is_signed(&table->mbr) || mbr_has_partition(&table->mbr, image_size(image))))
         return FATSH_OK;
     /* A compressed image is unpacked to its end only for a GPT that must be there. */
     if (image_is_sequential(image))
@@ -364,17 +366,17 @@ static fatsh_status create(struct table *table)
     set_le32(header + GPT_NumberOfPartitionEntries, USUAL_ENTRIES);
     set_le32(header + GPT_SizeOfPartitionEntry, GPT_MIN_ENTRY_SIZE);
     set_usable_start(gpt, PARTITION_START);
-    gpt_set_disk_guid(table, derive_guid(&table->image->env->clock, PURPOSE_DISK));
+    gpt_set_disk_guid(table, derive_guid(&image_env(table->image)->clock, PURPOSE_DISK));
     gpt->entries = calloc(1, gpt->entries_size);
-    return gpt->entries ? FATSH_OK : fail_memory(table->image->env);
+    return gpt->entries ? FATSH_OK : fail_memory(image_env(table->image));
 }
 
 static fatsh_status check(const struct table *table)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     if (table->restorable)
         return fail_because(env, FATSH_E_DAMAGED, FATSH_CAUSE_TABLE_COPY, "%s", table->warning);
-    if (table->gpt.disk_size > table->image->size)
+    if (table->gpt.disk_size > image_size(table->image))
         return fail(env, FATSH_E_DAMAGED,
                     "the image ends before the backup of its GPT, which a repair restores once the "
                     "file is extended to %" PRIu64 " bytes",
@@ -386,7 +388,7 @@ static fatsh_status check(const struct table *table)
 
 static fatsh_status release(struct table *table, uint64_t offset, size_t size)
 {
-    if (offset < table->image->recovery_size)
+    if (offset < image_committed_size(table->image))
         image_note_released(table->image, offset, offset + size);
     return table_write(table, offset, NULL, size);
 }
@@ -424,7 +426,7 @@ static fatsh_status place(const struct table *table, struct partition *partition
             return FATSH_OK;
         }
     }
-    return fail(table->image->env, FATSH_E_LIMIT, "all %u entries of the GPT are in use",
+    return fail(image_env(table->image), FATSH_E_LIMIT, "all %u entries of the GPT are in use",
                 table->entry_count);
 }
 
@@ -432,7 +434,7 @@ static fatsh_status place(const struct table *table, struct partition *partition
 static struct guid unused_guid(const struct table *table)
 {
     for (uint64_t purpose = PURPOSE_PARTITION;; purpose += 2) {
-        const struct guid guid = derive_guid(&table->image->env->clock, purpose);
+        const struct guid guid = derive_guid(&image_env(table->image)->clock, purpose);
         bool taken = false;
         for (unsigned i = 0; i < table->entry_count; i++)
             taken |=

@@ -24,7 +24,7 @@ struct walk {
 static fatsh_status read_descriptor(struct image *image, size_t index, uint8_t sector[ISO_SECTOR])
 {
     const uint64_t offset = ISO_DESCRIPTORS_AT + index * ISO_SECTOR;
-    const bool exists = index < DESCRIPTORS_MAX && offset + ISO_SECTOR <= image->size;
+    const bool exists = index < DESCRIPTORS_MAX && offset + ISO_SECTOR <= image_size(image);
     if (exists)
         TRY(image_read(image, offset, sector, ISO_SECTOR, NULL));
     if (!exists || memcmp(sector + 1, "CD001", 5) != 0)
@@ -63,7 +63,7 @@ static void avoid(const struct walk *walk, struct extent extent, bool is_file)
 
 static fatsh_status fail_directories(const struct walk *walk)
 {
-    return fail(walk->image->env, FATSH_E_DAMAGED, "the directories of the ISO are damaged");
+    return fail(image_env(walk->image), FATSH_E_DAMAGED, "the directories of the ISO are damaged");
 }
 
 static fatsh_status visit_record(struct walk *walk, const uint8_t *record)
@@ -76,14 +76,14 @@ static fatsh_status visit_record(struct walk *walk, const uint8_t *record)
         return FATSH_OK;
     if (walk->directories.count == DIRECTORIES_MAX)
         return fail_directories(walk);
-    return array_push(walk->image->env, &walk->directories, extent);
+    return array_push(image_env(walk->image), &walk->directories, extent);
 }
 
 static fatsh_status visit_directory(struct walk *walk, struct extent directory)
 {
     uint8_t sector[ISO_SECTOR];
     for (uint64_t at = directory.start; at < directory.start + directory.size; at += ISO_SECTOR) {
-        if (walk->sectors_left == 0 || at + ISO_SECTOR > walk->image->size)
+        if (walk->sectors_left == 0 || at + ISO_SECTOR > image_size(walk->image))
             return fail_directories(walk);
         walk->sectors_left--;
         TRY(image_read(walk->image, at, sector, sizeof sector, NULL));
@@ -93,7 +93,7 @@ static fatsh_status visit_directory(struct walk *walk, struct extent directory)
                 TRY(visit_record(walk, sector + i));
         }
     }
-    return env_progress(walk->image->env, 0);
+    return env_progress(image_env(walk->image), 0);
 }
 
 /* Each descriptor has a tree of its own, and a file may be hidden from some of them. */
@@ -124,7 +124,7 @@ fatsh_status iso_confine(struct image *image, const struct iso *iso, struct part
     struct walk walk = {.image = image,
                         .partitions = partitions,
                         .count = count,
-                        .sectors_left = MIN(image->size / ISO_SECTOR, DIRECTORY_SECTORS_MAX)};
+                        .sectors_left = MIN(image_size(image) / ISO_SECTOR, DIRECTORY_SECTORS_MAX)};
     avoid(&walk, (struct extent){0, iso->size}, true);
     avoid(&walk, (struct extent){iso->catalog, ISO_SECTOR}, false);
     fatsh_status status = visit_descriptors(&walk);

@@ -26,7 +26,8 @@ static uint8_t *slot_bytes(struct mbr *mbr, unsigned slot)
 fatsh_status mbr_read_sector(struct image *image, struct mbr *mbr)
 {
     *mbr = (struct mbr){0};
-    return image->size < MBR_SIZE ? FATSH_OK : image_read(image, 0, mbr->bytes, MBR_SIZE, NULL);
+    return image_size(image) < MBR_SIZE ? FATSH_OK
+                                        : image_read(image, 0, mbr->bytes, MBR_SIZE, NULL);
 }
 
 struct mbr_entry mbr_entry(const struct mbr *mbr, unsigned slot)
@@ -256,7 +257,7 @@ static fatsh_status list_entry(struct table *table, struct mbr_entry entry, unsi
                                   .record_at = record_at,
                                   .slot = slot};
     partition_name_type(&partition);
-    return array_push(table->image->env, &table->partitions, partition);
+    return array_push(image_env(table->image), &table->partitions, partition);
 }
 
 /* Lists the partitions of a record, and finds its link. It may have several partitions, as Linux
@@ -331,7 +332,7 @@ static fatsh_status list_with(struct table *table, uint32_t sector_size)
 static fatsh_status count_recognised(const struct table *table, const struct table_probe *probe,
                                      size_t enough, size_t *count)
 {
-    const uint64_t disk_size = table->image->size;
+    const uint64_t disk_size = image_size(table->image);
     *count = 0;
     for (size_t i = 0; i < table->partitions.count && *count < enough; i++) {
         const struct partition *partition = &table->partitions.items[i];
@@ -349,7 +350,7 @@ static fatsh_status count_recognised(const struct table *table, const struct tab
  * may have been cut short. Without them, all must fit the disk. */
 static bool is_plausible(const struct table *table)
 {
-    const uint64_t disk_sectors = table->image->size / table->sector_size;
+    const uint64_t disk_sectors = image_size(table->image) / table->sector_size;
     unsigned used = 0, fitting = 0, likely = 0;
     for (unsigned i = 0; i < MBR_ENTRIES; i++) {
         const struct mbr_entry entry = mbr_entry(&table->mbr, i);
@@ -372,7 +373,8 @@ static bool may_have_large_sectors(const struct table *table)
 {
     for (unsigned i = 0; i < MBR_ENTRIES; i++) {
         const struct mbr_entry entry = mbr_entry(&table->mbr, i);
-        if (entry.type != MBR_PROTECTIVE && end_sector(entry) > table->image->size / LARGE_SECTOR)
+        if (entry.type != MBR_PROTECTIVE &&
+            end_sector(entry) > image_size(table->image) / LARGE_SECTOR)
             return false;
     }
     return table->partitions.count > 0 && table->sector_size == MBR_SIZE;
@@ -429,7 +431,7 @@ fatsh_status mbr_read(struct table *table, const struct table_request *request)
     if (!is_plausible(table)) {
         /* An entry that starts at sector 0 would be vouched for by the very code that it is. */
         recognised = 0;
-        if (mbr_has_partition(&table->mbr, table->image->size))
+        if (mbr_has_partition(&table->mbr, image_size(table->image)))
             TRY(count_recognised(table, request->probe, 1, &recognised));
     }
     if (recognised > 0)
@@ -498,7 +500,8 @@ static void update_link(struct table *table, const struct partition *partition, 
 static fatsh_status create(struct table *table)
 {
     table->entry_count = MBR_ENTRIES;
-    set_le32(table->mbr.bytes + MBR_DISK_ID, clock_unique(&table->image->env->clock, PURPOSE_DISK));
+    set_le32(table->mbr.bytes + MBR_DISK_ID,
+             clock_unique(&image_env(table->image)->clock, PURPOSE_DISK));
     mbr_clear(&table->mbr);
     return FATSH_OK;
 }
@@ -506,7 +509,7 @@ static fatsh_status create(struct table *table)
 static fatsh_status check_size(const struct table *table, uint64_t start, uint64_t size)
 {
     if (MAX(start, size) / table->sector_size > UINT32_MAX)
-        return fail(table->image->env, FATSH_E_LIMIT,
+        return fail(image_env(table->image), FATSH_E_LIMIT,
                     "the MBR cannot describe so large a partition");
     return FATSH_OK;
 }
@@ -515,7 +518,7 @@ static fatsh_status set(struct table *table, const struct partition *partition)
 {
     const struct partition *old = table_partition(table, partition->number);
     if (partition_is_logical(partition) && mbr_type_is_extended(partition->type.code))
-        return fail(table->image->env, FATSH_E_INVALID,
+        return fail(image_env(table->image), FATSH_E_INVALID,
                     "a logical partition cannot be an extended one");
     TRY(check_size(table, partition->start, partition->size));
     set_entry(slot_of(table, partition), partition->type.code, partition->bootable,
@@ -537,7 +540,7 @@ static fatsh_status resize(struct table *table, const struct partition *partitio
     const struct slot extended = primary_slot(table, extended_slot(&table->mbr));
     if (end > slot_end(extended) ||
         partition_end(partition) / table->sector_size == slot_end(extended) ||
-        slot_end(extended) > table->image->size / table->sector_size)
+        slot_end(extended) > image_size(table->image) / table->sector_size)
         set_end(extended, end);
     return FATSH_OK;
 }
@@ -559,7 +562,7 @@ static unsigned slot_for_link(const struct table *table, const struct chain_reco
 
 static fatsh_status place_logical(const struct table *table, struct partition *partition)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     assert(table->chain.count > 0 && !table->chain_broken);
     const struct chain_record *last = &table->chain.items[table->chain.count - 1];
     uint64_t end = 0;
@@ -584,7 +587,7 @@ static fatsh_status place_logical(const struct table *table, struct partition *p
 
 static fatsh_status place(const struct table *table, struct partition *partition)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     const unsigned extended = extended_slot(&table->mbr);
     if (partition->type.code == MBR_PROTECTIVE)
         return fail(env, FATSH_E_INVALID,
@@ -617,7 +620,7 @@ static fatsh_status start_record(struct table *table, uint64_t at)
     struct chain_record *old = table_record_at(table, at);
     mbr_clear(&empty.sector);
     if (!old)
-        return array_push(table->image->env, &table->chain, empty);
+        return array_push(image_env(table->image), &table->chain, empty);
     *old = empty;
     return FATSH_OK;
 }

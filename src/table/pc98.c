@@ -66,7 +66,8 @@ static bool place(const uint8_t *entry, struct stated_geometry geometry,
 
 static fatsh_status read_entries(struct image *image, uint32_t sector_size, struct entries *entries)
 {
-    entries->size = image->size < 2ULL * sector_size ? 0 : MIN(sector_size, PC98_TABLE_SIZE_MAX);
+    entries->size =
+        image_size(image) < 2ULL * sector_size ? 0 : MIN(sector_size, PC98_TABLE_SIZE_MAX);
     return entries->size ? image_read(image, sector_size, entries->bytes, entries->size, NULL)
                          : FATSH_OK;
 }
@@ -83,7 +84,8 @@ static fatsh_status weigh(struct image *image, const struct table_probe *probe,
         struct stated_volume stated;
         bool starts = false;
         if (!pc98_is_used(entries->bytes + at) ||
-            !place(entries->bytes + at, geometry, &partition) || partition.start >= image->size)
+            !place(entries->bytes + at, geometry, &partition) ||
+            partition.start >= image_size(image))
             continue;
         TRY(probe->read_stated(image, partition.start, &stated));
         if (stated.size > 0)
@@ -211,5 +213,5 @@ fatsh_status pc98_read(struct table *table, const struct table_request *request)
     table->kind = &PC98_TABLE;
     table->sector_size = geometry.sector_size;
     table->geometry = geometry;
-    return geometry.heads ? list(image->env, &entries, table) : FATSH_OK;
+    return geometry.heads ? list(image_env(image), &entries, table) : FATSH_OK;
 }

@@ -31,7 +31,7 @@ static const char *link_fault(const struct table *table, uint64_t at)
     enum { MAX_RECORDS = 256 };
     if (at == 0 || table_record_at(table, at))
         return "loops";
-    if (at + MBR_SIZE > table->image->size)
+    if (at + MBR_SIZE > image_size(table->image))
         return "leads past the end of the image";
     return table->chain.count == MAX_RECORDS ? "is too long" : NULL;
 }
@@ -49,7 +49,7 @@ fatsh_status table_follow_link(struct table *table, uint64_t at, const char *adj
     }
     struct chain_record next = {.at = at, .link = MBR_ENTRIES};
     TRY(image_read(table->image, at, next.sector.bytes, MBR_SIZE, NULL));
-    TRY(array_push(table->image->env, &table->chain, next));
+    TRY(array_push(image_env(table->image), &table->chain, next));
     *record = &table->chain.items[table->chain.count - 1];
     return FATSH_OK;
 }
@@ -59,7 +59,7 @@ static fatsh_status leads_to_volume(const struct table *table, const struct tabl
 {
     *leads = false;
     for (size_t i = 0; i < table->partitions.count && !*leads; i++)
-        if (table->partitions.items[i].start < table->image->size)
+        if (table->partitions.items[i].start < image_size(table->image))
             TRY(probe->starts_volume(table->image, table->partitions.items[i].start, leads));
     return FATSH_OK;
 }
@@ -71,7 +71,8 @@ static fatsh_status outranks_mbr(const struct table *other, struct table *mbr,
 {
     bool mbr_leads, other_leads;
     *outranks = true;
-    if (!mbr->kind || !(mbr_has_partition(&mbr->mbr, mbr->image->size) || mbr->unreadable_gpt))
+    if (!mbr->kind ||
+        !(mbr_has_partition(&mbr->mbr, image_size(mbr->image)) || mbr->unreadable_gpt))
         return FATSH_OK;
     TRY(leads_to_volume(mbr, probe, &mbr_leads));
     TRY(leads_to_volume(other, probe, &other_leads));
@@ -197,18 +198,19 @@ fatsh_status table_create(struct image *image, const struct table_kind *kind, ui
                           struct table *table)
 {
     *table = (struct table){.image = image, .kind = kind, .sector_size = (uint32_t)sector_size};
-    TRY(table_check_new(image->env, kind, sector_size, 0));
+    TRY(table_check_new(image_env(image), kind, sector_size, 0));
     return kind->ops->create(table);
 }
 
 static void find_chs(struct table *table)
 {
-    table->chs = mbr_geometry(&table->mbr, bios_geometry(table->image->size / table->sector_size));
+    table->chs =
+        mbr_geometry(&table->mbr, bios_geometry(image_size(table->image) / table->sector_size));
 }
 
 fatsh_status table_prepare(struct table *table)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     assert(table->kind);
     if (!table->kind->ops)
         return fail(env, FATSH_E_UNSUPPORTED, "the disk has %s, which cannot be changed",
@@ -237,9 +239,9 @@ fatsh_status table_prepare_as_mbr(struct table *table)
 
 fatsh_status table_require_complete(const struct table *table)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     const bool has_own_end = table->gpt.sector_size > 0;
-    const uint64_t end = has_own_end ? table->gpt.usable_end : table->image->size;
+    const uint64_t end = has_own_end ? table->gpt.usable_end : image_size(table->image);
     for (size_t i = 0; i < table->partitions.count; i++) {
         const struct partition *partition = &table->partitions.items[i];
         if (!partition->boot_image && partition_end(partition) > end)
@@ -273,7 +275,7 @@ uint64_t table_limit(const struct table *table)
 
 uint64_t table_usable_end(const struct table *table)
 {
-    const uint64_t end = table->image->size - table->image->size % table->sector_size;
+    const uint64_t end = image_size(table->image) - image_size(table->image) % table->sector_size;
     return MIN(end - MIN(end, backup_size(table)), table_limit(table));
 }
 
@@ -281,12 +283,12 @@ fatsh_status table_set_disk_size(struct table *table, uint64_t size)
 {
     struct image *image = table->image;
     const struct table_ops *ops = table->kind->ops;
-    if (size != image->size && !image_can_resize(image))
-        return fail(image->env, FATSH_E_UNSUPPORTED, "the size of this disk is fixed at %s",
-                    size_text(image->size).text);
+    if (size != image_size(image) && !image_can_resize(image))
+        return fail(image_env(image), FATSH_E_UNSUPPORTED, "the size of this disk is fixed at %s",
+                    size_text(image_size(image)).text);
     if (ops->erase_tail)
         TRY(ops->erase_tail(table));
-    if (size != image->size)
+    if (size != image_size(image))
         TRY(image_set_size(image, size));
     if (ops->move_tail)
         ops->move_tail(table);
@@ -295,11 +297,11 @@ fatsh_status table_set_disk_size(struct table *table, uint64_t size)
 
 fatsh_status table_make_room(struct table *table, uint64_t end)
 {
-    TRY(check_end(table->image->env, table->kind, table->sector_size, end));
+    TRY(check_end(image_env(table->image), table->kind, table->sector_size, end));
     if (end > table_usable_end(table))
         return table_set_disk_size(table, end + table_tail(table));
     if (table->gpt.sector_size > 0 && end > table->gpt.usable_end)
-        return table_set_disk_size(table, table->image->size);
+        return table_set_disk_size(table, image_size(table->image));
     return FATSH_OK;
 }
 
@@ -352,7 +354,7 @@ static bool has_chain(const struct table *table, const struct partition *partiti
 static fatsh_status check_against(const struct table *table, const struct partition *partition,
                                   const struct partition *other)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     const unsigned number = partition->number;
     if (partition->extended && other->extended)
         return fail(env, FATSH_E_EXISTS, "the MBR has an extended partition already");
@@ -375,7 +377,7 @@ static fatsh_status check_against(const struct table *table, const struct partit
 
 fatsh_status table_check_place(const struct table *table, const struct partition *partition)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     const unsigned number = partition->number;
     const uint64_t end = partition_end(partition);
     if (partition->start % table->sector_size != 0 || partition->size % table->sector_size != 0 ||
@@ -384,13 +386,13 @@ fatsh_status table_check_place(const struct table *table, const struct partition
                     "the start and the size of a partition are whole sectors, of %" PRIu32
                     " bytes on this disk",
                     table->sector_size);
-    if (end <= table->image->size)
+    if (end <= image_size(table->image))
         TRY(check_end(env, table->kind, table->sector_size, end));
     if (end > table_usable_end(table))
         return fail(env, FATSH_E_NO_SPACE,
                     "partition %u would need a disk of %" PRIu64 " sectors, and this has %" PRIu64,
                     number, (end + backup_size(table)) / table->sector_size,
-                    table->image->size / table->sector_size);
+                    image_size(table->image) / table->sector_size);
     for (size_t i = 0; i < table->partitions.count; i++)
         if (table->partitions.items[i].number != number)
             TRY(check_against(table, partition, &table->partitions.items[i]));
@@ -424,14 +426,13 @@ fatsh_status table_resize(struct table *table, const struct partition *partition
 fatsh_status table_put(struct image *image, struct sector_io *io, enum write_step step,
                        uint64_t offset, const uint8_t *bytes, uint64_t size)
 {
-    static const uint8_t zeros[LARGE_SECTOR];
-    assert(offset % MBR_SIZE == 0 && size % MBR_SIZE == 0 && offset + size <= image->size);
+    assert(offset % MBR_SIZE == 0 && size % MBR_SIZE == 0 && offset + size <= image_size(image));
     io->sector_size = MBR_SIZE;
     for (uint64_t done = 0, piece; done < size; done += piece) {
-        piece = bytes ? size : MIN(size - done, sizeof zeros);
+        piece = bytes ? size : MIN(size - done, LARGE_SECTOR);
         const struct span span = {
             .start = offset + done, .end = offset + done + piece, .io = io, .step = step};
-        TRY(image_add_change(image, span, bytes ? bytes : zeros));
+        TRY(image_add_change(image, span, bytes ? bytes : zero_bytes()));
     }
     return FATSH_OK;
 }

@@ -418,7 +418,7 @@ fatsh_status partition_set_type(const struct table *table, const char *text,
 {
     const struct table_kind *kind = table->kind;
     if (!kind->ops->parse_type(text, &partition->type))
-        return fail(table->image->env, FATSH_E_INVALID,
+        return fail(image_env(table->image), FATSH_E_INVALID,
                     "'%s' is not a partition type of %s; give %s, or a name such as linux, swap or "
                     "uefi",
                     text, kind->description, kind->ops->type_hint);
@@ -435,7 +435,7 @@ struct partition_type partition_type_of_volume(uint8_t code, bool esp)
 fatsh_status partition_set_name(const struct table *table, const char *name,
                                 struct partition *partition)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     uint16_t units[GPT_NAME_UNITS];
     if (!table->kind->has_names)
         return fail(env, FATSH_E_INVALID, "only a GPT has names for its partitions");

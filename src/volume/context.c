@@ -105,7 +105,7 @@ static fatsh_status require_not_a_part(fatsh_context *context, const char *name,
         if (image_uses_file(volume->image, file) && !image_is_file(volume->image, file))
             return fail_at(&context->env, FATSH_E_BUSY, name,
                            "is a part of the mounted disk %s, so it can only be mounted read-only",
-                           volume->image->name);
+                           image_name(volume->image));
     return FATSH_OK;
 }
 
@@ -114,7 +114,7 @@ static fatsh_status require_no_writable_part(fatsh_context *context, const struc
     for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
         const struct image *other = volume->image;
         if (image_is_writable(other) && image_has_part(image, other))
-            return fail_at(&context->env, FATSH_E_BUSY, image->name,
+            return fail_at(&context->env, FATSH_E_BUSY, image_name(image),
                            "its part %s is mounted for writing; mount that read-only",
                            image_name(other));
     }
@@ -145,7 +145,7 @@ static fatsh_status reopen_for_writing(fatsh_context *context, struct image *ima
                                        const struct image_request *request)
 {
     if (context->walking)
-        return fail_at(&context->env, FATSH_E_BUSY, image->name, "the image is being walked");
+        return fail_at(&context->env, FATSH_E_BUSY, image_name(image), "the image is being walked");
     const fatsh_status status = image_upgrade(image, request);
     for (fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
         if (volume->image == image) {
@@ -159,7 +159,8 @@ static fatsh_status reopen_for_writing(fatsh_context *context, struct image *ima
 struct image *context_find_temporary(const fatsh_context *context, const char *name)
 {
     for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
-        if (volume->image->temporary && !volume->gone && strcmp(volume->image->name, name) == 0)
+        if (image_is_temporary(volume->image) && !volume->gone &&
+            strcmp(image_name(volume->image), name) == 0)
             return volume->image;
     return NULL;
 }
@@ -182,7 +183,8 @@ static fatsh_status share_image(fatsh_context *context, struct image *image,
                                 const struct image_request *request, bool *fits)
 {
     TRY(image_fits_container(image, request->container, fits));
-    if (!*fits || request->access != ACCESS_WRITE || image->writable || image_compression(image))
+    if (!*fits || request->access != ACCESS_WRITE || image_is_writable(image) ||
+        image_compression(image))
         return FATSH_OK;
     return reopen_for_writing(context, image, request);
 }
@@ -231,7 +233,7 @@ bool context_is_idle_on(const fatsh_context *context, const struct image *image)
     FOR_VOLUMES (volume, context)
         if (volume->image == image && volume_has_uncommitted_changes(volume))
             return false;
-    return !image->temporary && !image_has_pending_changes(image);
+    return !image_is_temporary(image) && !image_has_pending_changes(image);
 }
 
 static fatsh_status list_held_images(fatsh_context *context, struct image_request *request)
@@ -240,7 +242,7 @@ static fatsh_status list_held_images(fatsh_context *context, struct image_reques
         struct image *image = volume->image;
         /* Nobody waits for an image that can only be read, and opening it again is slow. */
         const bool is_idle = context_is_idle_on(context, image) && !context->walking &&
-                             !image->broken && !image_compression(image);
+                             !image_is_broken(image) && !image_compression(image);
         const struct held_image held = {image_exposed(image), is_idle};
         if (held.image && volume_is_first_on_image(volume))
             TRY(array_push(&context->env, &request->held, held));
@@ -282,9 +284,9 @@ fatsh_status context_open_image(fatsh_context *context, const char *name,
 static void keep_image(fatsh_context *context, struct image *image)
 {
     /* For an abandoned temporary image, keep the lock of the file that it was to replace. */
-    if (image && image->temporary) {
+    if (image && image_is_temporary(image)) {
         keep_image(context, temporary_image_abandon(image));
-    } else if (image && !image->broken &&
+    } else if (image && !image_is_broken(image) &&
                array_push(&(struct env){0}, &context->kept, image) == FATSH_OK) {
         image_reset_savepoints(image);
     } else {
@@ -303,7 +305,8 @@ void context_release_image(fatsh_context *context, struct image *image)
         keep_image(context, image);
     else if (!used)
         image_close(image);
-    else if (image->writable && !written && !image->temporary && !context->keeps_locks)
+    else if (image_is_writable(image) && !written && !image_is_temporary(image) &&
+             !context->keeps_locks)
         image_downgrade(image);
 }
 
@@ -328,7 +331,7 @@ fatsh_status context_require_unmounted(fatsh_context *context, const struct imag
         const uint64_t end = other->disk.start + MIN(other->fs.size, other->disk.size);
         if (other->image == image && (write || other->writable) && start < end &&
             other->disk.start < start + size)
-            return fail_at(&context->env, FATSH_E_BUSY, image->name, "%s is already mounted",
+            return fail_at(&context->env, FATSH_E_BUSY, image_name(image), "%s is already mounted",
                            other->partition ? "that partition" : "the image");
     }
     return FATSH_OK;

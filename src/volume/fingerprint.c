@@ -280,7 +280,7 @@ static void make_folders(char *path, size_t root_length)
 /* `how` is as for host_open_file(). Returns a descriptor or -1. */
 static int open_record(const struct disk *disk, unsigned how)
 {
-    const char *cache = getenv("XDG_CACHE_HOME"), *image = disk->image->path;
+    const char *cache = getenv("XDG_CACHE_HOME"), *image = image_real_path(disk->image);
     const bool given = cache && cache[0] == '/';
     const char *root = given ? cache : getenv("HOME");
     const unsigned number = hash_bytes(image, strlen(image), disk->start) % RECORD_FILES;

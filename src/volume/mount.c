@@ -144,7 +144,7 @@ static fatsh_status protect_table(fatsh_volume *volume, const struct open_reques
     if (has_table) {
         env_notice(volume->fs.env, FATSH_NOTICE_WARNING,
                    "%s: no partition was chosen, so the whole disk is opened read-only",
-                   volume->image->name);
+                   image_name(volume->image));
         volume->writable = false;
     }
     return FATSH_OK;
@@ -181,9 +181,10 @@ static fatsh_status open_raw(fatsh_context *context, struct image *image, struct
 static void warn_of_missing_end(const fatsh_volume *volume)
 {
     const struct disk *disk = &volume->disk;
-    const bool at_image_end = !volume->partition || disk->start + disk->size == volume->image->size;
+    const bool at_image_end =
+        !volume->partition || disk->start + disk->size == image_size(volume->image);
     env_notice(disk->env, FATSH_NOTICE_WARNING, "%s: %s: the last %s of the %s volume are missing",
-               volume->image->name,
+               image_name(volume->image),
                at_image_end ? "the image is truncated" : "the partition is smaller than its volume",
                size_text(volume->fs.size - disk->size).text, size_text(volume->fs.size).text);
 }
@@ -197,10 +198,10 @@ static fatsh_status finish_mount(fatsh_volume *volume, const struct open_request
     const char *type = opening->type;
     if (fs->state && !detect_type_fits(volume, type))
         return fail(fs->env, FATSH_E_UNKNOWN_FORMAT, "the volume is %s, not %s", fs->type, type);
-    volume->writable = write && image->writable;
+    volume->writable = write && image_is_writable(image);
     if (volume->writable && MIN(fs->size, region->size) > region->room) {
         env_notice(fs->env, FATSH_NOTICE_WARNING,
-                   "%s: the volume overlaps %s, so it is opened read-only", image->name,
+                   "%s: the volume overlaps %s, so it is opened read-only", image_name(image),
                    region_obstacle(region).text);
         volume->writable = false;
     }
@@ -213,7 +214,7 @@ static fatsh_status finish_mount(fatsh_volume *volume, const struct open_request
     uncount_all(fs->env, &volume->disk.io);
     if (fs->size > volume->disk.size)
         warn_of_missing_end(volume);
-    image->sync |= opening->sync;
+    image_ask_durability(image, opening->sync);
     volume->quick_info = opening->quick_info;
     volume_register(volume);
     return FATSH_OK;

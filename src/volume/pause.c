@@ -16,7 +16,7 @@ void fatsh_pause(fatsh_context *context)
 
 static fatsh_status fail_misplaced(const fatsh_volume *volume, const char *what_was_done)
 {
-    return fail_at(volume->fs.env, FATSH_E_BUSY, volume->image->name,
+    return fail_at(volume->fs.env, FATSH_E_BUSY, image_name(volume->image),
                    "another program has %s; unmount it and mount it again", what_was_done);
 }
 
@@ -25,11 +25,11 @@ static fatsh_status find_place(const fatsh_volume *volume, struct volume_place *
     const struct disk *disk = &volume->disk;
     /* A whole disk that is open for the sake of its sectors has no place in a table. */
     if (volume->unidentified && disk->start == 0 && (!volume->partition || disk->size == 0)) {
-        const uint64_t size = volume->partition ? 0 : volume->image->size;
+        const uint64_t size = volume->partition ? 0 : image_size(volume->image);
         *place = (struct volume_place){volume->partition, size, size};
         return FATSH_OK;
     }
-    TRY(error_prefix(volume->fs.env, volume->image->name, volume_locate(volume, place)));
+    TRY(error_prefix(volume->fs.env, image_name(volume->image), volume_locate(volume, place)));
     if (volume->partition && place->partition != volume->partition)
         return fail_misplaced(volume, "moved or deleted the mounted partition");
     return FATSH_OK;
@@ -50,7 +50,8 @@ static fatsh_status require_fit(const fatsh_volume *volume, const struct volume_
 static fatsh_status require_same_place(const fatsh_volume *volume)
 {
     struct volume_place place;
-    if (volume->gone || volume->unlocated || volume->image->broken || volume->image->temporary)
+    if (volume->gone || volume->unlocated || image_is_broken(volume->image) ||
+        image_is_temporary(volume->image))
         return FATSH_OK;
     TRY(find_place(volume, &place));
     return require_fit(volume, &place, volume->disk.size);
@@ -61,7 +62,7 @@ fatsh_status volume_relocate(fatsh_volume *volume)
     struct volume_place place;
     const uint64_t start = volume->disk.start, had = volume->disk.size;
     TRY(find_place(volume, &place));
-    if (start > volume->image->size)
+    if (start > image_size(volume->image))
         return fail_misplaced(volume, "cut the image before the mounted volume");
     const bool is_raw = volume->unidentified && place.room > 0;
     volume_move(volume, start, is_raw ? MIN(place.size, place.room) : place.size);
@@ -84,7 +85,7 @@ fatsh_status volume_end_wait(fatsh_volume *volume)
     const bool was_displaced = image_is_displaced(image);
     const enum interference found = image_interference(image);
     if (found == INTERFERENCE_WRITE || (image_is_displaced(image) && !was_displaced))
-        return fail_at(volume->fs.env, FATSH_E_BUSY, image->name,
+        return fail_at(volume->fs.env, FATSH_E_BUSY, image_name(image),
                        "another program has meanwhile %s the image",
                        image_is_displaced(image) ? "renamed, removed or replaced" : "written to");
     FOR_VOLUMES (each, volume->context)
@@ -119,7 +120,7 @@ static fatsh_status require_no_conflict(fatsh_volume *volume, enum interference 
     if (!volume_has_uncommitted_changes(volume))
         return FATSH_OK;
     if (found == INTERFERENCE_WRITE || image_is_displaced(image))
-        return fail_at(volume->fs.env, FATSH_E_BUSY, image->name,
+        return fail_at(volume->fs.env, FATSH_E_BUSY, image_name(image),
                        "another program has %s the image, so the open transaction can only be "
                        "rolled back",
                        image_is_displaced(image) ? "renamed, removed or replaced" : "written to");
@@ -136,7 +137,7 @@ static bool needs_reading_anew(const fatsh_context *context, const struct image 
 static void distrust(fatsh_volume *volume)
 {
     struct disk *disk = &volume->disk;
-    const uint64_t end = volume->image->size;
+    const uint64_t end = image_size(volume->image);
     disk_set_size(disk, MIN(disk->size, end - MIN(end, disk->start)));
     volume->unlocated = volume->needs_reload = true;
     /* If this fails, each later use of the volume tries again and says why it cannot. */
@@ -153,7 +154,8 @@ static void follow(fatsh_context *context, struct image *image)
         image_read_anew(image);
     image_resume(image);
     FOR_VOLUMES (volume, context) {
-        if (volume->image != image || found == INTERFERENCE_NONE || volume->gone || image->broken)
+        if (volume->image != image || found == INTERFERENCE_NONE || volume->gone ||
+            image_is_broken(image))
             continue;
         if (anew || require_same_place(volume) != FATSH_OK)
             distrust(volume);

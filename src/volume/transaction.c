@@ -80,7 +80,7 @@ static void roll_back_size(fatsh_volume *volume, unsigned depth)
 {
     const struct savepoint *savepoint = &volume->savepoints[depth];
     struct disk *disk = &volume->disk;
-    const uint64_t end = volume->image->savepoints[depth].size;
+    const uint64_t end = image_size_at(volume->image, depth);
     const uint64_t size = MIN(savepoint->disk_size, end - MIN(end, disk->start));
     volume->needs_reload |= size < savepoint->disk_size || (volume->resized && size != disk->size);
     volume->resized = savepoint->resized;
@@ -127,7 +127,7 @@ static void roll_back(fatsh_context *context, bool commit_failed)
      * back may change the type. */
     FOR_VOLUMES (volume, context)
         if ((volume->poked || volume->ever_reshaped) && volume->needs_reload && !volume->gone &&
-            !volume->unlocated && !volume->image->broken)
+            !volume->unlocated && !image_is_broken(volume->image))
             volume_try_reload(volume);
 }
 
@@ -149,7 +149,7 @@ static bool frees_data(const fatsh_context *context, const struct image *image)
     bool frees = false;
     FOR_VOLUMES (volume, context)
         frees |= volume->image == image && (volume->disk.freed.count > 0 || volume->disk.all_freed);
-    return frees && !image->temporary;
+    return frees && !image_is_temporary(image);
 }
 
 /* Whether the volume is the first on an image that has something to commit. */
@@ -158,7 +158,7 @@ static bool is_first_on_changed_image(const fatsh_volume *volume)
     const struct image *image = volume->image;
     /* A new image goes with the volume that it was made for. */
     return volume_is_first_on_image(volume) && image_has_changes(image) &&
-           !(volume->gone && image->temporary);
+           !(volume->gone && image_is_temporary(image));
 }
 
 static fatsh_status add_images(fatsh_context *context, bool freeing, struct image_list *images)
@@ -196,7 +196,8 @@ static fatsh_status prepare_volume(fatsh_volume *volume, const struct span_list 
 static fatsh_status prepare_interim(fatsh_context *context, struct image *image)
 {
     struct span_list pending = {0};
-    fatsh_status status = image->temporary ? FATSH_OK : image_list_changes(image, &pending);
+    fatsh_status status =
+        image_is_temporary(image) ? FATSH_OK : image_list_changes(image, &pending);
     FOR_VOLUMES (volume, context) {
         if (status != FATSH_OK || volume->image != image)
             continue;
@@ -227,7 +228,7 @@ static fatsh_status commit_all(fatsh_context *context)
     TRY(commit_tasks_before(context));
     FOR_VOLUMES (volume, context) {
         TRY(volume_flush(volume));
-        volume->was_temporary = volume->image->temporary;
+        volume->was_temporary = image_is_temporary(volume->image);
     }
     struct image_list images = {0};
     history_before_commit(context);
@@ -235,10 +236,10 @@ static fatsh_status commit_all(fatsh_context *context)
     history_after_commit(context, status == FATSH_OK);
     array_free(&images);
     FOR_VOLUMES (volume, context) {
-        const bool published = volume->was_temporary && !volume->image->temporary;
+        const bool published = volume->was_temporary && !image_is_temporary(volume->image);
         if (status != FATSH_OK && published)
             env_append(&context->env, "; the new image %s was made before that, and stays",
-                       volume->image->name);
+                       image_name(volume->image));
         if (status == FATSH_OK || published)
             end_transaction(volume);
     }
@@ -267,9 +268,10 @@ fatsh_status volume_require_writable(fatsh_volume *volume)
     TRY(volume_enter(volume));
     TRY(image_refuse_read_only_container(volume->image));
     if (!volume->writable)
-        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only%s", volume->image->name,
-                    volume->image->write_denied ? ", since there is no permission to write it"
-                                                : "");
+        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only%s", image_name(volume->image),
+                    image_write_is_denied(volume->image)
+                        ? ", since there is no permission to write it"
+                        : "");
     if (volume->fs.unwritable)
         return fail(env, FATSH_E_UNSUPPORTED, "the volume can only be read: %s",
                     volume->fs.unwritable);
@@ -324,7 +326,7 @@ fatsh_status change_end(fatsh_volume *volume, const char *path, fatsh_status sta
     roll_back(volume->context, false);
     if (status == FATSH_E_NO_SPACE && !volume->needs_reload)
         describe_shortage(volume);
-    if (status == FATSH_E_NO_SPACE && can_resize(&volume->fs) && !volume->image->temporary)
+    if (status == FATSH_E_NO_SPACE && can_resize(&volume->fs) && !image_is_temporary(volume->image))
         with_cause(volume->fs.env, FATSH_CAUSE_VOLUME_FULL, 0, status);
     return error_prefix(volume->fs.env, path, status);
 }

@@ -114,7 +114,7 @@ void history_after_commit(fatsh_context *context, bool committed)
         return;
     bool published = false;
     FOR_VOLUMES (volume, context) {
-        published |= volume->was_temporary && !volume->image->temporary;
+        published |= volume->was_temporary && !image_is_temporary(volume->image);
         if (committed && log->open)
             note_volume(log, volume);
     }
@@ -144,9 +144,10 @@ static fatsh_status require_restorable(fatsh_context *context, const struct undo
     if (!mounted)
         return fail(env, FATSH_E_INVALID, "%s is not mounted", part->path);
     if (!writable)
-        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only", part->image->name);
-    if (part->image->broken)
-        return fail_at(env, FATSH_E_IO, part->image->name, "unusable after an earlier failure");
+        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only", image_name(part->image));
+    if (image_is_broken(part->image))
+        return fail_at(env, FATSH_E_IO, image_name(part->image),
+                       "unusable after an earlier failure");
     /* Not every write shows in a file's times, and none does in those of a device. */
     TRY(undo_part_matches(context->undo_log, part, &matches));
     if (matches)
@@ -158,7 +159,7 @@ static fatsh_status require_restorable(fatsh_context *context, const struct undo
 /* Mounts a volume afresh over the old bytes, which also has the next change scan it for damage. */
 static void adopt_old_bytes(fatsh_volume *volume, const struct undo_part *part)
 {
-    const uint64_t reads = volume->disk.io.reads, end = volume->image->size;
+    const uint64_t reads = volume->disk.io.reads, end = image_size(volume->image);
     disk_set_size(&volume->disk, MIN(volume->disk.size, end - MIN(end, volume->disk.start)));
     /* The driver's state describes the newer volume, so it must not be flushed. */
     volume->flushed = ++volume->fs.changes;

@@ -77,7 +77,7 @@ fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver, con
 
 void volume_move(fatsh_volume *volume, uint64_t start, uint64_t size)
 {
-    assert(start + size <= volume->image->size);
+    assert(start + size <= image_size(volume->image));
     volume->disk.start = start;
     volume->disk.size = size;
     for (unsigned depth = 0; depth < MAX_SAVEPOINTS; depth++)
@@ -166,15 +166,15 @@ fatsh_status volume_enter(fatsh_volume *volume)
     if (!volume->context->walking)
         env_expect(env, 0);
     if (volume->gone)
-        return fail_at(env, FATSH_E_NOT_FOUND, volume->image->name,
+        return fail_at(env, FATSH_E_NOT_FOUND, image_name(volume->image),
                        "the formatting of this volume was rolled back");
-    if (volume->image->broken)
-        return fail_at(env, FATSH_E_IO, volume->image->name,
+    if (image_is_broken(volume->image))
+        return fail_at(env, FATSH_E_IO, image_name(volume->image),
                        "unusable after an earlier failure; unmount it and mount it again");
     if (volume->unlocated)
         TRY(volume_relocate(volume));
     if (volume->needs_reload)
-        TRY(error_prefix(env, volume->image->name, volume_reload(volume)));
+        TRY(error_prefix(env, image_name(volume->image), volume_reload(volume)));
     return files_attach(volume);
 }
 
@@ -191,7 +191,7 @@ void volume_try_reload(fatsh_volume *volume)
 
 fatsh_status volume_enter_sectors(fatsh_volume *volume)
 {
-    if (volume->gone || volume->image->broken)
+    if (volume->gone || image_is_broken(volume->image))
         return volume_enter(volume);
     if (volume->unlocated)
         TRY(volume_relocate(volume));
@@ -204,7 +204,7 @@ void volume_allow_extension(fatsh_volume *volume)
 {
     const struct image *image = volume->image;
     volume->fs.extensible = !volume->partition && image_can_resize(image) &&
-                            volume->disk.start + volume->disk.size == image->size;
+                            volume->disk.start + volume->disk.size == image_size(image);
 }
 
 fatsh_status volume_check_flags(fatsh_volume *volume, unsigned flags, unsigned known)
@@ -224,9 +224,9 @@ fatsh_status fatsh_unmount(fatsh_volume *volume)
         return fail_at(&context->env, FATSH_E_BUSY, fatsh_file_path(volume->files),
                        "the file is open; close it first");
     if (context->walking)
-        return fail_at(&context->env, FATSH_E_BUSY, image->name, "the image is being walked");
+        return fail_at(&context->env, FATSH_E_BUSY, image_name(image), "the image is being walked");
     if (volume_has_uncommitted_changes(volume))
-        return fail_at(&context->env, FATSH_E_BUSY, image->name,
+        return fail_at(&context->env, FATSH_E_BUSY, image_name(image),
                        "has uncommitted changes; commit or roll back first");
     volume_free(volume);
     context_release_image(context, image);

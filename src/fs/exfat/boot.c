@@ -123,12 +123,13 @@ static fatsh_status read_boot(struct fs *fs)
     if (revision >> 8 > KNOWN_REVISION >> 8)
         env_notice(fs->env, FATSH_NOTICE_WARNING,
                    "%s: this is exFAT revision %u, and is read as if it were revision 1",
-                   fs->disk->image->name, revision >> 8);
+                   image_name(fs->disk->image), revision >> 8);
     disk_set_sector_size(fs->disk, (uint32_t)sector_size);
     if (exfat->main_region_bad) {
         fs->damage = "its main boot region is bad";
         env_notice(fs->env, FATSH_NOTICE_WARNING,
-                   "%s: the main boot region is damaged; using the backup", fs->disk->image->name);
+                   "%s: the main boot region is damaged; using the backup",
+                   image_name(fs->disk->image));
     }
     return FATSH_OK;
 }

@@ -108,7 +108,7 @@ struct host_output out_file_output(const struct extraction *extraction, const st
                                 .force = copy->flags & FATSH_FORCE,
                                 .breaks_links = copy->planned != NULL,
                                 .named_by_user = out->typed,
-                                .sync = volume && volume->image->sync &&
+                                .sync = volume && image_is_durable(volume->image) &&
                                         !image_is_device(volume->image)};
 }
 

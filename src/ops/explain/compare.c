@@ -85,7 +85,7 @@ static fatsh_status visit(struct traversal *traversal, struct vnode *expected, b
     TRY(inode_map(fs, &expected->inode));
     TRY(walk_limit_add(&traversal->limit, fs, runs_end(&expected->inode.runs)));
     fatsh_status status = path_open(pairing->found, traversal->path.items, &found);
-    if (status == FATSH_E_NO_MEMORY || status == FATSH_E_IO || status == FATSH_E_CANCELLED)
+    if (is_host_failure(status))
         return status;
     if (status != FATSH_OK) {
         *enter = false;

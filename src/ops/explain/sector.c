@@ -213,11 +213,11 @@ fatsh_status fatsh_explain_sector(fatsh_volume *volume, uint64_t sector, unsigne
         TRY(volume_verify_image(volume));
     TRY(volume_enter_sectors(volume));
     TRY(volume_check_flags(volume, flags, FATSH_WHOLE_DISK));
-    disk_open(&whole, volume->image, 0, volume->image->size);
+    disk_open(&whole, volume->image, 0, image_size(volume->image));
     volume->context->walking++;
     const fatsh_status status = explain(&search, volume, sector, flags & FATSH_WHOLE_DISK);
     volume->context->walking--;
     array_free(&search.explainer.survey.areas);
     disk_close(&whole);
-    return error_prefix(volume->fs.env, volume->image->name, status);
+    return error_prefix(volume->fs.env, image_name(volume->image), status);
 }

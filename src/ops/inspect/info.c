@@ -59,8 +59,8 @@ static fatsh_status set_label(fatsh_volume *volume, const char *label)
 
 fatsh_status fatsh_set_label(fatsh_volume *volume, const char *label)
 {
-    const char *subject = *label ? label : volume->image->name;
-    TRY(change_begin(volume, volume->image->name));
+    const char *subject = *label ? label : image_name(volume->image);
+    TRY(change_begin(volume, image_name(volume->image)));
     return change_end(volume, subject, set_label(volume, label));
 }
 
@@ -79,7 +79,7 @@ static fatsh_status set_long_label(fatsh_volume *volume, const char *name)
 
 fatsh_status fatsh_set_long_label(fatsh_volume *volume, const char *name)
 {
-    TRY(change_begin(volume, volume->image->name));
+    TRY(change_begin(volume, image_name(volume->image)));
     return change_end(volume, name, set_long_label(volume, name));
 }
 
@@ -93,8 +93,8 @@ static fatsh_status set_serial(struct fs *fs, uint32_t serial)
 
 fatsh_status fatsh_set_serial(fatsh_volume *volume, uint32_t serial)
 {
-    TRY(change_begin(volume, volume->image->name));
-    return change_end(volume, volume->image->name, set_serial(&volume->fs, serial));
+    TRY(change_begin(volume, image_name(volume->image)));
+    return change_end(volume, image_name(volume->image), set_serial(&volume->fs, serial));
 }
 
 static fatsh_status describe(fatsh_volume *volume, fatsh_facts *facts)
@@ -132,7 +132,7 @@ fatsh_status fatsh_info(fatsh_volume *volume, fatsh_facts **facts)
         fatsh_facts_free(*facts);
         *facts = NULL;
     }
-    return error_prefix(volume->fs.env, volume->image->name, status);
+    return error_prefix(volume->fs.env, image_name(volume->image), status);
 }
 
 void fatsh_counters(const fatsh_volume *volume, uint64_t *reads, uint64_t *writes)

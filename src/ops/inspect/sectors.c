@@ -59,7 +59,7 @@ static fatsh_status refuse_wrapper(fatsh_volume *volume)
     if (!wrapper || wrapper->wrapping == WRAPPED_FOOTER)
         return FATSH_OK;
     return fail(volume->fs.env, FATSH_E_UNSUPPORTED,
-                "%s is %s, which a poke would damage; %s first", volume->image->name,
+                "%s is %s, which a poke would damage; %s first", image_name(volume->image),
                 wrapper->description, wrapper->remedy);
 }
 
@@ -70,7 +70,7 @@ static fatsh_status require_pokable(fatsh_volume *volume, uint64_t offset, size_
     const struct image *image = volume->image;
     TRY(image_refuse_read_only_container(image));
     if (!volume->writable)
-        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only", image->name);
+        return fail(env, FATSH_E_READ_ONLY, "%s is mounted read-only", image_name(image));
     TRY(volume_require_own_file(volume));
     if (offset < volume->fs.size)
         return FATSH_OK;
@@ -110,5 +110,5 @@ fatsh_status fatsh_poke(fatsh_volume *volume, uint64_t sector, uint64_t offset, 
                     size, offset, sector_size - 1);
     TRY(require_pokable(volume, start + offset, size));
     TRY(fatsh_begin(volume->context));
-    return change_end(volume, volume->image->name, poke(volume, start + offset, data, size));
+    return change_end(volume, image_name(volume->image), poke(volume, start + offset, data, size));
 }

@@ -63,7 +63,7 @@ fatsh_status making_run(fatsh_context *context, struct image *image,
                         const struct open_request *opening, making_fn *make, void *job,
                         fatsh_volume **volume)
 {
-    image->sync |= opening->sync;
+    image_ask_durability(image, opening->sync);
     TRY(open_empty_volume(context, image, opening, volume));
     const fatsh_status status = transact(*volume, make, job);
     if (status != FATSH_OK) {

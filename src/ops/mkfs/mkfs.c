@@ -30,9 +30,9 @@ static fatsh_status partitions_hold_data(struct image *image, const struct table
     bool blank = true;
     for (size_t i = 0; i < table->partitions.count && blank; i++) {
         const struct partition *partition = &table->partitions.items[i];
-        if (!partition->extended && partition->start > 0 && partition->start < image->size)
+        if (!partition->extended && partition->start > 0 && partition->start < image_size(image))
             TRY(image_is_blank(image, partition->start,
-                               MIN(partition->size, image->size - partition->start), &blank));
+                               MIN(partition->size, image_size(image) - partition->start), &blank));
     }
     *hold = !blank;
     return FATSH_OK;
@@ -43,7 +43,7 @@ static fatsh_status partitions_hold_data(struct image *image, const struct table
 static bool describe_partitions(const struct probed_disk *probed, const struct region *region,
                                 bool in_use)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     const struct table *table = &probed->table;
     const size_t count = table->partitions.count;
     if (region->start < table->iso_size)
@@ -104,7 +104,7 @@ static fatsh_status refuse_wrapper(struct image *image, struct region disk, uint
     }
     if (driver || is_disk)
         return FATSH_OK;
-    return fail(image->env, FATSH_E_UNSUPPORTED,
+    return fail(image_env(image), FATSH_E_UNSUPPORTED,
                 "this is %s, which formatting would destroy; %s first, or remove it",
                 wrapper->description, wrapper->remedy);
 }
@@ -122,9 +122,9 @@ static bool is_rebuilt(const struct formatter *job)
     const struct image *image = job->target.image;
     const struct make_request *asked = job->asked;
     if (job->target.region.partition || job->target.region.start ||
-        (asked->in_place && image->size > 0))
+        (asked->in_place && image_size(image) > 0))
         return false;
-    if (keeps_file(asked) || asked->size.value > image->size || image->size == 0)
+    if (keeps_file(asked) || asked->size.value > image_size(image) || image_size(image) == 0)
         return temporary_image_is_possible(image);
     return temporary_image_can_replace(image);
 }
@@ -141,15 +141,15 @@ static fatsh_status find_target(struct formatter *job)
     TRY(region_of_disk(image, region));
     TRY(refuse_wrapper(image, *region, offset));
     /* The offset that skips just a header stands for the whole disk. */
-    if (extensible && offset >= image->size)
-        *region = (struct region){.start = offset, .first = image->size == 0};
+    if (extensible && offset >= image_size(image))
+        *region = (struct region){.start = offset, .first = image_size(image) == 0};
     else if (offset > 0 && offset != image_header_size(image))
         TRY(region_at_offset(job->context, image, opening, region));
     if (opening->partition)
         TRY(partitions_choose(job->context, image, opening, region));
     target->in_place = !is_rebuilt(job);
     target->may_grow =
-        extensible && !region->partition && region->start + region->room >= image->size;
+        extensible && !region->partition && region->start + region->room >= image_size(image);
     return FATSH_OK;
 }
 
@@ -218,7 +218,7 @@ static fatsh_status write_table(const struct formatter *job, fatsh_volume *volum
     const uint64_t small_disk = 4 * MIB; /* whose GPT, like fdisk's, reserves no gap */
     const struct mkfs_parameters *parameters = &job->request.parameters;
     struct image *image = volume->image;
-    const uint64_t disk_size = image->size - image->size % parameters->sector_size;
+    const uint64_t disk_size = image_size(image) - image_size(image) % parameters->sector_size;
     struct partition partition = {.size = parameters->size};
     uint64_t first;
     TRY(table_create(image, job->request.table, parameters->sector_size, table));
@@ -226,8 +226,8 @@ static fatsh_status write_table(const struct formatter *job, fatsh_volume *volum
     table->io = &volume->table_io;
     table->step = STEP_FREE; /* another tool then finds the volume ready if it finds the table */
     if (table->kind == &GPT_TABLE) {
-        gpt_set_disk_guid(table, guid_of_first_table(&image->env->clock, PURPOSE_DISK));
-        partition.guid = guid_of_first_table(&image->env->clock, PURPOSE_PARTITION);
+        gpt_set_disk_guid(table, guid_of_first_table(&image_env(image)->clock, PURPOSE_DISK));
+        partition.guid = guid_of_first_table(&image_env(image)->clock, PURPOSE_PARTITION);
         if (disk_size <= small_disk)
             gpt_use_whole_gap(table);
     } else {
@@ -252,7 +252,7 @@ static fatsh_status populate(void *user, fatsh_volume *volume)
     const uint64_t end = request->parameters.start + request->parameters.size;
     volume->partition = job->target.region.partition;
     /* The file grows within the transaction, so that a rollback or a recovery cuts it again. */
-    if (volume->image->size < end)
+    if (image_size(volume->image) < end)
         TRY(image_set_size(volume->image, end));
     volume_move(volume, request->parameters.start, request->parameters.size);
     disk_set_sector_size(disk, request->parameters.sector_size);
@@ -283,7 +283,7 @@ static fatsh_status format(struct formatter *job, fatsh_volume **volume)
     if (!target->in_place) {
         TRY(making_replace_image(context, job->name, target->region.start + total, job->new_kind,
                                  &target->image));
-        target->image->keeps_old_file = keeps_file(asked);
+        temporary_image_keep_old_file(target->image, keeps_file(asked));
     }
     return making_run(context, target->image, &asked->opening, populate, job, volume);
 }

@@ -48,7 +48,7 @@ static fatsh_status open_image(struct partitioner *job)
 /* A table would overwrite the start of what fills the disk, so force does not override this. */
 static fatsh_status refuse_whole_disk_contents(const struct probed_disk *probed)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     struct identity identity = {0};
     if (probed->layout == LAYOUT_UNDECIDED)
         return fail(env, FATSH_E_EXISTS,
@@ -81,12 +81,13 @@ static fatsh_status start_table(struct partitioner *job)
     struct image *image = job->image;
     const struct optional_number sector_size = job->asked->opening.sector_size;
     bool blank;
-    TRY(context_require_unmounted(job->context, image, 0, image->size, true));
-    TRY(image_is_blank(image, 0, image->size, &blank));
+    TRY(context_require_unmounted(job->context, image, 0, image_size(image), true));
+    TRY(image_is_blank(image, 0, image_size(image), &blank));
     if (!blank && !job->asked->force)
-        return fail_because(
-            image->env, FATSH_E_EXISTS, FATSH_CAUSE_UNCLAIMED_DATA, "the image holds data, and %s",
-            table_own_count(job->table) > 0 ? "only the backup of its GPT" : "no partition table");
+        return fail_because(image_env(image), FATSH_E_EXISTS, FATSH_CAUSE_UNCLAIMED_DATA,
+                            "the image holds data, and %s",
+                            table_own_count(job->table) > 0 ? "only the backup of its GPT"
+                                                            : "no partition table");
     table_free(job->table);
     return table_create(image, job->request.table ? job->request.table : &GPT_TABLE,
                         sector_size.given ? sector_size.value : mbr_usual_sector_size(image),
@@ -97,7 +98,7 @@ static fatsh_status start_table(struct partitioner *job)
  * partitioned or an unused disk. */
 static fatsh_status open_table(struct partitioner *job)
 {
-    struct env *env = job->image->env;
+    struct env *env = image_env(job->image);
     struct table *table = job->table = &job->probed.table;
     job->probed = (struct probed_disk){
         .context = job->context, .image = job->image, .opening = &job->asked->opening};
@@ -175,7 +176,8 @@ static fatsh_status plan_volume(struct partitioner *job)
                                                     .sector_size = job->table->sector_size,
                                                     .room = UINT64_MAX,
                                                     .first = job->is_first},
-                                         .in_place = job->image->size > partition->start + asked};
+                                         .in_place =
+                                             image_size(job->image) > partition->start + asked};
     /* The table is not the request's own, as that of fatsh_format() is. */
     request->table = NULL;
     request->parameters.start = request->parameters.overhead = 0;
@@ -213,13 +215,13 @@ static fatsh_status check_space(struct partitioner *job, uint64_t start)
     const uint64_t end = partition->start + partition->size;
     uint64_t found = NOTHING_FOUND;
     if (end > table_usable_end(table) && !image_can_resize(image))
-        return fail(image->env, FATSH_E_NO_SPACE,
+        return fail(image_env(image), FATSH_E_NO_SPACE,
                     "needs %s, and the disk, whose size is fixed, has %" PRIu64 "K free at its end",
                     size_text(partition->size).text,
                     (table_usable_end(table) - MIN(table_usable_end(table), partition->start)) /
                         KIB);
     if (start < job->iso_size)
-        return fail(image->env, FATSH_E_EXISTS,
+        return fail(image_env(image), FATSH_E_EXISTS,
                     "the space behind the last partition is part of an ISO");
     TRY(context_require_unmounted(job->context, image, partition->start, partition->size, true));
     if (!job->asked->force)
@@ -227,8 +229,8 @@ static fatsh_status check_space(struct partitioner *job, uint64_t start)
     TRY(unclaimed_refuse(image, found));
     TRY(unclaimed_find(image, table, partition->start, end, &found));
     /* What this transaction has cut off the image comes back as it was. */
-    job->blank =
-        found == NOTHING_FOUND && (end <= image->size || image->size == image->stored_size);
+    job->blank = found == NOTHING_FOUND &&
+                 (end <= image_size(image) || image_size(image) == image->stored_size);
     return FATSH_OK;
 }
 
@@ -271,7 +273,7 @@ static fatsh_status plan(struct partitioner *job)
     partition->size = round_up(partition->size, table->sector_size);
     partition->bootable = is_to_be_active(job);
     if (job->is_first) {
-        const uint64_t disk_size = MAX(job->image->size, partition_end(partition));
+        const uint64_t disk_size = MAX(image_size(job->image), partition_end(partition));
         table->chs = job->kind == CONTENTS_VOLUME ? job->request.parameters.geometry
                                                   : bios_geometry(disk_size / table->sector_size);
     }
@@ -310,7 +312,7 @@ static fatsh_status write_partition(void *user, fatsh_volume *volume)
     struct partitioner *job = user;
     const struct partition *partition = &job->partition;
     struct table *table = job->table;
-    const struct span cut = {.start = job->image->size, .end = job->image->stored_size};
+    const struct span cut = {.start = image_size(job->image), .end = job->image->stored_size};
     volume->partition = partition->number;
     table->io = &volume->table_io;
     table->step = STEP_FREE; /* another tool then finds the contents ready if it finds the entry */

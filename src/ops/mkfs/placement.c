@@ -34,9 +34,10 @@ static fatsh_status choose_geometry(const struct format_target *target, uint64_t
         return FATSH_OK;
     }
     const uint64_t end = target->region.start + total;
-    const uint64_t disk_size = !target->in_place || (target->may_grow && target->image->size == 0)
-                                   ? end
-                                   : target->image->size;
+    const uint64_t disk_size =
+        !target->in_place || (target->may_grow && image_size(target->image) == 0)
+            ? end
+            : image_size(target->image);
     parameters->geometry = bios_geometry(disk_size / MAX(parameters->sector_size, 512));
     if (!target->region.partition)
         return FATSH_OK;

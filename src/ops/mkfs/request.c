@@ -145,7 +145,7 @@ fatsh_status format_describe_partition(const struct make_request *asked,
 {
     const char *type = asked->partition_type;
     if (type && request->esp)
-        return fail(table->image->env, FATSH_E_INVALID,
+        return fail(image_env(table->image), FATSH_E_INVALID,
                     "an EFI system partition has its own type, so give no other");
     if (!type && !request->esp && asked->raw_file)
         type = "linux";

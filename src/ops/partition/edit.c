@@ -18,17 +18,17 @@ static fatsh_status check_image(const fatsh_volume *volume)
     const struct wrapper *wrapper;
     TRY(image_refuse_read_only_container(image));
     if (!volume->writable)
-        return fail(image->env, FATSH_E_READ_ONLY, "the image is mounted read-only");
-    if (image->size < MBR_SIZE)
-        return fail(image->env, FATSH_E_NO_SPACE, "the image is smaller than one sector");
-    TRY(wrapper_find(image, 0, image->size, &wrapper));
+        return fail(image_env(image), FATSH_E_READ_ONLY, "the image is mounted read-only");
+    if (image_size(image) < MBR_SIZE)
+        return fail(image_env(image), FATSH_E_NO_SPACE, "the image is smaller than one sector");
+    TRY(wrapper_find(image, 0, image_size(image), &wrapper));
     if (wrapper && wrapper->wrapping != WRAPPED_FOOTER)
-        return fail(image->env, FATSH_E_UNSUPPORTED,
+        return fail(image_env(image), FATSH_E_UNSUPPORTED,
                     "this is %s, which a partition table would damage; %s first",
                     wrapper->description, wrapper->remedy);
     FOR_VOLUMES (other, volume->context)
         if (other->image == image && !other->gone && other->fs.state && other->disk.start == 0)
-            return fail(image->env, FATSH_E_BUSY,
+            return fail(image_env(image), FATSH_E_BUSY,
                         "sector 0 belongs to a mounted volume, and is no partition table");
     return FATSH_OK;
 }
@@ -86,9 +86,10 @@ static void warn_of_lost_logicals(const struct table *table, const struct partit
         count += partition_is_logical(&table->partitions.items[i]);
     const struct partition *old = table_partition(table, partition->number);
     if (count > 0 && partition->size == 0 && old && old->extended)
-        env_notice(table->image->env, FATSH_NOTICE_WARNING,
-                   "%s: partition %u held %zu logical partition%s with it", table->image->name,
-                   partition->number, count, count > 1 ? "s, which went" : ", which went");
+        env_notice(image_env(table->image), FATSH_NOTICE_WARNING,
+                   "%s: partition %u held %zu logical partition%s with it",
+                   image_name(table->image), partition->number, count,
+                   count > 1 ? "s, which went" : ", which went");
 }
 
 /* Stores the table in a transaction of its own, with one entry changed unless that is NULL. */
@@ -116,10 +117,11 @@ static fatsh_status require_table(const struct table *table)
     const struct driver *driver;
     enum probe_score score = SCORE_NONE;
     const bool is_mbr = table->kind == &MBR_TABLE && !table->unreadable_gpt;
-    if (is_mbr && !mbr_has_partition(&table->mbr, image->size))
-        TRY(detect_driver(image, (struct region){.size = image->size}, NULL, &driver, &score));
+    if (is_mbr && !mbr_has_partition(&table->mbr, image_size(image)))
+        TRY(detect_driver(image, (struct region){.size = image_size(image)}, NULL, &driver,
+                          &score));
     if (!table->kind || score == SCORE_SIGNED || (is_mbr && !mbr_is_well_formed(&table->mbr)))
-        return fail(image->env, FATSH_E_NOT_FOUND, "the disk has no partition table");
+        return fail(image_env(image), FATSH_E_NOT_FOUND, "the disk has no partition table");
     return FATSH_OK;
 }
 
@@ -147,7 +149,7 @@ static fatsh_status check_number(struct env *env, unsigned number)
 static fatsh_status refuse_other_table(const struct table *table)
 {
     if (table->kind && !table->kind->ops)
-        return fail(table->image->env, FATSH_E_UNSUPPORTED, "the disk has %s, and not an MBR",
+        return fail(image_env(table->image), FATSH_E_UNSUPPORTED, "the disk has %s, and not an MBR",
                     table->kind->description);
     return FATSH_OK;
 }
@@ -206,9 +208,9 @@ static fatsh_status set_own_entry(fatsh_volume *volume, unsigned number, struct 
     TRY(take_geometry(volume->fs.env, asked, &geometry));
     TRY(disk_read_meta(&volume->disk, 0, boot_sector.bytes, MBR_SIZE));
     mbr_set_own_entry(&boot_sector, number - 1, entry, geometry);
-    TRY(change_begin(volume, volume->image->name));
+    TRY(change_begin(volume, image_name(volume->image)));
     volume->fs.changes++;
-    return change_end(volume, volume->image->name,
+    return change_end(volume, image_name(volume->image),
                       disk_write_meta(&volume->disk, 0, boot_sector.bytes, MBR_SIZE, STEP_FREE));
 }
 
@@ -228,7 +230,7 @@ fatsh_status fatsh_set_mbr_entry(fatsh_volume *volume, unsigned number, uint8_t 
                      ? set_own_entry(volume, number, entry, &asked)
                      : set_entry(volume, &table, number, entry, &asked);
     table_free(&table);
-    return error_prefix(env, volume->image->name, status);
+    return error_prefix(env, image_name(volume->image), status);
 }
 
 static fatsh_status clear_entries(fatsh_volume *volume, struct table *table, const void *code)
@@ -244,7 +246,7 @@ static fatsh_status clear_entries(fatsh_volume *volume, struct table *table, con
     TRY(store(volume, table, NULL));
     if (hides_gpt)
         env_notice(volume->fs.env, FATSH_NOTICE_WARNING,
-                   "%s: the new MBR hides a GPT that has partitions", volume->image->name);
+                   "%s: the new MBR hides a GPT that has partitions", image_name(volume->image));
     return FATSH_OK;
 }
 
@@ -254,7 +256,7 @@ fatsh_status fatsh_clear_mbr(fatsh_volume *volume, const void *code)
     TRY(volume_enter_sectors(volume));
     const fatsh_status status = clear_entries(volume, &table, code);
     table_free(&table);
-    return error_prefix(volume->fs.env, volume->image->name, status);
+    return error_prefix(volume->fs.env, image_name(volume->image), status);
 }
 
 static fatsh_facts *describe_entry(const struct table *table, unsigned number)
@@ -271,7 +273,7 @@ static fatsh_facts *describe_entry(const struct table *table, unsigned number)
     facts_number(facts, "signed", is_signed);
     facts_number(facts, "sector_size",
                  kind && kind->ops ? table->sector_size : mbr_usual_sector_size(table->image));
-    facts_number(facts, "disk_size", table->image->size);
+    facts_number(facts, "disk_size", image_size(table->image));
     facts_number(facts, "header_size", image_header_size(table->image));
     facts_text(facts, "other_table", kind && !kind->ops ? kind->description : "");
     return facts;

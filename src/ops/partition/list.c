@@ -25,7 +25,7 @@ static fatsh_status report_partition(const struct probed_disk *probed, size_t in
     facts_text(facts, "label", content->identity.label);
     facts_number(facts, "bootable", partition->bootable);
     facts_number(facts, "usable", content->usable);
-    const fatsh_status status = facts_finish(probed->image->env, facts);
+    const fatsh_status status = facts_finish(image_env(probed->image), facts);
     if (status == FATSH_OK)
         callback(user, facts);
     fatsh_facts_free(facts);
@@ -39,14 +39,14 @@ static fatsh_status name_unsupported(const struct probed_disk *probed)
     struct image *image = probed->image;
     struct identity identity;
     if (probed->table.obstacle[0])
-        return fail(image->env, FATSH_E_UNKNOWN_FORMAT, "%s", probed->table.obstacle);
+        return fail(image_env(image), FATSH_E_UNKNOWN_FORMAT, "%s", probed->table.obstacle);
     TRY(probed_identify_disk(probed, &identity));
     if (identity.wrapper || identity.table)
         return fail_unsupported(image, 0, &identity);
     if (identity.format[0])
-        env_notice(image->env, FATSH_NOTICE_WARNING,
-                   "%s: this holds %s%s, which fatsh does not handle", image->name, identity.format,
-                   probed->table.iso_size ? " with no boot image" : "");
+        env_notice(image_env(image), FATSH_NOTICE_WARNING,
+                   "%s: this holds %s%s, which fatsh does not handle", image_name(image),
+                   identity.format, probed->table.iso_size ? " with no boot image" : "");
     return FATSH_OK;
 }
 

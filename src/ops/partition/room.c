@@ -216,7 +216,7 @@ fatsh_status spare_room(fatsh_volume *volume, uint64_t *bytes)
     fs->env->on_notice = NULL;
     const fatsh_status status = room_measure(volume, &room);
     fs->env->on_notice = on_notice;
-    if (status == FATSH_E_IO || status == FATSH_E_NO_MEMORY || status == FATSH_E_CANCELLED)
+    if (is_host_failure(status))
         return status;
     const uint64_t size = fs->driver->reshape->size(fs);
     if (status == FATSH_OK && room.available > size && room.available - size > unused_end_max(fs))
@@ -228,10 +228,10 @@ fatsh_status spare_room(fatsh_volume *volume, uint64_t *bytes)
 
 static void warn_of_unclaimed(const struct image *image, uint64_t found)
 {
-    env_notice_because(image->env, FATSH_NOTICE_WARNING,
+    env_notice_because(image_env(image), FATSH_NOTICE_WARNING,
                        (struct cause){.code = FATSH_CAUSE_UNCLAIMED_DATA},
                        "%s: the file keeps its length, since it has other data at byte %" PRIu64,
-                       image->name, found);
+                       image_name(image), found);
 }
 
 static fatsh_status resize_file(struct surroundings *around, uint64_t old_size, uint64_t size)
@@ -240,7 +240,8 @@ static fatsh_status resize_file(struct surroundings *around, uint64_t old_size, 
     struct image *image = disk->image;
     const uint64_t old_end = disk->start + old_size;
     uint64_t found = NOTHING_FOUND;
-    if (!around->force && (image->size > old_end + ROUNDING_SLACK || image->size % MBR_SIZE != 0))
+    if (!around->force &&
+        (image_size(image) > old_end + ROUNDING_SLACK || image_size(image) % MBR_SIZE != 0))
         TRY(unclaimed_find(image, NULL, old_end, UINT64_MAX, &found));
     if (found < disk->start + size)
         return unclaimed_refuse(image, found);
@@ -261,7 +262,7 @@ static fatsh_status cut_behind(struct surroundings *around, uint64_t old_end, ui
     if (!around->force)
         TRY(unclaimed_find(table->image, table, old_end, UINT64_MAX, &found));
     if (found == NOTHING_FOUND)
-        return table_set_disk_size(table, MIN(table->image->size, end + table_tail(table)));
+        return table_set_disk_size(table, MIN(image_size(table->image), end + table_tail(table)));
     warn_of_unclaimed(table->image, found);
     return FATSH_OK;
 }
@@ -304,7 +305,7 @@ static fatsh_status resize_own_entry(struct disk *disk, uint64_t old_size, uint6
 static fatsh_status erase_covered_gpt(fatsh_volume *volume, uint64_t old_end, uint64_t end)
 {
     struct image *image = volume->image;
-    if (end + MBR_SIZE <= image->size)
+    if (end + MBR_SIZE <= image_size(image))
         return FATSH_OK;
     return unclaimed_erase_gpt(image, &volume->table_io, old_end);
 }

@@ -30,7 +30,7 @@ static fatsh_status find_data(struct image *image, uint64_t start, uint64_t end,
 fatsh_status unclaimed_find(struct image *image, const struct table *table, uint64_t start,
                             uint64_t end, uint64_t *found)
 {
-    end = MIN(end, image->size);
+    end = MIN(end, image_size(image));
     if (!table || !table->gpt.backup.intact)
         return find_data(image, start, end, found);
     TRY(find_data(image, start, MIN(end, table->gpt.backup.entries_at), found));
@@ -41,7 +41,7 @@ fatsh_status unclaimed_find(struct image *image, const struct table *table, uint
 
 static fatsh_status starts_file_system(struct image *image, uint64_t start, bool *starts)
 {
-    const struct region region = {.start = start, .size = image->size - start};
+    const struct region region = {.start = start, .size = image_size(image) - start};
     const struct driver *driver;
     enum probe_score score;
     struct identity identity;
@@ -79,7 +79,7 @@ fatsh_status unclaimed_refuse(struct image *image, uint64_t found)
     if (found == NOTHING_FOUND)
         return FATSH_OK;
     TRY(starts_file_system(image, found, &file_system));
-    return fail_because(image->env, FATSH_E_EXISTS, FATSH_CAUSE_UNCLAIMED_DATA,
+    return fail_because(image_env(image), FATSH_E_EXISTS, FATSH_CAUSE_UNCLAIMED_DATA,
                         "the image has %s at byte %" PRIu64
                         " that belongs to no partition and would be overwritten",
                         file_system ? "a file system" : "data", found);

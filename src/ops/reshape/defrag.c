@@ -78,7 +78,7 @@ static fatsh_status defragment(fatsh_volume *volume, const struct request *reque
     if ((request->flags & FATSH_DRY_RUN) || !moves_anything(plan))
         return FATSH_OK;
     TRY(fatsh_begin(volume->context));
-    return change_end(volume, volume->image->name, reshape_apply(plan));
+    return change_end(volume, image_name(volume->image), reshape_apply(plan));
 }
 
 static fatsh_status require_possible(fatsh_volume *volume, unsigned flags)
@@ -104,5 +104,5 @@ fatsh_status fatsh_defragment(fatsh_volume *volume, const char *const *paths, si
     if (status == FATSH_OK)
         status = defragment(volume, &request, &plan);
     reshape_plan_free(&plan);
-    return error_prefix(volume->fs.env, volume->image->name, status);
+    return error_prefix(volume->fs.env, image_name(volume->image), status);
 }

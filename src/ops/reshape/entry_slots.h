@@ -11,7 +11,7 @@ static inline fatsh_status entry_slots_require_format(fatsh_volume *volume, cons
     TRY(volume_enter(volume));
     if (fs->mounted_by_others && fs->deleted_mark)
         return FATSH_OK;
-    return fail_at(fs->env, FATSH_E_UNSUPPORTED, volume->image->name,
+    return fail_at(fs->env, FATSH_E_UNSUPPORTED, image_name(volume->image),
                    "only FAT and exFAT volumes can be %s, and this one is %s", done, fs->type);
 }
 

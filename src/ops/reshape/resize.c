@@ -64,7 +64,7 @@ static fatsh_status check_bad_blocks(const struct resize *resize)
         return fail(plan->env, FATSH_E_LIMIT,
                     "the larger FAT would cover cluster %lu, which is marked as bad", block);
     env_notice(plan->env, FATSH_NOTICE_WARNING,
-               "%s: the larger FAT covers cluster %lu, which was marked as bad", image->name,
+               "%s: the larger FAT covers cluster %lu, which was marked as bad", image_name(image),
                block);
     return FATSH_OK;
 }
@@ -74,7 +74,7 @@ static void warn_of_new_format(const struct resize *resize)
     const struct reshape_plan *plan = &resize->plan;
     const struct fs *old = &plan->sides[BEFORE].fs;
     const struct volume_layout *new = &resize->layout;
-    const char *name = plan->volume->image->name;
+    const char *name = image_name(plan->volume->image);
     if (strcmp(old->type, new->type) != 0)
         env_notice(plan->env, FATSH_NOTICE_WARNING, "%s: the type changes from %s to %s", name,
                    old->type, new->type);
@@ -111,7 +111,7 @@ static fatsh_status change_layout(struct resize *resize)
     const struct volume_layout *layout = &resize->layout;
     const bool grows = layout->size > MIN(resize->old_size, volume->disk.size);
     const uint8_t type = strcmp(layout->type, volume->fs.type) != 0 ? layout->partition_type : 0;
-    plan->blank_from = volume->image->size - volume->disk.start;
+    plan->blank_from = image_size(volume->image) - volume->disk.start;
     if (grows)
         TRY(room_resize(volume, resize->old_size, layout->size, type, resize->force));
     TRY(check_bad_blocks(resize));
@@ -174,7 +174,7 @@ static fatsh_status resize_volume(fatsh_volume *volume, fatsh_resize_mode mode, 
     if (!as_it_is)
         TRY(choose_layout(resize, size));
     TRY(fatsh_begin(volume->context));
-    return change_end(volume, volume->image->name,
+    return change_end(volume, image_name(volume->image),
                       as_it_is || layout_stays(resize) ? keep_layout(resize)
                                                        : change_layout(resize));
 }
@@ -198,5 +198,5 @@ fatsh_status fatsh_resize(fatsh_volume *volume, fatsh_resize_mode mode, uint64_t
     if (status == FATSH_OK)
         status = resize_volume(volume, mode, size, &resize);
     reshape_plan_free(&resize.plan);
-    return error_prefix(volume->fs.env, volume->image->name, status);
+    return error_prefix(volume->fs.env, image_name(volume->image), status);
 }

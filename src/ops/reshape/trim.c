@@ -130,8 +130,8 @@ static fatsh_status after_commit(fatsh_volume *volume)
     else if (discard.cannot_punch && !image_is_device(volume->image))
         env_notice(env, FATSH_NOTICE_WARNING,
                    "%s: the free space is zeroed, but the host cannot take it back",
-                   volume->image->name);
-    return error_prefix(env, volume->image->name, status);
+                   image_name(volume->image));
+    return error_prefix(env, image_name(volume->image), status);
 }
 
 fatsh_status fatsh_trim(fatsh_volume *volume)
@@ -140,7 +140,7 @@ fatsh_status fatsh_trim(fatsh_volume *volume)
                                             "it erased the deleted data for good"};
     TRY(entry_slots_require_format(volume, "trimmed"));
     TRY(require_sound_volume(volume));
-    TRY(change_begin(volume, volume->image->name));
+    TRY(change_begin(volume, image_name(volume->image)));
     commit_task_set(volume, &task);
-    return change_end(volume, volume->image->name, FATSH_OK);
+    return change_end(volume, image_name(volume->image), FATSH_OK);
 }

@@ -37,7 +37,7 @@ static bool is_selected(const struct probed_disk *probed, size_t index, const ch
 static fatsh_status fail_listing(const struct probed_disk *probed, fatsh_status status,
                                  fatsh_cause cause)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     for (size_t i = 0;
          i < probed->table.partitions.count && strlen(env->message) < MESSAGE_SIZE / 2; i++) {
         const struct partition *partition = &probed->table.partitions.items[i];
@@ -54,7 +54,7 @@ static fatsh_status fail_listing(const struct probed_disk *probed, fatsh_status 
 
 static fatsh_status fail_several_match(const struct probed_disk *probed, const char *selector)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     const char *separator = "";
     env_describe(env, "several partitions have that name or number:");
     for (size_t i = 0; i < probed->table.partitions.count; i++) {
@@ -76,7 +76,7 @@ static fatsh_status fail_several_match(const struct probed_disk *probed, const c
 static fatsh_status fail_choice(const struct probed_disk *probed, const char *selector,
                                 size_t matches)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     const char *type = probed->opening->type;
     if (matches > 1 && selector)
         return fail_several_match(probed, selector);
@@ -121,7 +121,7 @@ static fatsh_status find_stray_volume(const struct probed_disk *probed, uint64_t
  * whole-disk volume may be older than that table, so it is no proof to the contrary. */
 static fatsh_status refuse_wiped_table(const struct probed_disk *probed)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     const struct driver *whole = probed->whole, *driver;
     bool foreign = false;
     uint64_t offset;
@@ -148,7 +148,7 @@ static fatsh_status refuse_wiped_table(const struct probed_disk *probed)
 
 static fatsh_status fail_no_partitions(const struct probed_disk *probed, const char *selector)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     struct identity identity;
     TRY(probed_identify_disk(probed, &identity));
     if (fail_unsupported(probed->image, 0, &identity) == FATSH_OK)
@@ -161,7 +161,7 @@ static fatsh_status fail_no_partitions(const struct probed_disk *probed, const c
  * one. An empty GPT is an error. */
 static fatsh_status choose_from_none(const struct probed_disk *probed, const char *selector)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     if (probed->table.obstacle[0])
         return fail(env, FATSH_E_UNKNOWN_FORMAT, "%s", probed->table.obstacle);
     TRY(refuse_wiped_table(probed));
@@ -182,7 +182,7 @@ static fatsh_status choose_from_none(const struct probed_disk *probed, const cha
 static fatsh_status fail_undecided(const struct probed_disk *probed)
 {
     env_describe(
-        probed->image->env,
+        image_env(probed->image),
         "the image has both %s %s volume at sector 0 and a partition table, and either may "
         "be left over from earlier use:%s",
         strchr("aeiou", probed->whole->types[0][0]) ? "an" : "a", probed->whole->types[0],
@@ -192,7 +192,7 @@ static fatsh_status fail_undecided(const struct probed_disk *probed)
 
 static fatsh_status choose(const struct probed_disk *probed, struct region *region)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     const char *selector = probed->opening->partition;
     if (!selector && probed->layout == LAYOUT_UNDECIDED)
         return fail_undecided(probed);
@@ -239,17 +239,17 @@ fatsh_status partitions_choose(fatsh_context *context, struct image *image,
     if (status == FATSH_OK && region->partition && probed.whole_score == SCORE_SIGNED &&
         !opening->partition)
         env_notice_because(
-            image->env, FATSH_NOTICE_WARNING,
+            image_env(image), FATSH_NOTICE_WARNING,
             (struct cause){FATSH_CAUSE_VOLUME_AND_TABLE, region->partition, NULL},
             "%s: using partition %u, and not the %s volume at sector 0, which looks stale",
-            image->name, region->partition, probed.whole->types[0]);
+            image_name(image), region->partition, probed.whole->types[0]);
     probed_disk_free(&probed);
     return status;
 }
 
 fatsh_status region_of_disk(struct image *image, struct region *region)
 {
-    *region = (struct region){.size = image->size, .room = image->size, .first = true};
+    *region = (struct region){.size = image_size(image), .room = image_size(image), .first = true};
     return FATSH_OK;
 }
 
@@ -259,16 +259,16 @@ fatsh_status region_at_offset(fatsh_context *context, struct image *image,
     const uint64_t given = opening->offset.value;
     const uint64_t offset = offset_on_disk(image, opening);
     if (given > 0 && given < image_header_size(image))
-        return fail(image->env, FATSH_E_INVALID,
+        return fail(image_env(image), FATSH_E_INVALID,
                     "the offset is within the image's header, which has %" PRIu64 " bytes",
                     image_header_size(image));
     if (offset > 0 && opening->partition)
-        return fail(image->env, FATSH_E_INVALID, "give a partition or an offset, not both");
+        return fail(image_env(image), FATSH_E_INVALID, "give a partition or an offset, not both");
     struct probed_disk probed = {
         .context = context, .image = image, .opening = opening, .choosing = true};
     fatsh_status status = probed_disk_read(&probed);
     if (status == FATSH_OK && offset > 0 && offset >= probed.disk_size)
-        status = fail(image->env, FATSH_E_INVALID,
+        status = fail(image_env(image), FATSH_E_INVALID,
                       "the offset %s is past the end of the image, which has %s",
                       size_text(offset).text, size_text(probed.disk_size).text);
     if (status == FATSH_OK)

@@ -41,13 +41,13 @@ static void ask_blkid(int fd, uint64_t start, uint64_t size, struct identity *id
 static fatsh_status copy_start(struct image *image, uint64_t start, uint64_t size, int fd)
 {
     uint8_t bytes[32 * KIB];
-    const uint64_t end = MIN(start + MIN(size, MIB), image->size);
-    TRY(image_fault(image, image->env, host_resize(fd, start + size)));
+    const uint64_t end = MIN(start + MIN(size, MIB), image_size(image));
+    TRY(image_fault(image, image_env(image), host_resize(fd, start + size)));
     for (uint64_t at = start; at < end; at += sizeof bytes) {
         const size_t piece = (size_t)MIN(sizeof bytes, end - at);
         TRY(image_read(image, at, bytes, piece, NULL));
         if (!all_zero(bytes, piece))
-            TRY(image_fault(image, image->env, host_write(fd, bytes, piece, at)));
+            TRY(image_fault(image, image_env(image), host_write(fd, bytes, piece, at)));
     }
     return FATSH_OK;
 }
@@ -59,7 +59,7 @@ static fatsh_status ask_blkid_of_copy(struct image *image, uint64_t start, uint6
     int fd;
     const int fault = host_scratch_open_in_memory("the start of a volume", &fd);
     if (fault)
-        return fail_errno(image->env, fault);
+        return fail_errno(image_env(image), fault);
     const fatsh_status status = copy_start(image, start, size, fd);
     if (status == FATSH_OK)
         ask_blkid(fd, start, size, identity);
@@ -130,7 +130,7 @@ static const char *tool_for(const char *format)
 
 fatsh_status fail_unsupported(struct image *image, uint64_t start, const struct identity *identity)
 {
-    struct env *env = image->env;
+    struct env *env = image_env(image);
     if (identity->wrapper && start == 0 && image_compression(image))
         return fail(env, FATSH_E_UNKNOWN_FORMAT, "this is %s inside %s; unpack it first",
                     identity->wrapper->description, image_compression(image));
@@ -149,7 +149,7 @@ fatsh_status fail_unsupported(struct image *image, uint64_t start, const struct 
 
 fatsh_status fail_unknown(struct image *image, uint64_t start, uint64_t size)
 {
-    struct env *env = image->env;
+    struct env *env = image_env(image);
     struct identity identity;
     bool blank;
     if (size == 0)

@@ -32,7 +32,7 @@ static fatsh_status is_disk(struct env *env, int file, uint64_t size, bool *is)
     struct image *image;
     fatsh_status status = image_borrow(env, file, &image);
     if (status == FATSH_OK)
-        status = holds_volume_or_table(image, MIN(size, image->size), is);
+        status = holds_volume_or_table(image, MIN(size, image_size(image)), is);
     image_return(image);
     return status;
 }

@@ -32,8 +32,7 @@ static struct region extent_of(const struct probed_disk *probed, size_t index)
  * the caller. */
 static bool is_about_contents(fatsh_status status)
 {
-    return status != FATSH_E_IO && status != FATSH_E_NO_MEMORY && status != FATSH_E_CANCELLED &&
-           status != FATSH_E_INVALID;
+    return !is_host_failure(status) && status != FATSH_E_INVALID;
 }
 
 static fatsh_status try_mount(const struct probed_disk *probed, struct region region,
@@ -62,7 +61,7 @@ static bool is_chance_match(const struct probed_disk *probed, struct region regi
 
 static fatsh_status examine(const struct probed_disk *probed, size_t index)
 {
-    struct env *env = probed->image->env;
+    struct env *env = image_env(probed->image);
     struct content *content = &probed->contents[index];
     const struct region region = extent_of(probed, index);
     const struct driver *driver;
@@ -138,7 +137,7 @@ static fatsh_status read_partitions(struct probed_disk *probed)
     probed_disk_free(probed);
     TRY(table_read(probed->image, &request, &probed->table));
     probed->contents = calloc(probed->table.partitions.count + 1, sizeof *probed->contents);
-    return probed->contents ? examine_partitions(probed) : fail_memory(probed->image->env);
+    return probed->contents ? examine_partitions(probed) : fail_memory(image_env(probed->image));
 }
 
 static bool is_recognised(const struct probed_disk *probed, size_t index)
@@ -243,7 +242,7 @@ static void drop_false_partitions(struct probed_disk *probed)
 fatsh_status probed_disk_read(struct probed_disk *probed)
 {
     struct image *image = probed->image;
-    probed->disk_size = image->size;
+    probed->disk_size = image_size(image);
     TRY(detect_driver(image, (struct region){.size = probed->disk_size}, NULL, &probed->whole,
                       &probed->whole_score));
     TRY(read_partitions(probed));
@@ -284,8 +283,8 @@ void probed_warn_of_table(const struct probed_disk *probed)
         return;
     const struct cause cause = {.code =
                                     table->restorable ? FATSH_CAUSE_TABLE_COPY : FATSH_CAUSE_OTHER};
-    env_notice_because(probed->image->env, FATSH_NOTICE_WARNING, cause, "%s: %s",
-                       probed->image->name, table->warning);
+    env_notice_because(image_env(probed->image), FATSH_NOTICE_WARNING, cause, "%s: %s",
+                       image_name(probed->image), table->warning);
 }
 
 /* Whether writing in the region could harm a partition, should the two overlap. */

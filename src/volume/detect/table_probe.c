@@ -8,8 +8,8 @@ static fatsh_status starts_volume(struct image *image, uint64_t start, bool *sta
 {
     const struct driver *driver;
     enum probe_score score;
-    TRY(detect_driver(image, (struct region){.start = start, .size = image->size - start}, NULL,
-                      &driver, &score));
+    TRY(detect_driver(image, (struct region){.start = start, .size = image_size(image) - start},
+                      NULL, &driver, &score));
     *starts = score == SCORE_SIGNED;
     return FATSH_OK;
 }
@@ -38,7 +38,7 @@ static fatsh_status read_stated(struct image *image, uint64_t start, struct stat
     };
     uint8_t boot[TotSec32 + 4];
     *stated = (struct stated_volume){0};
-    if (start + sizeof boot > image->size)
+    if (start + sizeof boot > image_size(image))
         return FATSH_OK;
     TRY(image_read(image, start, boot, sizeof boot, NULL));
     if (!is_power_of_two_in(le16(boot + BytsPerSec), 256, 4096) ||

@@ -69,7 +69,8 @@ static fatsh_status mount(struct fs *fs)
     TRY(find_heads(fs));
     if (fs->damage && !fs->asked_type)
         env_notice(fs->env, FATSH_NOTICE_WARNING,
-                   "%s: this is likely a jdisk, with a damaged link table", fs->disk->image->name);
+                   "%s: this is likely a jdisk, with a damaged link table",
+                   image_name(fs->disk->image));
     return FATSH_OK;
 }
 
