@@ -149,16 +149,31 @@ static fatsh_status save_partial(struct extraction *extraction, const struct byt
     return FATSH_OK;
 }
 
-static fatsh_status extract_stored(struct extraction *extraction, fatsh_volume *volume,
-                                   struct inode *inode, struct out_file out)
+/* A file that is whole in itself, and in doubt only because of the blocks around it, may well be
+ * right. So a mirror that has no copy of it yet reports the doubt, and then takes it. */
+static bool is_better_than_none(const struct copy *copy, const struct step *step, uint64_t readable)
 {
+    const struct inode *inode = &step_stored(step)->inode;
+    return copy->planned && step->action == ACTION_NEW && inode->flaw == FLAW_NONE &&
+           readable == inode->node.size;
+}
+
+static fatsh_status extract_stored(struct extraction *extraction, const struct step *step,
+                                   struct out_file out)
+{
+    struct copy *copy = extraction->copy;
+    fatsh_volume *volume = step->listing->volume;
+    struct inode *inode = &step_stored(step)->inode;
     struct fs *fs = &volume->fs;
     const struct node *node = &inode->node;
     struct bytes from = {.fs = fs, .inode = inode};
     const fatsh_status status = verify_file(volume, inode, &from.size);
-    if (status == FATSH_E_DAMAGED)
+    if (status != FATSH_E_DAMAGED)
+        TRY(error_prefix(fs->env, copy->from.items, status));
+    else if (is_better_than_none(copy, step, from.size))
+        problems_add(&copy->problems, fs->env, error_prefix(fs->env, copy->from.items, status));
+    else
         return save_partial(extraction, &from, out);
-    TRY(error_prefix(fs->env, extraction->copy->from.items, status));
 
     uint64_t offset = 0, length = 0;
     inode_locate(fs, inode, 0, &offset, &length);
@@ -175,7 +190,7 @@ fatsh_status extract_file(struct extraction *extraction, const struct step *step
 {
     struct listing *listing = step->listing;
     if (listing->volume && step->input < 0)
-        return extract_stored(extraction, listing->volume, &step_stored(step)->inode, out);
+        return extract_stored(extraction, step, out);
     int opened = -1;
     const int fault = step->input >= 0 ? 0
                                        : host_item_open(copy_env(extraction->copy), &listing->tree,
