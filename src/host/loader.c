@@ -1,5 +1,5 @@
 /* Loading shared libraries. A static build has no use for this, and must not refer to dlopen(). */
-#include "base/loader.h"
+#include "host/loader.h"
 
 #include <dlfcn.h>
 #include <pthread.h>

@@ -1,5 +1,5 @@
 /* A parallel loop: each thread takes the next task from a shared counter until none is left. */
-#include "base/workers.h"
+#include "host/workers.h"
 
 #include "base/bytes.h"
 #include "host/internal.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/bytes.h"
-#include "base/workers.h"
+#include "host/workers.h"
 #include "ops/copy/in.h"
 
 /* The most that a thread reads into its buffer before it writes. */

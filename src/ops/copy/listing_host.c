@@ -1,9 +1,9 @@
 /* Listing the host's folders, a level at a time and each folder on any thread, and reaching the
  * listed files again. */
-#include "base/workers.h"
 #include "host/folder.h"
 #include "host/status.h"
 #include "host/system.h"
+#include "host/workers.h"
 #include "ops/copy/listing.h"
 
 #include <errno.h>

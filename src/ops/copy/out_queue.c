@@ -6,7 +6,7 @@
  *  1. The threads create the files whose names are free, which is usually all of them.
  *  2. The threads replace the existing files that no other source has claimed.
  *  3. The caller's thread saves the rest under other names, or reports them. */
-#include "base/workers.h"
+#include "host/workers.h"
 #include "ops/copy/out_data.h"
 #include "volume/data.h"
 

@@ -2,7 +2,7 @@
  * time, and build scripts start one process for each file. */
 #pragma once
 
-#include "base/loader.h"
+#include "host/loader.h"
 
 #include <stdio.h>
 

@@ -1,7 +1,7 @@
 /* What the two halves of the codec for zip and 7z archives share. */
 #pragma once
 
-#include "base/loader.h"
+#include "host/loader.h"
 #include "store/compressed/decoder.h"
 
 #include <archive.h>

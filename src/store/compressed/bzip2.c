@@ -1,5 +1,5 @@
 /* bzip2 files, through libbz2. */
-#include "base/loader.h"
+#include "host/loader.h"
 #include "store/compressed/decoder.h"
 
 #include <bzlib.h>

@@ -1,5 +1,5 @@
 /* gzip files, through zlib. libarchive would read them too, but does not verify their checksum. */
-#include "base/loader.h"
+#include "host/loader.h"
 #include "store/compressed/decoder.h"
 
 #include <zlib.h>

@@ -1,7 +1,7 @@
 /* What the two halves of the xz codec share. */
 #pragma once
 
-#include "base/loader.h"
+#include "host/loader.h"
 #include "store/compressed/decoder.h"
 
 #include <lzma.h>

@@ -1,5 +1,5 @@
 /* Zstandard files, through libzstd. */
-#include "base/loader.h"
+#include "host/loader.h"
 #include "store/compressed/decoder.h"
 
 #include <zstd.h>

@@ -5,7 +5,7 @@
 #include "store/virtual/server.h"
 
 #include "base/bytes.h"
-#include "base/loader.h"
+#include "host/loader.h"
 #include "store/store.h"
 
 #include <errno.h>

@@ -2,8 +2,8 @@
 #include "volume/detect/identify.h"
 
 #include "base/bytes.h"
-#include "base/loader.h"
 #include "base/text.h"
+#include "host/loader.h"
 #include "host/scratch.h"
 
 #include <blkid/blkid.h>

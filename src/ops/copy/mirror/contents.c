@@ -1,6 +1,6 @@
 /* Finding which paired files differ. Files are compared in pieces. A piece that lies in one run of
  * the image, and whose other side is on the host, is left to the worker threads. */
-#include "base/workers.h"
+#include "host/workers.h"
 #include "ops/copy/mirror/comparison.h"
 #include "volume/data.h"
 #include "volume/verification.h"
