@@ -4,7 +4,8 @@
 #include "ops/deleted/view.h"
 
 #include "disk/access_log.h"
-#include "fs/common/directory.h"
+#include "fs/block_ops.h"
+#include "fs/common/names.h"
 #include "ops/deleted/catalog.h"
 #include "volume/vnode.h"
 
@@ -28,36 +29,43 @@ struct catalog *view_catalog(const fatsh_volume *view)
     return &view_of(&view->fs)->catalog;
 }
 
-static void fill_entry(const struct catalog *catalog, uint32_t index, struct entry *entry)
+/* Deleted entries may share blocks and even slots, so each is known by the index of its item. */
+static void fill_entry(const struct fs *fs, uint32_t index, struct entry *entry)
 {
-    const struct item *item = item_at(catalog, index);
+    const struct item *item = item_at(&view_of(fs)->catalog, index);
     *entry = (struct entry){.kind = ENTRY_NAMED, .node = item->node};
-    entry->node.slot = index;
+    entry->node.id = fs->root.id + index;
+    entry->node.place = entry->node.slot = index;
     entry->node.slots = 1;
     snprintf(entry->name, sizeof entry->name, "%s", item->shown);
     snprintf(entry->alias, sizeof entry->alias, "%s", item->alias);
+    name_sanitize(fs, entry);
 }
 
-/* A reader asks for slot 0, and then for the slot after the entry that it got. */
-static fatsh_status next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+/* The cursor holds the item that was read last. */
+static fatsh_status next(struct fs *fs, struct inode *dir, struct cursor *cursor,
+                         struct entry *entry)
 {
     const struct catalog *catalog = &view_of(fs)->catalog;
-    const uint32_t index = slot == 0 ? item_at(catalog, dir->node.slot)->first_child
-                                     : item_at(catalog, slot - 1)->next_sibling;
-    if (index != ROOT_ITEM)
-        fill_entry(catalog, index, entry);
+    const uint32_t last = (uint32_t)cursor->words[0];
+    const uint32_t index = last == ROOT_ITEM ? item_at(catalog, dir->node.slot)->first_child
+                                             : item_at(catalog, last)->next_sibling;
+    entry->kind = ENTRY_END;
+    if (index == ROOT_ITEM)
+        return FATSH_OK;
+    cursor->words[0] = index;
+    fill_entry(fs, index, entry);
     return FATSH_OK;
 }
 
 static fatsh_status find(struct fs *fs, struct inode *dir, const char *name, struct entry *entry,
                          enum match *match)
 {
-    const struct catalog *catalog = &view_of(fs)->catalog;
     uint32_t index;
-    TRY(names_find(catalog, dir->node.slot, name, &index));
+    TRY(names_find(&view_of(fs)->catalog, dir->node.slot, name, &index));
     *match = index != ROOT_ITEM ? MATCH_EXACT : MATCH_NONE;
-    fill_entry(catalog, index, entry);
-    directory_identify(fs, dir, &entry->node);
+    if (index != ROOT_ITEM)
+        fill_entry(fs, index, entry);
     return FATSH_OK;
 }
 
@@ -136,7 +144,7 @@ static fatsh_status start_view(fatsh_volume *volume)
     view->blocks = *fs->driver->blocks;
     view->driver.files = &view->files;
     view->driver.blocks = &view->blocks;
-    view->blocks.next = next;
+    view->files.next = next;
     view->files.find = find;
     view->blocks.map = map;
     view->driver.unmount = unmount;
