@@ -355,8 +355,7 @@ enum fatsh_flag {
     FATSH_MOVE = 1 << 20,            /* transfer: as fatsh_move() */
     FATSH_KEEP_GOING = 1 << 21,      /* transfer: leave out what fails, and keep the rest */
     FATSH_ONE_LEVEL = 1 << 22,       /* transfer: directories, but not those within them */
-    FATSH_STORED_ORDER = 1 << 23,    /* transfer: take a volume's entries as stored, not sorted */
-    FATSH_NEW_ATTRIBUTES = 1 << 24   /* transfer: the copies get the attributes of new files */
+    FATSH_STORED_ORDER = 1 << 23     /* transfer: take a volume's entries as stored, not sorted */
 };
 
 typedef enum fatsh_change {
@@ -435,16 +434,19 @@ typedef struct fatsh_item {
     unsigned depth;   /* 0 for that source itself */
     const char *path; /* in the source's volume, or on the host */
     bool is_directory;
-    size_t problems;    /* how many items before it could not be copied */
-    const char *target; /* the path of its copy, of which the directory is `directory_length` */
-    size_t directory_length;
-    bool taken;    /* something has that path already */
-    bool may_wait; /* the copy is paused, as by fatsh_pause() */
+    unsigned source_attributes;
+    size_t problems;         /* how many items before it could not be copied */
+    const char *target;      /* the path of its copy */
+    size_t directory_length; /* how much of that names the directory */
+    bool taken;              /* something has that path already */
+    bool may_wait;           /* the copy is paused, as by fatsh_pause() */
 
     /* The callback may change the rest. What it gives must last until it is next called. */
-    const char *name;   /* of the copy; NULL if a directory's contents go straight to `target` */
-    int descriptor;     /* a file to take the bytes from instead, or -1 */
-    bool whole_seconds; /* the copy's time is cut to those */
+    const char *name;    /* of the copy; NULL if a directory's contents go straight to `target` */
+    int descriptor;      /* a file to take the bytes from instead, or -1 */
+    unsigned attributes; /* of a new entry in a volume */
+    bool new_time;       /* as with FATSH_NEW_TIMES */
+    bool whole_seconds;  /* a time that is kept loses its fraction of a second */
 } fatsh_item;
 
 typedef enum fatsh_choice {

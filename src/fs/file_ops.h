@@ -52,10 +52,10 @@ struct file_ops {
     /* Fails if the directory is damaged, as do all the operations that change one. */
     fatsh_status (*is_empty)(struct fs *fs, struct inode *dir, bool *empty);
 
-    /* Finds whether the directory can take one more name, and by at most how many blocks it would
-     * grow. */
-    fatsh_status (*has_room)(struct fs *fs, struct inode *dir, const char *name, bool *room,
-                             uint64_t *blocks);
+    /* Fails unless the directory can take one more name, and finds by at most how many blocks it
+     * would grow. */
+    fatsh_status (*require_room)(struct fs *fs, struct inode *dir, const char *name,
+                                 uint64_t *blocks);
 
     /* Changing directories. The caller has checked the new name, and that it is unused. Each of
      * these leaves in `entry` what next() and load() would now give. */

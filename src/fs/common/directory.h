@@ -19,6 +19,9 @@ void directory_identify(const struct fs *fs, const struct inode *dir, struct nod
 /* Returns how many slots an entry with this name takes. */
 uint32_t directory_slots_for(const struct fs *fs, const char *name);
 
+/* Fails because the directory has no room for an entry of `count` slots. */
+fatsh_status directory_fail_full(const struct fs *fs, const struct inode *dir, uint32_t count);
+
 /* Finds whether one more name fits, and whether the directory must grow for it. */
 fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
                                 bool *grows);

@@ -47,6 +47,14 @@ uint32_t directory_slots_for(const struct fs *fs, const char *name)
     return fs->driver->blocks->slots_for ? fs->driver->blocks->slots_for(name) : 1;
 }
 
+fatsh_status directory_fail_full(const struct fs *fs, const struct inode *dir, uint32_t count)
+{
+    return fail(fs->env, FATSH_E_LIMIT,
+                "the %sdirectory is full: it holds at most %" PRIu32 " entries%s",
+                dir->parent ? "" : "root ", dir->slot_limit,
+                count > 1 ? ", and a long name takes several" : "");
+}
+
 fatsh_status directory_has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
                                 bool *grows)
 {
@@ -122,10 +130,7 @@ fatsh_status directory_claim(struct fs *fs, struct inode *dir, uint32_t count, u
     TRY(choose_slots(fs, dir, count, slot));
     const uint32_t end = *slot + count;
     if (end > dir->slot_limit)
-        return fail(fs->env, FATSH_E_LIMIT,
-                    "the %sdirectory is full: it holds at most %" PRIu32 " entries%s",
-                    dir->parent ? "" : "root ", dir->slot_limit,
-                    count > 1 ? ", and a long name takes several" : "");
+        return directory_fail_full(fs, dir, count);
     index_begin_edit(fs, index);
     if (end > directory_capacity(fs, dir)) {
         TRY(directory_grow(fs, dir, (uint64_t)end * fs->slot_size));

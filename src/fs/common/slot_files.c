@@ -17,13 +17,14 @@ static fatsh_status load(struct fs *fs, struct node *node)
     return fs->driver->blocks->load ? fs->driver->blocks->load(fs, node) : FATSH_OK;
 }
 
-static fatsh_status has_room(struct fs *fs, struct inode *dir, const char *name, bool *room,
-                             uint64_t *blocks)
+static fatsh_status require_room(struct fs *fs, struct inode *dir, const char *name,
+                                 uint64_t *blocks)
 {
-    bool grows = false;
-    *room = true;
+    bool room = true, grows = false;
     if (!fs->chooses_names)
-        TRY(directory_has_room(fs, dir, name, room, &grows));
+        TRY(directory_has_room(fs, dir, name, &room, &grows));
+    if (!room)
+        return directory_fail_full(fs, dir, directory_slots_for(fs, name));
     *blocks =
         grows ? divide_up((uint64_t)directory_slots_for(fs, name) * fs->slot_size, fs->block_size)
               : 0;
@@ -184,7 +185,7 @@ const struct file_ops slot_file_ops = {
     .find = directory_search,
     .load = load,
     .is_empty = directory_has_no_names,
-    .has_room = has_room,
+    .require_room = require_room,
     .create = create,
     .remove = remove_file,
     .move = move,

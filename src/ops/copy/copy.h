@@ -55,11 +55,12 @@ struct step {
     struct origin origin;
     const struct tree_item *item;
     unsigned depth;
-    const char *name;  /* in the destination; NULL if a directory's contents alone are copied */
-    bool typed;        /* the user gave the name, so it may be an 8.3 alias, a link or a device */
-    size_t dir_length; /* of the copy's `to` without the name */
-    int input;         /* a descriptor that has the item's bytes, or -1 */
-    bool whole_seconds;
+    const char *name;    /* in the destination; NULL if a directory's contents alone are copied */
+    bool typed;          /* the user gave the name, so it may be an 8.3 alias, a link or a device */
+    size_t dir_length;   /* of the copy's `to` without the name */
+    int input;           /* a descriptor that has the item's bytes, or -1 */
+    unsigned attributes; /* this and the next two are as in fatsh_item */
+    bool new_time, whole_seconds;
     struct occupant occupant;
     enum action action;
 };

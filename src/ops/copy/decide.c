@@ -29,6 +29,11 @@ fatsh_status decide_keep(const struct copy *copy, enum item_kind kind, const cha
     return FATSH_OK;
 }
 
+static unsigned source_attributes(const struct step *step)
+{
+    return step_stored(step) ? step_stored(step)->inode.node.attributes : 0;
+}
+
 static fatsh_choice call_back(const struct copy *copy, fatsh_item *item)
 {
     copy->context->walking++;
@@ -44,12 +49,15 @@ static fatsh_status ask_callback(struct copy *copy, struct step *step, fatsh_cho
                        .depth = step->depth,
                        .path = copy->from.items,
                        .is_directory = item_is_dir(step->item),
+                       .source_attributes = source_attributes(step),
                        .problems = copy->problems.count,
                        .target = copy->to.items,
                        .directory_length = step->dir_length,
                        .taken = step->occupant.kind != ITEM_NONE,
                        .name = step->name,
-                       .descriptor = step->input};
+                       .descriptor = step->input,
+                       .attributes = step->attributes,
+                       .new_time = step->new_time};
     *choice = call_back(copy, &item);
     if (*choice == FATSH_CHOICE_WAIT) {
         if (copy->ops->flush)
@@ -61,6 +69,8 @@ static fatsh_status ask_callback(struct copy *copy, struct step *step, fatsh_cho
     }
     copy->stopped |= *choice == FATSH_CHOICE_STOP;
     step->input = item.descriptor;
+    step->attributes = item.attributes;
+    step->new_time = item.new_time;
     step->whole_seconds = item.whole_seconds;
     if (item.name == step->name || *choice == FATSH_CHOICE_SKIP || copy->stopped)
         return FATSH_OK;
@@ -68,6 +78,7 @@ static fatsh_status ask_callback(struct copy *copy, struct step *step, fatsh_cho
                   : !item.is_directory)
         return fail(copy_env(copy), FATSH_E_BAD_NAME, "the callback gave no usable name");
     step->occupant = (struct occupant){0};
+    step->typed |= copy->volume != NULL;
     return step_rename(copy, step, item.name);
 }
 
@@ -264,6 +275,9 @@ fatsh_status decide(struct copy *copy, struct step *step)
     fatsh_choice choice = FATSH_CHOICE_COPY;
     bool wanted;
     step->action = ACTION_SKIP;
+    step->attributes =
+        source_attributes(step) | (item_is_dir(step->item) ? 0U : FATSH_ATTRIBUTE_ARCHIVE);
+    step->new_time = copy->flags & FATSH_NEW_TIMES;
     fatsh_status status = judge_source(copy, step, &wanted);
     if (status != FATSH_OK || !wanted)
         return skip_at(copy, step, &copy->from, status);

@@ -152,7 +152,7 @@ static fatsh_status find(struct copy *copy, struct step *step)
 static struct out_time time_of(const struct copy *copy, const struct step *step)
 {
     const struct stored_item *stored = step_stored(step);
-    struct out_time time = {.at = step->item->modified, .is_set = !(copy->flags & FATSH_NEW_TIMES)};
+    struct out_time time = {.at = step->item->modified, .is_set = !step->new_time};
     if (stored) {
         time.is_set &= stamp_is_known(stored->inode.node.modified);
         time.at = clock_instant(&copy_env(copy)->clock, stored->inode.node.modified);

@@ -10,6 +10,11 @@
 #include "volume/report.h"
 #include "volume/verification.h"
 
+enum {
+    ALL_ATTRIBUTES = FATSH_ATTRIBUTE_READ_ONLY | FATSH_ATTRIBUTE_HIDDEN | FATSH_ATTRIBUTE_SYSTEM |
+                     FATSH_ATTRIBUTE_ARCHIVE
+};
+
 struct volume_destination {
     /* Where the top items go: to `lookup` by the rules of cp, or else into `base`. */
     const struct lookup *lookup;
@@ -138,17 +143,14 @@ static fatsh_status require_room(const struct copy *copy, const struct step *ste
 {
     struct volume_destination *to = copy->destination;
     struct fs *fs = &copy->volume->fs;
-    bool room = true;
     uint64_t freed = 0, growth = 0;
     TRY(inode_check_size(fs, size));
     if (to->existing) {
         TRY(inode_map(fs, &to->existing->inode));
         freed = inode_extent(fs, &to->existing->inode) / fs->block_size;
     } else {
-        TRY(fs->driver->files->has_room(fs, &to->dir->inode, step->name, &room, &growth));
+        TRY(fs->driver->files->require_room(fs, &to->dir->inode, step->name, &growth));
     }
-    if (!room)
-        return fail(fs->env, FATSH_E_LIMIT, "the directory is full");
     uint64_t needed = item_is_dir(step->item) ? 1 : divide_up(size, fs->block_size);
     needed += growth;
     needed -= MIN(needed, freed);
@@ -156,8 +158,9 @@ static fatsh_status require_room(const struct copy *copy, const struct step *ste
     if (to->free_blocks < needed)
         TRY(fs->driver->files->count_up_to(fs, to->spent, &to->free_blocks));
     if (to->free_blocks < needed)
-        return fail(fs->env, FATSH_E_NO_SPACE, "needs more than the %s free",
-                    size_text(to->free_blocks * fs->block_size).text);
+        return fail(fs->env, FATSH_E_NO_SPACE, "needs %s, %s free",
+                    size_text((needed + freed) * fs->block_size).text,
+                    size_text((to->free_blocks + freed) * fs->block_size).text);
     to->free_blocks -= needed;
     return FATSH_OK;
 }
@@ -172,8 +175,7 @@ static struct node node_of(const struct copy *copy, const struct step *step,
     const struct fs *fs = &copy->volume->fs;
     const struct stored_item *stored = step_stored(step);
     const bool is_dir = item_is_dir(step->item);
-    const bool new_time = (copy->flags & FATSH_NEW_TIMES) ||
-                          (stream && stream->before.kind != HOST_REGULAR && !stored);
+    const bool new_time = step->new_time;
     struct stamp time = to->now;
     if (stored && !(new_time && is_dir))
         time = clock_limit(&fs->env->clock, stored->inode.node.modified, fs->years);
@@ -183,12 +185,11 @@ static struct node node_of(const struct copy *copy, const struct step *step,
         time.nanoseconds = 0;
     struct node node =
         node_new(node_kind_for(is_dir), stream ? stream->size : step->item->size, time);
+    node.attributes = (uint8_t)(step->attributes & ALL_ATTRIBUTES);
     if (!stored)
         return node;
     if (new_time)
         node.modified = node.accessed = to->now;
-    if (!(copy->flags & FATSH_NEW_ATTRIBUTES))
-        node.attributes = stored->inode.node.attributes | (copy->callback ? 0 : node.attributes);
     node_inherit(fs, &node, &step->listing->volume->fs, &stored->inode.node);
     return node;
 }

@@ -52,6 +52,14 @@ class Outward(MishapCase):
         self.fatsh("c", "mirror", "--out", "/", "out", status=1)
         self.assertEqual(self.read("out/ONE"), b"1" * 30000)
 
+    def test_a_path_may_be_longer_than_the_host_takes_at_once(self):
+        path = "/".join(f"{level:0200}" for level in range(25))
+        self.script("i", f"mkdir -p {path}; cp ONE TWO {path}; mirror --out / out; cp ONE {path}/TWO; rm {path}/ONE")
+        self.assertEqual([line.split()[0] for line in self.lines("mirror", "--out", "--delete", "-v", "/", "out")],
+                         ["remove", "copy"])
+        self.script("i", "mkfs --force -s 1M; mirror out /; diff --host out; rm -r *; cpin -r out/. /")
+        self.assertEqual(self.lines("cat", path + "/TWO"), ["1"])
+
     def test_names_too_long_for_the_host_are_copied_once(self):
         path = "/" + "é" * 200 + "/" + "ü" * 200
         self.lines("mkdir", os.path.dirname(path))

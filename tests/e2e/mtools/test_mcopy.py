@@ -142,3 +142,11 @@ class CopyingOut(WithTree):
             done = self.fails("mcopy -o " + words, "image")
             self.assertFalse((done.folder / "img.fatsh-journal").exists())
         self.assertEqual(self.attempt("mcopy -i absent text copy && cmp text copy").returncode, 0)
+
+    def test_converted_text_keeps_what_the_old_file_has_besides_its_bytes(self):
+        done = self.attempt("ln text twin; setfacl -m u:77:r text; mcopy -nt -i img ::a.txt text; getfacl -n text")
+        self.assertIn("user:77:r", done.stdout)
+        self.assertEqual((done.folder / "twin").read_bytes(), b"hello\n")
+
+    def test_a_pipe_has_no_time_to_keep(self):
+        self.assertIn("2023-11-14", self.attempt("echo piped | mcopy -m -i img - ::p; mdir -i img ::p").stdout)

@@ -33,6 +33,7 @@ struct source {
     const char *name;  /* empty for a directory whose contents alone are copied */
     int descriptor;    /* of a pipe, a device or data that is read already; else NO_DESCRIPTOR */
     bool is_directory;
+    bool is_pipe; /* or a device, and so it has no time to keep */
 };
 
 /* rules.c */

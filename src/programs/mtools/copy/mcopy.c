@@ -66,8 +66,9 @@ static void examine_operand(struct copy *copy, struct operands *operands, size_t
                             .shown = word,
                             .name = name,
                             .descriptor = is_input ? HOST_STDIN : NO_DESCRIPTOR,
-                            .is_directory = file.kind == HOST_FOLDER && !is_input};
-    if (file.kind != HOST_FOLDER && file.kind != HOST_REGULAR && !copy->to_output) {
+                            .is_directory = file.kind == HOST_FOLDER && !is_input,
+                            .is_pipe = file.kind != HOST_FOLDER && file.kind != HOST_REGULAR};
+    if (source.is_pipe && !copy->to_output) {
         if (into_image)
             source.descriptor = bytes_spool(copy, &source, TEXT_NONE);
         else if (!is_input)

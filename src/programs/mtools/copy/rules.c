@@ -211,6 +211,9 @@ static fatsh_choice decide(void *user, fatsh_item *item)
         return choice;
     if (!item->is_directory && !provide_bytes(transfer, item))
         return refuse(copy);
+    const unsigned fresh = item->is_directory ? 0 : FATSH_ATTRIBUTE_ARCHIVE;
+    item->attributes = copy->keeps_attributes && source->volume ? item->source_attributes : fresh;
+    item->new_time = !copy->keeps_times || source->is_pipe;
     item->whole_seconds = has_whole_seconds(transfer, item);
     return choice;
 }
@@ -221,8 +224,7 @@ static unsigned flags_of(const struct copy *copy, const struct target *target)
     const bool order_shows = target->volume || copy->to_output || copy->verbose;
     return FATSH_KEEP_GOING | FATSH_NO_FOLDER_LINKS |
            (copy->recursive ? FATSH_RECURSIVE : FATSH_ONE_LEVEL) |
-           (copy->keeps_times ? 0U : FATSH_NEW_TIMES) |
-           (copy->keeps_attributes ? 0U : FATSH_NEW_ATTRIBUTES) |
+
            (order_shows ? FATSH_STORED_ORDER : 0U);
 }
 
