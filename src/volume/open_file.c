@@ -52,7 +52,7 @@ static fatsh_status attach(fatsh_file *file)
     }
     vnode_release(vnode);
     array_free(&stored);
-    if (status == FATSH_E_IO || status == FATSH_E_NO_MEMORY)
+    if (is_host_failure(status))
         return status;
     file->lost = !file->vnode;
     return FATSH_OK;

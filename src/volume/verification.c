@@ -63,11 +63,11 @@ bool context_learn_size(fatsh_context *context, struct image *image)
         return false;
     FOR_VOLUMES (volume, context) {
         struct disk *disk = &volume->disk;
-        if (volume->image != image || disk->start + disk->size <= image->size)
+        if (volume->image != image || disk->start + disk->size <= image_size(image))
             continue;
         volume_drop_caches(volume);
-        disk->start = MIN(disk->start, image->size);
-        disk_set_size(disk, image->size - disk->start);
+        disk->start = MIN(disk->start, image_size(image));
+        disk_set_size(disk, image_size(image) - disk->start);
         for (unsigned depth = 0; depth < MAX_SAVEPOINTS; depth++)
             volume->savepoints[depth].disk_size = disk->size;
         volume->needs_reload = true;
@@ -81,7 +81,7 @@ static fatsh_status verify(fatsh_volume *volume, bool all)
     if (!image_compression(image))
         return FATSH_OK;
     if (!volume->context->walking)
-        env_expect(image->env, 0);
+        env_expect(image_env(image), 0);
     TRY(all ? image_verify_all(image)
             : image_verify_reads(image, volume->disk.start + volume->fs.size));
     context_learn_size(volume->context, image);

@@ -253,7 +253,7 @@ static fatsh_status run_repair(fatsh_volume *volume, struct pass *pass)
         status = plain_check(volume, pass);
     /* The findings so far were reported as repaired, so a failure must say that they are not. */
     const bool abandoned = status != FATSH_OK;
-    status = change_end(volume, volume->image->name, status);
+    status = change_end(volume, image_name(volume->image), status);
     if (abandoned)
         env_append(volume->fs.env, "; the repair was undone");
     return status;
@@ -280,7 +280,7 @@ static fatsh_status check_in_damaged_container(fatsh_volume *volume, struct pass
 fatsh_status volume_check(fatsh_volume *volume, bool repair, finding_fn *report, void *user)
 {
     struct env *env = volume->fs.env;
-    const char *name = volume->image->name;
+    const char *name = image_name(volume->image);
     struct pass pass = {
         .checker = {.stages = STAGE_BLOCKS | STAGE_NAMES, .report = report, .report_user = user}};
     if (volume->context->walking)

@@ -30,7 +30,7 @@ static fatsh_status restore(struct checker *checker, struct table *table)
         found_damage(checker, FINDING_PARTITION_TABLE, NULL, "the GPT has lost its protective MBR"))
         TRY(gpt_restore_protective_mbr(table));
     /* A truncated image has no place for the backup, and mounting it has said so. */
-    if ((gpt->primary.intact && gpt->backup.intact) || gpt->disk_size > table->image->size)
+    if ((gpt->primary.intact && gpt->backup.intact) || gpt->disk_size > image_size(table->image))
         return FATSH_OK;
     return restore_copy(checker, table);
 }

@@ -23,7 +23,7 @@ fatsh_status check_count_free(struct fs *fs, uint32_t *count)
 static fatsh_status partition_is_too_short(fatsh_volume *volume, bool *is)
 {
     const struct disk *disk = &volume->disk;
-    *is = disk->start + disk->size < volume->image->size;
+    *is = disk->start + disk->size < image_size(volume->image);
     if (*is || disk->start == 0)
         return FATSH_OK;
     struct table table;

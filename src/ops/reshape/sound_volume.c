@@ -27,7 +27,7 @@ fatsh_status require_sound_volume(fatsh_volume *volume)
     /* Data that is missing from a truncated image has a cause of its own, since no repair helps. */
     if (status != FATSH_E_DAMAGED || env->cause.code != FATSH_CAUSE_REPAIRABLE)
         return status;
-    return error_prefix(env, volume->image->name,
+    return error_prefix(env, image_name(volume->image),
                         fail_because(env, FATSH_E_DAMAGED, FATSH_CAUSE_REPAIRABLE,
                                      "the volume is damaged, so it is left alone: %s", first));
 }

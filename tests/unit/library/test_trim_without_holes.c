@@ -1,5 +1,6 @@
 /* fatsh_trim() on a store that cannot punch holes, or fails to. */
 #include "base/bytes.h"
+#include "disk/image_private.h"
 #include "support/formats.h"
 #include "support/scratch.h"
 #include "volume/volume.h"
