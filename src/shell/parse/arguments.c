@@ -46,9 +46,10 @@ static const struct command_option *find_name(const struct command *command, con
 static void warn_of_replaced_value(struct call *call, const struct command_option *option,
                                    const char *earlier)
 {
-    const char letter[] = {'-', option->letters ? *option->letters : '\0', '\0'};
-    texts_add(&call->warnings, xformat("%s is given again, so its value %s has no effect",
-                                       option->letters ? letter : option->name, earlier));
+    char *spelling = option->letters ? xformat("-%c", *option->letters) : xstrdup(option->name);
+    texts_add(&call->warnings,
+              xformat("%s is given again, so its value %s has no effect", spelling, earlier));
+    free(spelling);
 }
 
 /* The option's value is what the word holds from `from` on. */
