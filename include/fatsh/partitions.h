@@ -19,6 +19,18 @@ fatsh_status fatsh_partitions(fatsh_context *context, const char *image,
                               const fatsh_options *options, fatsh_partition_fn *callback,
                               void *user);
 
+/* These two change one entry of an MBR or a GPT, which may be that of a logical partition. They
+ * need no mounted volume, leave the partitions' contents alone, and refuse to move, cut or remove a
+ * mounted one. Inside a transaction the image stays open and locked until that ends.
+ *
+ * fatsh_set_partition() sets those of PARTITION_START, SIZE, PARTITION_TYPE and ACTIVE that are
+ * given. An unused entry needs the first three. It refuses a place that overlaps another or leaves
+ * the disk. Both take the options by which an image is opened, and `options` may be NULL. */
+fatsh_status fatsh_set_partition(fatsh_context *context, const char *image, unsigned number,
+                                 const fatsh_options *options);
+fatsh_status fatsh_remove_partition(fatsh_context *context, const char *image, unsigned number,
+                                    const fatsh_options *options);
+
 /* The next three calls work on the MBR of the disk that holds `volume`, which may be a raw one.
  * They leave the partitions' contents alone, and refuse to move, cut or remove a mounted one. */
 
@@ -30,7 +42,9 @@ fatsh_status fatsh_get_mbr_entry(fatsh_volume *volume, unsigned number, fatsh_fa
 
 /* Sets an entry, or with no sectors removes it. Without FATSH_OPTION_FORCE it refuses a disk that
  * has no MBR, and a new place that overlaps another or leaves the disk. FATSH_OPTION_HEADS and
- * TRACK_SECTORS give the geometry for the entry's CHS addresses. `options` may be NULL. */
+ * TRACK_SECTORS give the geometry for the entry's CHS addresses. `options` may be NULL.
+ * With FORCE, a FAT volume that fills the disk may be given an entry for itself, which starts at
+ * sector 0. That goes into its boot sector, and not into a backup of that. */
 fatsh_status fatsh_set_mbr_entry(fatsh_volume *volume, unsigned number, uint8_t type, bool active,
                                  uint32_t start, uint32_t sectors, const fatsh_options *options);
 

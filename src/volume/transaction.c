@@ -131,10 +131,23 @@ static void roll_back(fatsh_context *context, bool commit_failed)
             volume_try_reload(volume);
 }
 
+void context_drop_transient_volumes(fatsh_context *context)
+{
+    for (fatsh_volume *volume = context->volumes, *next; volume && !context->depth; volume = next) {
+        struct image *image = volume->image;
+        next = volume->next;
+        if (volume->transient) {
+            volume_free(volume);
+            context_release_image(context, image);
+        }
+    }
+}
+
 fatsh_status fatsh_rollback(fatsh_context *context)
 {
     TRY(require_open(context));
     roll_back(context, false);
+    context_drop_transient_volumes(context);
     return FATSH_OK;
 }
 
@@ -253,12 +266,14 @@ fatsh_status fatsh_commit(fatsh_context *context)
     const fatsh_status status = context->depth == 1 ? commit_all(context) : FATSH_OK;
     if (status != FATSH_OK) {
         roll_back(context, true);
+        context_drop_transient_volumes(context);
         return status;
     }
     context->depth--;
     FOR_VOLUMES (volume, context)
         if (volume->formatted_at > context->depth)
             volume->formatted_at = context->depth;
+    context_drop_transient_volumes(context);
     return context->depth == 0 ? commit_tasks_after(context, only_tasks) : FATSH_OK;
 }
 

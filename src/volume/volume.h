@@ -48,6 +48,7 @@ struct fatsh_volume {
     struct codepage codepage;
     unsigned partition;
     bool writable;
+    bool transient; /* nobody has it mounted; it only lets the open transaction cover its image */
     char label[LABEL_SIZE];
     struct sector_io table_io; /* for a partition table made along with the volume */
 
@@ -190,6 +191,9 @@ void volume_try_reload(fatsh_volume *volume);
 fatsh_status volume_flush(fatsh_volume *volume);
 
 bool volume_has_uncommitted_changes(const fatsh_volume *volume);
+
+/* Frees the `transient` volumes and releases their images, unless a transaction is open. */
+void context_drop_transient_volumes(fatsh_context *context);
 
 /* Both call volume_enter(), and fail if the volume cannot be written. The second also refuses a
  * volume that is too damaged for any change but a repair. */

@@ -136,6 +136,110 @@ static fatsh_status check_change(const struct table *table, const struct partiti
     return table_check_place(table, partition);
 }
 
+/* ---- Any kind of table ---- */
+
+static fatsh_status describe_change(const struct table *table, unsigned number,
+                                    const struct make_request *asked, struct partition *partition)
+{
+    struct env *env = table->image->env;
+    const struct partition *old = table_partition(table, number);
+    if (old)
+        *partition = *old;
+    else if (!table_unused_entry(table, number, partition))
+        return fail(env, FATSH_E_INVALID,
+                    "there is no partition %u, and a new one in %s is numbered 1 to %u", number,
+                    table->kind->description, table->entry_count);
+    if (partition->size == 0 &&
+        !(asked->partition_start.given && asked->size.given && asked->partition_type))
+        return fail(env, FATSH_E_NOT_FOUND,
+                    "there is no partition %u; a new one needs a start, a size and a type", number);
+    if (asked->partition_type)
+        TRY(partition_set_type(table, asked->partition_type, partition));
+    if (asked->partition_start.given)
+        partition->start = asked->partition_start.value;
+    if (asked->size.given)
+        partition->size = asked->size.value;
+    if (asked->active.given)
+        partition->bootable = asked->active.value != 0;
+    return check_change(table, partition);
+}
+
+static fatsh_status describe_removal(const struct table *table, unsigned number,
+                                     struct partition *partition)
+{
+    const struct partition *old = table_partition(table, number);
+    if (!old)
+        return fail(table->image->env, FATSH_E_NOT_FOUND, "there is no partition %u", number);
+    *partition = *old;
+    partition->size = 0;
+    return FATSH_OK;
+}
+
+/* One of the two public calls below, with what it has opened. */
+struct edit {
+    fatsh_context *context;
+    enum options_call call;
+    struct make_request asked;
+    struct image *image;
+    struct table table;
+};
+
+/* A transaction covers an image only through a volume, so one is made if none is mounted. */
+static fatsh_status store_in_image(struct edit *edit, const struct partition *partition)
+{
+    FOR_VOLUMES (other, edit->context)
+        if (other->image == edit->image && other->writable && !other->gone)
+            return store(other, &edit->table, partition);
+    fatsh_volume *volume;
+    TRY(open_empty_volume(edit->context, edit->image, &edit->asked.opening, &volume));
+    const fatsh_status status = store(volume, &edit->table, partition);
+    volume->transient = true;
+    return status;
+}
+
+static fatsh_status edit_entry(struct edit *edit, const char *name, unsigned number)
+{
+    const struct open_request *opening = &edit->asked.opening;
+    struct table *table = &edit->table;
+    struct partition partition;
+    if (opening->read_only || opening->reader)
+        return fail(&edit->context->env, FATSH_E_READ_ONLY, "the image is opened read-only");
+    TRY(open_disk_to_write(edit->context, name, opening, &edit->image));
+    edit->image->sync |= opening->sync;
+    TRY(image_read_table(edit->image, table));
+    TRY(require_table(table));
+    TRY(table_prepare(table));
+    TRY(edit->call == CALL_REMOVE_PARTITION
+            ? describe_removal(table, number, &partition)
+            : describe_change(table, number, &edit->asked, &partition));
+    return store_in_image(edit, &partition);
+}
+
+static fatsh_status edit_image(fatsh_context *context, enum options_call call, const char *image,
+                               unsigned number, const fatsh_options *options)
+{
+    struct edit edit = {.context = context, .call = call};
+    fatsh_status status = make_request_read(&context->env, call, options, &edit.asked);
+    if (status == FATSH_OK)
+        status = edit_entry(&edit, image, number);
+    table_free(&edit.table);
+    context_release_image(context, edit.image);
+    context_drop_transient_volumes(context);
+    return error_prefix(&context->env, image, status);
+}
+
+fatsh_status fatsh_set_partition(fatsh_context *context, const char *image, unsigned number,
+                                 const fatsh_options *options)
+{
+    return edit_image(context, CALL_SET_PARTITION, image, number, options);
+}
+
+fatsh_status fatsh_remove_partition(fatsh_context *context, const char *image, unsigned number,
+                                    const fatsh_options *options)
+{
+    return edit_image(context, CALL_REMOVE_PARTITION, image, number, options);
+}
+
 /* ---- The four entries of an MBR, in sectors ---- */
 
 static fatsh_status check_number(struct env *env, unsigned number)

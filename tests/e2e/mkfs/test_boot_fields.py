@@ -67,5 +67,3 @@ class Entries(DiskCase):
                                 ("-s 6M 2", "would need a disk"), ("--active 3", "no partition 3"),
                                 ("--active 5", "1 to 4"), ("-s 100 2", "whole sectors")):
             self.refused("a.img", "setpart", *options.split(), saying=saying)
-        self.fatsh("g.img", "mkfs", "-s", "8M", "--table", "gpt")
-        self.refused("g.img", "setpart", "--active", "1", saying="GPT")

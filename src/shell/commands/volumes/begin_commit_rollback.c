@@ -33,7 +33,7 @@ static bool run_commit(struct shell *shell, const struct call *call)
 const struct command COMMIT_COMMAND = {
     .name = "commit",
     .summary = "Keep the changes made since begin",
-    .flags = COUNTED | MAY_REMOVE_DIRECTORY | NO_SAVEPOINT | NO_PIPELINE,
+    .flags = BEFORE_MOUNT | COUNTED | MAY_REMOVE_DIRECTORY | NO_SAVEPOINT | NO_PIPELINE,
     .run = run_commit,
 };
 
@@ -48,6 +48,7 @@ const struct command ROLLBACK_COMMAND = {
     .summary = "Undo the changes made since begin",
     .details =
         "The mounts, the working directories and the open files with their positions go back too.",
-    .flags = COUNTED | MAY_REMOVE_DIRECTORY | NO_SAVEPOINT | NO_PIPELINE | DISCARDS_CHANGES,
+    .flags = BEFORE_MOUNT | COUNTED | MAY_REMOVE_DIRECTORY | NO_SAVEPOINT | NO_PIPELINE |
+             DISCARDS_CHANGES,
     .run = run_rollback,
 };
