@@ -109,12 +109,12 @@ static fatsh_status list_table(struct fingerprint *fingerprint, const struct fs 
     return array_push(fs->env, &fingerprint->tables, ((struct byte_range){start, start + size}));
 }
 
-static fatsh_status list_areas(struct fingerprint *fingerprint, struct survey *survey,
+static fatsh_status list_areas(struct fingerprint *fingerprint, struct area_map *area_map,
                                struct runs *structures)
 {
-    struct fs *fs = survey->fs;
-    TRY(fs->driver->fields->volume_areas(survey));
-    const struct area *links = survey_find(survey, AREA_LINKS);
+    struct fs *fs = area_map->fs;
+    TRY(fs->driver->fields->volume_areas(area_map));
+    const struct area *links = area_map_find(area_map, AREA_LINKS);
     TRY(list_table(fingerprint, fs, 0, links ? links->start + links->size : fs->heap));
     /* Mapping a root that lies outside the blocks reads nothing, and takes no memory. */
     struct inode root = {.node = fs->root};
@@ -134,10 +134,10 @@ static fatsh_status list_areas(struct fingerprint *fingerprint, struct survey *s
  */
 static fatsh_status list_tables(struct fingerprint *fingerprint, struct fs *fs)
 {
-    struct survey survey = {.disk = fs->disk, .fs = fs};
+    struct area_map area_map = {.disk = fs->disk, .fs = fs};
     struct runs structures = {0};
-    const fatsh_status status = list_areas(fingerprint, &survey, &structures);
-    array_free(&survey.areas);
+    const fatsh_status status = list_areas(fingerprint, &area_map, &structures);
+    array_free(&area_map.areas);
     array_free(&structures);
     return status;
 }

@@ -1,5 +1,5 @@
 /* The public calls that read directories: entries, listings and walks. */
-#include "fs/common/deleted_verdict.h"
+#include "fs/common/deleted_state.h"
 #include "fs/common/names.h"
 #include "volume/path.h"
 #include "volume/traverse.h"
@@ -61,12 +61,12 @@ uint64_t fatsh_entry_first_block(const fatsh_entry *entry)
 
 fatsh_state fatsh_entry_state(const fatsh_entry *entry)
 {
-    return verdict_state(entry->node.verdict);
+    return deleted_state_public(entry->node.deleted_state);
 }
 
 const char *fatsh_entry_reason(const fatsh_entry *entry)
 {
-    return verdict_reason(entry->node.verdict);
+    return deleted_state_reason(entry->node.deleted_state);
 }
 
 static struct stamp stamp_of(const fatsh_entry *entry, fatsh_time which)

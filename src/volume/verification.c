@@ -25,7 +25,7 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
     if (damage && damage->taints_all)
         return fail_damaged(fs->env, "it may be wrong, since %s %s", damage->path, damage->text);
     /* The blocks of a deleted file are free, and its entry says how far they are to be trusted. */
-    if (inode->node.verdict)
+    if (inode->node.deleted_state)
         return FATSH_OK;
     if (fs->checks_itself && fs->damage)
         return fail_damaged(fs->env, "it may be wrong, since the volume is damaged: %s",

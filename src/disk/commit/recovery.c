@@ -67,7 +67,7 @@ static fatsh_status compare_with_image(struct journal_reader *reader, struct pie
 }
 
 /* What is to be done about an interrupted change. */
-struct verdict {
+struct judgement {
     bool restore;  /* the commit began to write the image, and did not finish */
     uint64_t size; /* that the image is to have */
 };
@@ -87,27 +87,27 @@ static bool size_is_known(const struct journal_reader *reader)
 
 /* Of a change that wrote nothing before the old end, only the longer file is left to undo. That
  * does no harm, so it stays if another tool may have put it to use. */
-static fatsh_status decide_untouched(struct journal_reader *reader, struct verdict *verdict)
+static fatsh_status decide_untouched(struct journal_reader *reader, struct judgement *judgement)
 {
     uint64_t hash;
     if (!reader->resizing || !size_is_known(reader))
         return FATSH_OK;
     TRY(preamble_hash_start(reader->image, &hash));
     if (hash == reader->preamble.start_hash)
-        verdict->size = MIN(verdict->size, reader->preamble.old_size);
+        judgement->size = MIN(judgement->size, reader->preamble.old_size);
     return FATSH_OK;
 }
 
 /* A build that starts again makes a blank file under the old name, and that has nothing to lose. */
 static fatsh_status refuse_unless_blank(struct journal_reader *reader, const char *reason,
-                                        struct verdict *verdict)
+                                        struct judgement *judgement)
 {
     struct image *image = reader->image;
     bool blank;
     TRY(image_is_blank(image, 0, image->stored_size, &blank));
     if (!blank)
         return refuse(reader, reason);
-    *verdict = (struct verdict){.size = image->stored_size};
+    *judgement = (struct judgement){.size = image->stored_size};
     if (image->writable)
         env_notice(image->env, FATSH_NOTICE_WARNING,
                    "%s: dropped the journal of an earlier image, as this one is blank",
@@ -117,25 +117,25 @@ static fatsh_status refuse_unless_blank(struct journal_reader *reader, const cha
 
 /* `group_unfinished` says that the commit may not have finished with another image. */
 static fatsh_status decide(struct journal_reader *reader, bool group_unfinished,
-                           struct verdict *verdict)
+                           struct judgement *judgement)
 {
     const uint64_t size = reader->image->stored_size;
     struct piece_states states = {0};
-    *verdict = (struct verdict){.size = size};
+    *judgement = (struct judgement){.size = size};
     if (size_is_known(reader))
         TRY(compare_with_image(reader, &states));
     /* Nothing is applied before the journal is complete, so this one was damaged afterwards. */
     if (!reader->complete)
         return states.new ? refuse(reader, "the journal is corrupt")
-                          : decide_untouched(reader, verdict);
-    verdict->restore = states.new && (states.old || group_unfinished);
+                          : decide_untouched(reader, judgement);
+    judgement->restore = states.new && (states.old || group_unfinished);
     if (states.new && reader->resizing)
-        verdict->size = verdict->restore ? reader->preamble.old_size : reader->image_size;
-    if (!size_is_known(reader) || verdict->size > size)
-        return refuse_unless_blank(reader, "the image's size has changed since", verdict);
-    if (states.foreign || (verdict->restore && states.watched_differs))
-        return refuse_unless_blank(reader, "something else has changed the image since", verdict);
-    return states.new ? FATSH_OK : decide_untouched(reader, verdict);
+        judgement->size = judgement->restore ? reader->preamble.old_size : reader->image_size;
+    if (!size_is_known(reader) || judgement->size > size)
+        return refuse_unless_blank(reader, "the image's size has changed since", judgement);
+    if (states.foreign || (judgement->restore && states.watched_differs))
+        return refuse_unless_blank(reader, "something else has changed the image since", judgement);
+    return states.new ? FATSH_OK : decide_untouched(reader, judgement);
 }
 
 /* In a folder such as /tmp, a journal must not let someone write who otherwise could not. */
@@ -197,16 +197,16 @@ static fatsh_status apply_size(struct image *image, uint64_t size)
     return FATSH_OK;
 }
 
-static fatsh_status apply_verdict(struct journal_reader *reader, struct verdict verdict)
+static fatsh_status apply_verdict(struct journal_reader *reader, struct judgement judgement)
 {
     struct image *image = reader->image;
-    if (verdict.restore) {
+    if (judgement.restore) {
         image->journalled = true;
         const fatsh_status status = restore(reader);
         image->journalled = false;
         TRY(status);
     }
-    return reader->resizing ? apply_size(image, verdict.size) : FATSH_OK;
+    return reader->resizing ? apply_size(image, judgement.size) : FATSH_OK;
 }
 
 /* With `undo`, this process's own commit has failed, and is undone however far it got. Otherwise
@@ -222,12 +222,13 @@ static fatsh_status recover(struct journal_reader *reader, bool undo)
         return refuse(reader, "it changes the length, so only the raw file can be recovered");
     char group[PATH_MAX];
     TRY(group_find(image->env, reader->path, reader->group, group));
-    struct verdict verdict = {.restore = true, .size = reader->preamble.old_size};
+    struct judgement judgement = {.restore = true, .size = reader->preamble.old_size};
     if (!undo)
-        TRY(decide(reader, *group != '\0', &verdict));
-    const bool undone = verdict.restore || (reader->resizing && verdict.size < image->stored_size &&
-                                            verdict.size == reader->preamble.old_size);
-    TRY(apply_verdict(reader, verdict));
+        TRY(decide(reader, *group != '\0', &judgement));
+    const bool undone =
+        judgement.restore || (reader->resizing && judgement.size < image->stored_size &&
+                              judgement.size == reader->preamble.old_size);
+    TRY(apply_verdict(reader, judgement));
     if (undone && !undo)
         env_notice(image->env, FATSH_NOTICE_WARNING, "%s: %s", image->name,
                    image->writable

@@ -40,8 +40,8 @@ struct node {
     uint8_t native[NATIVE_SIZE];
 
     /* Only with block operations. */
-    uint32_t slot, slots; /* the entry's first slot in its directory, and how many it takes */
-    uint8_t verdict;      /* 0 unless it is deleted; see deleted_verdict.h */
+    uint32_t slot, slots;  /* the entry's first slot in its directory, and how many it takes */
+    uint8_t deleted_state; /* 0 unless it is deleted; see deleted_state.h */
     bool unchained; /* the blocks are one run that the FAT does not record (exFAT's NoFatChain) */
 };
 

@@ -5,84 +5,86 @@
 
 #include <inttypes.h>
 
-static void judge_shift(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_shift(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
     if (value < 32)
-        verdict_means(verdict, "%" PRIu64 " bytes in a sector", UINT64_C(1) << value);
+        judgement_means(judgement, "%" PRIu64 " bytes in a sector", UINT64_C(1) << value);
 }
 
 static void judge_cluster_shift(const struct record *record, uint64_t value,
-                                struct verdict *verdict)
+                                struct judgement *judgement)
 {
     const unsigned most =
         CLUSTER_SHIFT_MAX - MIN((unsigned)record->bytes[BytesPerSectorShift], SECTOR_SHIFT_MAX);
-    verdict_require(verdict, value <= most, "0 to %u", most);
+    judgement_require(judgement, value <= most, "0 to %u", most);
     if (value <= most)
-        verdict_means(verdict, "%" PRIu64 " sectors in a cluster", UINT64_C(1) << value);
+        judgement_means(judgement, "%" PRIu64 " sectors in a cluster", UINT64_C(1) << value);
 }
 
 static void judge_within_volume(const struct record *record, uint64_t value,
-                                struct verdict *verdict)
+                                struct judgement *judgement)
 {
     const uint64_t length = le64(record->bytes + VolumeLength);
-    verdict_require(verdict, value > 0 && value < length, "above 0 and below VolumeLength");
+    judgement_require(judgement, value > 0 && value < length, "above 0 and below VolumeLength");
 }
 
-static void judge_length(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_length(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const unsigned shift = record->bytes[BytesPerSectorShift];
     if (shift > SECTOR_SHIFT_MAX)
         return;
-    const uint64_t room = record->survey->disk->size >> shift;
-    verdict_require(verdict, value <= room, "at most the %" PRIu64 " sectors that there are", room);
+    const uint64_t room = record->area_map->disk->size >> shift;
+    judgement_require(judgement, value <= room, "at most the %" PRIu64 " sectors that there are",
+                      room);
 }
 
-static void judge_root(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_root(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint64_t last = le32(record->bytes + ClusterCount) + UINT64_C(1);
-    verdict_require(verdict, value >= 2 && value <= last, "2 to %" PRIu64, last);
+    judgement_require(judgement, value >= 2 && value <= last, "2 to %" PRIu64, last);
 }
 
-static void judge_flags(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_flags(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
-    verdict_means(verdict, "%s%s%s", value & VolumeDirty ? "dirty" : "clean",
-                  value & ActiveFat ? ", second FAT in use" : "",
-                  value & MediaFailure ? ", media failure" : "");
+    judgement_means(judgement, "%s%s%s", value & VolumeDirty ? "dirty" : "clean",
+                    value & ActiveFat ? ", second FAT in use" : "",
+                    value & MediaFailure ? ", media failure" : "");
 }
 
-static void judge_percent(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_percent(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
-    verdict_require(verdict, value <= 100 || value == PERCENT_UNKNOWN, "0 to 100, or 255");
+    judgement_require(judgement, value <= 100 || value == PERCENT_UNKNOWN, "0 to 100, or 255");
 }
 
 static void judge_boot_checksum(const struct record *record, uint64_t value,
-                                struct verdict *verdict)
+                                struct judgement *judgement)
 {
     uint8_t region[CHECKSUM_SECTOR << SECTOR_SHIFT_MAX];
     const size_t sector_size = (size_t)record->area->size, size = CHECKSUM_SECTOR * sector_size;
-    if (disk_read(record->survey->disk, record->area->start - size, region, size) != FATSH_OK)
+    if (disk_read(record->area_map->disk, record->area->start - size, region, size) != FATSH_OK)
         return;
     const uint32_t sum = exfat_region_checksum(region, sector_size);
-    verdict_require(verdict, value == sum, "0x%08" PRIX32, sum);
+    judgement_require(judgement, value == sum, "0x%08" PRIX32, sum);
 }
 
-static void judge_table_entry(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_table_entry(const struct record *record, uint64_t value,
+                              struct judgement *judgement)
 {
     if (record->number < 2) {
         const uint32_t expected = record->number == 0 ? MEDIA_ENTRY : UINT32_MAX;
-        verdict_means(verdict, "reserved");
-        verdict_require(verdict, value == expected, "0x%" PRIX32, expected);
+        judgement_means(judgement, "reserved");
+        judgement_require(judgement, value == expected, "0x%" PRIX32, expected);
         return;
     }
-    struct fs *fs = record->survey->fs;
-    judge_chain_entry(&exfat_of(fs)->chains, "cluster", record, value, verdict);
-    if (verdict->unused)
+    struct fs *fs = record->area_map->fs;
+    judge_chain_entry(&exfat_of(fs)->chains, "cluster", record, value, judgement);
+    if (judgement->unused)
         return;
     if (value == 0)
-        verdict_means(verdict, "in no chain");
+        judgement_means(judgement, "in no chain");
     /* Only the bitmap says what is free, and the entry of a free cluster may hold anything. */
     struct space *space = &exfat_of(fs)->bitmap.space;
     const uint32_t cluster = (uint32_t)record->number;
@@ -90,32 +92,38 @@ static void judge_table_entry(const struct record *record, uint64_t value, struc
     if (value != 0 && !fs->damage &&
         space->ops->first_free(space, (struct run){0, cluster, 1}, &first_free) == FATSH_OK &&
         first_free == cluster)
-        *verdict = (struct verdict){.meaning = "stale: the cluster is free", .unused = true};
+        *judgement = (struct judgement){.meaning = "stale: the cluster is free", .unused = true};
 }
 
-static void judge_set_checksum(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_set_checksum(const struct record *record, uint64_t value,
+                               struct judgement *judgement)
 {
     struct entry_set set;
-    if (set_read(record->survey->fs, record->area->inode, (uint32_t)record->number,
+    if (set_read(record->area_map->fs, record->area->inode, (uint32_t)record->number,
                  record->bytes[SecondaryCount] + 1U, &set) == FATSH_OK)
-        verdict_require(verdict, value == set_checksum(&set), "0x%04X", set_checksum(&set));
+        judgement_require(judgement, value == set_checksum(&set), "0x%04X", set_checksum(&set));
 }
 
-static void judge_stream_flags(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_stream_flags(const struct record *record, uint64_t value,
+                               struct judgement *judgement)
 {
     (void)record;
-    verdict_means(verdict, "%s", value & NoFatChain ? "NoFatChain: one run" : "chained in the FAT");
+    judgement_means(judgement, "%s",
+                    value & NoFatChain ? "NoFatChain: one run" : "chained in the FAT");
 }
 
-static void judge_valid_length(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_valid_length(const struct record *record, uint64_t value,
+                               struct judgement *judgement)
 {
-    verdict_require(verdict, value <= le64(record->bytes + DataLength), "at most DataLength");
+    judgement_require(judgement, value <= le64(record->bytes + DataLength), "at most DataLength");
 }
 
-static void judge_data_length(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_data_length(const struct record *record, uint64_t value,
+                              struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
-    verdict_require(verdict, value <= fs->size - fs->heap, "at most %" PRIu64, fs->size - fs->heap);
+    const struct fs *fs = record->area_map->fs;
+    judgement_require(judgement, value <= fs->size - fs->heap, "at most %" PRIu64,
+                      fs->size - fs->heap);
 }
 
 /* The name of each field is that of its constant. */
@@ -235,11 +243,11 @@ static const struct structure *select_slot(const struct record *record)
     }
 }
 
-static fatsh_status add_boot_region(struct survey *survey, bool backup)
+static fatsh_status add_boot_region(struct area_map *area_map, bool backup)
 {
     enum { EXTENDED_SECTORS = 8 };
     const uint64_t sector =
-        MIN(MAX(survey->disk->io.sector_size, BOOT_SIZE), 1U << SECTOR_SHIFT_MAX);
+        MIN(MAX(area_map->disk->io.sector_size, BOOT_SIZE), 1U << SECTOR_SHIFT_MAX);
     const uint64_t start = backup ? REGION_SECTORS * sector : 0;
     const struct area areas[] = {
         {backup ? "backup boot sector" : "boot sector", .start = start, .size = BOOT_SIZE,
@@ -250,15 +258,15 @@ static fatsh_status add_boot_region(struct survey *survey, bool backup)
          .start = start + CHECKSUM_SECTOR * sector, .size = sector, .record_bits = 32,
          .structure = &BOOT_CHECKSUM}};
     for (size_t i = 0; i < COUNT_OF(areas); i++)
-        TRY(survey_add(survey, areas[i]));
+        TRY(area_map_add(area_map, areas[i]));
     return FATSH_OK;
 }
 
-static fatsh_status volume_areas(struct survey *survey)
+static fatsh_status volume_areas(struct area_map *area_map)
 {
-    TRY(add_boot_region(survey, false));
-    TRY(add_boot_region(survey, true));
-    const struct fs *fs = survey->fs;
+    TRY(add_boot_region(area_map, false));
+    TRY(add_boot_region(area_map, true));
+    const struct fs *fs = area_map->fs;
     if (!fs)
         return FATSH_OK;
     const struct exfat *exfat = exfat_of(fs);
@@ -267,18 +275,18 @@ static fatsh_status volume_areas(struct survey *survey)
     for (unsigned copy = 0; copy < exfat->boot[NumberOfFats]; copy++) {
         const uint64_t start = le32(exfat->boot + FatOffset) * sector + copy * table_size;
         const bool active = start == exfat->chains.offset;
-        TRY(survey_add(survey, (struct area){active ? "FAT" : "inactive FAT", .start = start,
-                                             .size = table_size, .record_bits = 32,
-                                             .structure = &TABLE_ENTRY,
-                                             .role = active ? AREA_LINKS : AREA_SPARE}));
+        TRY(area_map_add(area_map, (struct area){active ? "FAT" : "inactive FAT", .start = start,
+                                                 .size = table_size, .record_bits = 32,
+                                                 .structure = &TABLE_ENTRY,
+                                                 .role = active ? AREA_LINKS : AREA_SPARE}));
     }
-    TRY(survey_add(survey,
-                   (struct area){"allocation bitmap", &exfat->bitmap.file,
-                                 .size = inode_extent(fs, &exfat->bitmap.file), .record_bits = 1,
-                                 .structure = &BITMAP_BIT, .role = AREA_BITMAP,
-                                 .block_zero = fs->first_block, .first_number = fs->first_block}));
-    return survey_add(survey, (struct area){"up-case table", &exfat->upcase_file,
-                                            .size = inode_extent(fs, &exfat->upcase_file)});
+    TRY(area_map_add(area_map, (struct area){"allocation bitmap", &exfat->bitmap.file,
+                                             .size = inode_extent(fs, &exfat->bitmap.file),
+                                             .record_bits = 1, .structure = &BITMAP_BIT,
+                                             .role = AREA_BITMAP, .block_zero = fs->first_block,
+                                             .first_number = fs->first_block}));
+    return area_map_add(area_map, (struct area){"up-case table", &exfat->upcase_file,
+                                                .size = inode_extent(fs, &exfat->upcase_file)});
 }
 
 const struct format_fields exfat_fields = {.volume_areas = volume_areas,

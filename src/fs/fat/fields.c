@@ -7,28 +7,29 @@
 
 #include <inttypes.h>
 
-static void judge_jump(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_jump(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint8_t first = record->bytes[BS_jmpBoot];
     (void)value;
-    verdict_require(verdict, first == SHORT_JUMP || first == NEAR_JUMP || first == ATARI_BRANCH,
-                    "a first byte of eb or e9");
+    judgement_require(judgement, first == SHORT_JUMP || first == NEAR_JUMP || first == ATARI_BRANCH,
+                      "a first byte of eb or e9");
 }
 
-static void judge_signature(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_signature(const struct record *record, uint64_t value,
+                            struct judgement *judgement)
 {
     if (record->bytes[BS_jmpBoot] != ATARI_BRANCH)
-        verdict_require(verdict, value == BOOT_SIGNATURE, "0xAA55");
+        judgement_require(judgement, value == BOOT_SIGNATURE, "0xAA55");
     else
-        verdict_means(verdict, "the Atari's checksum; TOS %s this sector",
-                      atari_sum(record->bytes) == ATARI_EXECUTABLE ? "executes"
-                                                                   : "does not execute");
+        judgement_means(judgement, "the Atari's checksum; TOS %s this sector",
+                        atari_sum(record->bytes) == ATARI_EXECUTABLE ? "executes"
+                                                                     : "does not execute");
 }
 
-static void judge_media(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_media(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
-    verdict_require(verdict, value == 0xF0 || value >= 0xF8, "0xF0, or 0xF8 to 0xFF");
+    judgement_require(judgement, value == 0xF0 || value >= 0xF8, "0xF0, or 0xF8 to 0xFF");
 }
 
 static bool is_fat32(const uint8_t *boot)
@@ -36,57 +37,62 @@ static bool is_fat32(const uint8_t *boot)
     return le16(boot + BPB_FATSz16) == 0;
 }
 
-static void judge_root_entries(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_root_entries(const struct record *record, uint64_t value,
+                               struct judgement *judgement)
 {
     if (is_fat32(record->bytes))
-        verdict_require(verdict, value == 0, "0, since BPB_FATSz16 is 0, which means FAT32");
+        judgement_require(judgement, value == 0, "0, since BPB_FATSz16 is 0, which means FAT32");
     else
-        verdict_require(verdict, value > 0, "at least 1");
+        judgement_require(judgement, value > 0, "at least 1");
 }
 
 /* Judges a count of sectors that is in force. */
-static void judge_sectors(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_sectors(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     struct fat_layout layout;
     fat_parse(record->bytes, &layout);
     if (!is_power_of_two_in(layout.sector_size, FAT_SECTOR_MIN, FAT_SECTOR_MAX))
         return;
-    const uint64_t room = record->survey->disk->size / layout.sector_size;
-    verdict_require(verdict, value > fat_data_start(&layout),
-                    "more than the %" PRIu64 " sectors before the data", fat_data_start(&layout));
-    verdict_require(verdict, value <= room, "at most the %" PRIu64 " sectors that there are", room);
+    const uint64_t room = record->area_map->disk->size / layout.sector_size;
+    judgement_require(judgement, value > fat_data_start(&layout),
+                      "more than the %" PRIu64 " sectors before the data", fat_data_start(&layout));
+    judgement_require(judgement, value <= room, "at most the %" PRIu64 " sectors that there are",
+                      room);
 }
 
-static void judge_sectors16(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_sectors16(const struct record *record, uint64_t value,
+                            struct judgement *judgement)
 {
     if (value == 0)
-        verdict_means(verdict, "see BPB_TotSec32");
+        judgement_means(judgement, "see BPB_TotSec32");
     else
-        judge_sectors(record, value, verdict);
+        judge_sectors(record, value, judgement);
 }
 
-static void judge_sectors32(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_sectors32(const struct record *record, uint64_t value,
+                            struct judgement *judgement)
 {
     if (le16(record->bytes + BPB_TotSec16) != 0)
-        verdict_means(verdict, "see BPB_TotSec16");
+        judgement_means(judgement, "see BPB_TotSec16");
     else
-        judge_sectors(record, value, verdict);
+        judge_sectors(record, value, judgement);
 }
 
-static void judge_root_cluster(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_root_cluster(const struct record *record, uint64_t value,
+                               struct judgement *judgement)
 {
     struct fat_layout layout;
     const uint64_t last =
         fat_parse(record->bytes, &layout) ? UINT32_MAX : fat_clusters(&layout) + 1;
-    verdict_require(verdict, value >= 2 && value <= last, "2 to %" PRIu64, last);
+    judgement_require(judgement, value >= 2 && value <= last, "2 to %" PRIu64, last);
 }
 
 static void judge_reserved_sector(const struct record *record, uint64_t value,
-                                  struct verdict *verdict)
+                                  struct judgement *judgement)
 {
     const unsigned reserved = le16(record->bytes + BPB_RsvdSecCnt);
-    verdict_require(verdict, value < reserved || value == UINT16_MAX,
-                    "one of the %u reserved sectors", reserved);
+    judgement_require(judgement, value < reserved || value == UINT16_MAX,
+                      "one of the %u reserved sectors", reserved);
 }
 
 /* The name of each field is that of its constant. */
@@ -143,90 +149,94 @@ static const struct structure BOOT_SECTOR_32 = {"FAT32 boot sector", FIELDS(
 
 static const struct structure *select_boot_sector(const struct record *record)
 {
-    const struct fs *fs = record->survey->fs;
+    const struct fs *fs = record->area_map->fs;
     if (is_fat32(record->bytes))
         return &BOOT_SECTOR_32;
     return fs && !fat_of(fs)->extended ? &OLD_BOOT_SECTOR : &BOOT_SECTOR_16;
 }
 
-static void judge_hint(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_hint(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const uint32_t end = record->survey->fs->block_end;
+    const uint32_t end = record->area_map->fs->block_end;
     if (value == FREE_COUNT_UNKNOWN)
-        verdict_means(verdict, "not known");
+        judgement_means(judgement, "not known");
     else
-        verdict_require(verdict, value <= end, "at most %" PRIu32 ", or 0xFFFFFFFF", end);
+        judgement_require(judgement, value <= end, "at most %" PRIu32 ", or 0xFFFFFFFF", end);
 }
 
 static void judge_reserved_entry(const struct record *record, uint64_t value,
-                                 struct verdict *verdict)
+                                 struct judgement *judgement)
 {
-    const struct fat *fat = fat_of(record->survey->fs);
+    const struct fat *fat = fat_of(record->area_map->fs);
     const uint32_t mask = fat->chains.mask, expected = (mask & ~0xFFU) | fat->layout.media;
     if (record->number == 0) {
-        verdict_means(verdict, "reserved: the media byte");
-        verdict_require(verdict, (value & mask) == expected, "0x%" PRIX32, expected);
+        judgement_means(judgement, "reserved: the media byte");
+        judgement_require(judgement, (value & mask) == expected, "0x%" PRIX32, expected);
     } else {
         const bool dirty = ~value & fat_clean_bit(fat);
-        verdict_means(verdict, "reserved%s", dirty ? ": not cleanly unmounted" : "");
+        judgement_means(judgement, "reserved%s", dirty ? ": not cleanly unmounted" : "");
     }
 }
 
-static void judge_table_entry(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_table_entry(const struct record *record, uint64_t value,
+                              struct judgement *judgement)
 {
-    judge_chain_entry(&fat_of(record->survey->fs)->chains, "cluster", record, value, verdict);
+    judge_chain_entry(&fat_of(record->area_map->fs)->chains, "cluster", record, value, judgement);
 }
 
-static void judge_short_name(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_short_name(const struct record *record, uint64_t value,
+                             struct judgement *judgement)
 {
     const uint8_t *slot = record->bytes;
     (void)value;
     if (slot_is_label(slot))
-        verdict_means(verdict, "the volume's label");
+        judgement_means(judgement, "the volume's label");
     else if (slot_is_dot(slot))
-        verdict_means(verdict, "%s", slot[1] == '.' ? "the parent directory" : "this directory");
+        judgement_means(judgement, "%s",
+                        slot[1] == '.' ? "the parent directory" : "this directory");
     else if (!slot_lacks_short_name(slot))
-        verdict_require(verdict, short_name_is_legal(slot), "only characters of an 8.3 name");
+        judgement_require(judgement, short_name_is_legal(slot), "only characters of an 8.3 name");
 }
 
 static void judge_first_cluster(const struct record *record, uint64_t value,
-                                struct verdict *verdict)
+                                struct judgement *judgement)
 {
-    const uint32_t high = fat_slot_cluster(record->survey->fs, record->bytes) & ~(uint32_t)0xFFFF;
+    const uint32_t high = fat_slot_cluster(record->area_map->fs, record->bytes) & ~(uint32_t)0xFFFF;
     const uint64_t cluster = high | value;
     if (cluster == 0)
-        verdict_means(verdict, "%s", slot_is_dot(record->bytes) ? "the root" : "no clusters");
+        judgement_means(judgement, "%s", slot_is_dot(record->bytes) ? "the root" : "no clusters");
     else
-        verdict_means(verdict, "starts at cluster %" PRIu64, cluster);
-    judge_block_or_none(record, cluster, verdict);
+        judgement_means(judgement, "starts at cluster %" PRIu64, cluster);
+    judge_block_or_none(record, cluster, judgement);
 }
 
-static void judge_file_size(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_file_size(const struct record *record, uint64_t value,
+                            struct judgement *judgement)
 {
     if (record->bytes[DIR_Attr] & ATTR_DIRECTORY)
-        verdict_require(verdict, value == 0, "0 for a directory");
+        judgement_require(judgement, value == 0, "0 for a directory");
 }
 
-static void judge_order(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_order(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint64_t part = value & ~(uint64_t)LAST_LONG_ENTRY;
     (void)record;
-    verdict_means(verdict, "part %" PRIu64 " of the name%s", part,
-                  value & LAST_LONG_ENTRY ? ", the last" : "");
-    verdict_require(verdict, part >= 1 && part <= MAX_LONG_SLOTS, "a part from 1 to %d",
-                    MAX_LONG_SLOTS);
+    judgement_means(judgement, "part %" PRIu64 " of the name%s", part,
+                    value & LAST_LONG_ENTRY ? ", the last" : "");
+    judgement_require(judgement, part >= 1 && part <= MAX_LONG_SLOTS, "a part from 1 to %d",
+                      MAX_LONG_SLOTS);
 }
 
 /* The short entry is as many slots further on as the number of this part says. */
-static void judge_checksum(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_checksum(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint32_t part = record->bytes[LDIR_Ord] & ~(uint32_t)LAST_LONG_ENTRY;
     const uint64_t position = record->position + slot_position(part);
     uint8_t slot[SLOT_SIZE];
     if (position < record->area->size &&
-        area_read(record->survey, record->area, position, slot, sizeof slot) == FATSH_OK)
-        verdict_require(verdict, value == short_name_checksum(slot), "0x%02X",
-                        short_name_checksum(slot));
+        area_read(record->area_map, record->area, position, slot, sizeof slot) == FATSH_OK)
+        judgement_require(judgement, value == short_name_checksum(slot), "0x%02X",
+                          short_name_checksum(slot));
 }
 
 // clang-format off
@@ -297,57 +307,58 @@ static const struct structure *select_slot(const struct record *record)
         return &DELETED_SLOT;
     if (slot_is_long(record->bytes))
         return &LONG_ENTRY;
-    return short_name_tail(record->survey->fs, record->bytes) > 0 ? &X68000_ENTRY : &SHORT_ENTRY;
+    return short_name_tail(record->area_map->fs, record->bytes) > 0 ? &X68000_ENTRY : &SHORT_ENTRY;
 }
 
 static const struct structure *select_table_entry(const struct record *record)
 {
-    return record->number < record->survey->fs->first_block ? &RESERVED_ENTRY : &TABLE_ENTRY;
+    return record->number < record->area_map->fs->first_block ? &RESERVED_ENTRY : &TABLE_ENTRY;
 }
 
-static fatsh_status add_tables(struct survey *survey, const struct fat *fat)
+static fatsh_status add_tables(struct area_map *area_map, const struct fat *fat)
 {
     static const char *const names[] = {"FAT 1", "FAT 2", "FAT 3", "FAT 4"};
     const uint64_t first = (uint64_t)fat->layout.reserved * fat->layout.sector_size;
     for (uint32_t copy = 0; copy < MIN(fat->layout.fats, COUNT_OF(names)); copy++) {
         const uint64_t start = first + copy * fat->chains.copy_size;
-        TRY(survey_add(
-            survey, (struct area){.name = names[copy],
-                                  .start = start,
-                                  .size = fat->chains.copy_size,
-                                  .record_bits = fat->layout.bits,
-                                  .select = select_table_entry,
-                                  .role = start == fat->chains.offset ? AREA_LINKS : AREA_OTHER}));
+        TRY(area_map_add(
+            area_map,
+            (struct area){.name = names[copy],
+                          .start = start,
+                          .size = fat->chains.copy_size,
+                          .record_bits = fat->layout.bits,
+                          .select = select_table_entry,
+                          .role = start == fat->chains.offset ? AREA_LINKS : AREA_OTHER}));
     }
     return FATSH_OK;
 }
 
-static fatsh_status volume_areas(struct survey *survey)
+static fatsh_status volume_areas(struct area_map *area_map)
 {
     struct area boot = {.name = "boot sector", .size = BOOT_SIZE, .select = select_boot_sector};
-    TRY(survey_add(survey, boot));
-    if (!survey->fs)
+    TRY(area_map_add(area_map, boot));
+    if (!area_map->fs)
         return FATSH_OK;
-    const struct fat *fat = fat_of(survey->fs);
+    const struct fat *fat = fat_of(area_map->fs);
     const uint64_t sector = fat->layout.sector_size;
     struct area info = {.name = "FSInfo",
                         .start = fat->info_sector * sector,
                         .size = fat->info_sector ? BOOT_SIZE : 0,
                         .structure = &FSINFO};
-    TRY(survey_add(survey, info));
+    TRY(area_map_add(area_map, info));
     if (fat->backup_sector) {
         boot.name = "backup boot sector";
         boot.start = fat->backup_sector * sector;
-        TRY(survey_add(survey, boot));
+        TRY(area_map_add(area_map, boot));
         info.name = "backup of FSInfo";
         info.start += boot.start;
         info.role = AREA_SPARE;
         if (info.start < fat->layout.reserved * sector)
-            TRY(survey_add(survey, info));
+            TRY(area_map_add(area_map, info));
     }
-    TRY(add_tables(survey, fat));
-    return survey_add(
-        survey, (struct area){.name = "reserved sectors", .size = fat->layout.reserved * sector});
+    TRY(add_tables(area_map, fat));
+    return area_map_add(
+        area_map, (struct area){.name = "reserved sectors", .size = fat->layout.reserved * sector});
 }
 
 const struct format_fields fat_fields = {.volume_areas = volume_areas, .select_slot = select_slot};

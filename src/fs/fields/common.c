@@ -6,22 +6,22 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-void judge_zero(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_zero(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
-    verdict_require(verdict, value == 0, "0");
+    judgement_require(judgement, value == 0, "0");
 }
 
-static void judge_bit(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_bit(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
-    verdict->unused = fs && record->number >= fs->block_end;
-    if (verdict->unused)
-        verdict_means(verdict, "past the last block");
+    const struct fs *fs = record->area_map->fs;
+    judgement->unused = fs && record->number >= fs->block_end;
+    if (judgement->unused)
+        judgement_means(judgement, "past the last block");
     else
-        verdict_means(verdict, "%s", value ? "in use" : "free");
+        judgement_means(judgement, "%s", value ? "in use" : "free");
     if (fs && record->number < fs->first_block)
-        verdict_require(verdict, value == 1, "1, since the volume itself uses this block");
+        judgement_require(judgement, value == 1, "1, since the volume itself uses this block");
 }
 
 const struct structure FREE_SLOT = {"free slot",
@@ -39,23 +39,23 @@ const struct structure ZERO_BYTE = {
 const struct structure BITMAP_BIT = {
     "bit", FIELDS({0, 0, "bit", AS_NUMBER, "", .judge = judge_bit}), .numbered = true};
 
-void judge_block(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_block(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
+    const struct fs *fs = record->area_map->fs;
     if (fs)
-        verdict_require(verdict, block_exists(fs, value), "%" PRIu32 " to %" PRIu32,
-                        fs->first_block, fs->block_end - 1);
+        judgement_require(judgement, block_exists(fs, value), "%" PRIu32 " to %" PRIu32,
+                          fs->first_block, fs->block_end - 1);
 }
 
-void judge_block_or_none(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_block_or_none(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
+    const struct fs *fs = record->area_map->fs;
     if (fs)
-        verdict_require(verdict, value == 0 || block_exists(fs, value),
-                        "0, or %" PRIu32 " to %" PRIu32, fs->first_block, fs->block_end - 1);
+        judgement_require(judgement, value == 0 || block_exists(fs, value),
+                          "0, or %" PRIu32 " to %" PRIu32, fs->first_block, fs->block_end - 1);
 }
 
-void judge_attributes(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_attributes(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     static const char *const names[] = {"read-only", "hidden",    "system",
                                         "label",     "directory", "archive"};
@@ -66,7 +66,7 @@ void judge_attributes(const struct record *record, uint64_t value, struct verdic
         if (value >> bit & 1)
             length += (size_t)snprintf(list + length, sizeof list - length, "%s%s",
                                        length ? ", " : "", names[bit]);
-    verdict_means(verdict, "%s", length ? list : "no attributes");
+    judgement_means(judgement, "%s", length ? list : "no attributes");
 }
 
 static bool date_is_possible(struct stamp stamp)
@@ -80,61 +80,61 @@ static bool time_is_possible(struct stamp stamp)
 }
 
 /* Adds to the meaning, which may say which of a file's times this is. */
-static void add_meaning(struct verdict *verdict, const char *text)
+static void add_meaning(struct judgement *judgement, const char *text)
 {
-    const size_t length = strlen(verdict->meaning);
-    snprintf(verdict->meaning + length, sizeof verdict->meaning - length, "%s%s",
+    const size_t length = strlen(judgement->meaning);
+    snprintf(judgement->meaning + length, sizeof judgement->meaning - length, "%s%s",
              length > 0 ? " " : "", text);
 }
 
-void judge_dos_date(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_dos_date(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const struct stamp stamp = dostime_decode((uint32_t)value << 16, 0);
     char text[32];
     (void)record;
     snprintf(text, sizeof text, "%04u-%02u-%02u", stamp.year, stamp.month, stamp.day);
-    add_meaning(verdict, value ? text : "(no date)");
-    verdict_require(verdict, value == 0 || date_is_possible(stamp), "a date that exists");
+    add_meaning(judgement, value ? text : "(no date)");
+    judgement_require(judgement, value == 0 || date_is_possible(stamp), "a date that exists");
 }
 
-void judge_dos_time(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_dos_time(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const struct stamp stamp = dostime_decode((uint32_t)value, 0);
     char text[32];
     (void)record;
     snprintf(text, sizeof text, "%02u:%02u:%02u", stamp.hour, stamp.minute, stamp.second);
-    add_meaning(verdict, text);
-    verdict_require(verdict, time_is_possible(stamp), "a time of day that exists");
+    add_meaning(judgement, text);
+    judgement_require(judgement, time_is_possible(stamp), "a time of day that exists");
 }
 
-void judge_dos_timestamp(const struct record *record, uint64_t value, struct verdict *verdict)
+void judge_dos_timestamp(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    judge_dos_date(record, value >> 16, verdict);
+    judge_dos_date(record, value >> 16, judgement);
     if (value != 0)
-        judge_dos_time(record, value & UINT16_MAX, verdict);
+        judge_dos_time(record, value & UINT16_MAX, judgement);
 }
 
 void judge_chain_entry(const struct chains *chains, const char *unit, const struct record *record,
-                       uint64_t value, struct verdict *verdict)
+                       uint64_t value, struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
+    const struct fs *fs = record->area_map->fs;
     value &= chains->mask;
     if (record->number >= fs->block_end) {
-        verdict_means(verdict, "past the last %s", unit);
-        verdict->unused = true;
+        judgement_means(judgement, "past the last %s", unit);
+        judgement->unused = true;
     } else if (value == 0) {
-        verdict_means(verdict, "free");
+        judgement_means(judgement, "free");
     } else if (value == chains->unusable) {
-        verdict_means(verdict, "bad or reserved");
+        judgement_means(judgement, "bad or reserved");
     } else if (value >= chains->end_min) {
-        verdict_means(verdict, "the end of a chain");
+        judgement_means(judgement, "the end of a chain");
     } else {
-        verdict_means(verdict, "next is %s %" PRIu64, unit, value);
+        judgement_means(judgement, "next is %s %" PRIu64, unit, value);
         if (value == record->number + 1)
-            verdict->run_meaning = "each leads to the next";
-        verdict_require(verdict, block_exists(fs, value),
-                        "0, an end mark, or a %s from %" PRIu32 " to %" PRIu32, unit,
-                        fs->first_block, fs->block_end - 1);
-        verdict_require(verdict, value != record->number, "another %s than its own", unit);
+            judgement->run_meaning = "each leads to the next";
+        judgement_require(judgement, block_exists(fs, value),
+                          "0, an end mark, or a %s from %" PRIu32 " to %" PRIu32, unit,
+                          fs->first_block, fs->block_end - 1);
+        judgement_require(judgement, value != record->number, "another %s than its own", unit);
     }
 }

@@ -5,7 +5,7 @@
  *   structure  A table of fields, such as a boot sector or one kind of directory entry.
  *   area       A part of the disk that holds structures of one size, such as a FAT or a directory.
  *   record     One structure of an area, with its bytes.
- *   survey     The areas of one disk.
+ *   area map   The areas of one disk.
  *
  * A format gives a `struct format_fields` in its driver. The shortest example is
  * teaching/jdisk/fields.c. The tables use the constants by which the driver decodes. */
@@ -20,7 +20,7 @@
 enum { RECORD_SIZE_MAX = 512, PHRASE_SIZE = 160 };
 
 struct record;
-struct survey;
+struct area_map;
 
 /* How a value is shown. The first two are numbers of up to 8 bytes. */
 enum field_type { AS_NUMBER, AS_HEX, AS_TEXT, AS_UTF16, AS_GUID, AS_BYTES };
@@ -38,7 +38,7 @@ enum field_flag {
 };
 
 /* What a value means, and whether it is allowed. */
-struct verdict {
+struct judgement {
     char meaning[PHRASE_SIZE];
     char expected[PHRASE_SIZE]; /* what the value should be; empty if it breaks no rule */
     const char *run_meaning;    /* if set, neighbours that have it too are shown as one */
@@ -47,7 +47,7 @@ struct verdict {
 
 /* Applies a rule that needs code. It is also called with the bytes of a number swapped, so it must
  * judge `value` and not the stored bytes of its own field. `value` is 0 if that is no number. */
-typedef void judge_fn(const struct record *record, uint64_t value, struct verdict *verdict);
+typedef void judge_fn(const struct record *record, uint64_t value, struct judgement *judgement);
 
 struct field {
     uint16_t offset, size; /* in bytes; a size of 0 stands for the whole record */
@@ -110,14 +110,14 @@ struct area {
     bool high_bit_first;   /* in a bitmap */
 };
 
-struct survey {
+struct area_map {
     struct disk *disk;
     struct fs *fs; /* NULL if the volume does not mount */
     ARRAY(struct area) areas;
 };
 
 struct record {
-    const struct survey *survey;
+    const struct area_map *area_map;
     const struct area *area;
     const struct structure *structure;
     uint64_t number;   /* its index, plus the area's `first_number` */
@@ -129,7 +129,7 @@ struct record {
 struct format_fields {
     /* Adds the areas that belong to no file, the superblock first. If the volume does not mount, it
      * adds those whose place is known all the same. */
-    fatsh_status (*volume_areas)(struct survey *survey);
+    fatsh_status (*volume_areas)(struct area_map *area_map);
     /* Tells the kinds of directory slot apart. It is NULL if the format stores no entries. */
     select_fn *select_slot;
     /* Optional. Gives the area that a mapped file has besides its data, such as an index. It leaves
@@ -146,17 +146,17 @@ struct reading {
     bool is_number;
     uint64_t number;
     char name[PHRASE_SIZE], value[2 * PHRASE_SIZE];
-    struct verdict verdict;
+    struct judgement judgement;
     char hint[PHRASE_SIZE]; /* empty unless swapping the bytes would mend the value */
 };
 
 /* areas.c */
 
-/* Adds an area. The caller frees `survey->areas`. */
-fatsh_status survey_add(struct survey *survey, struct area area);
+/* Adds an area. The caller frees `area_map->areas`. */
+fatsh_status area_map_add(struct area_map *area_map, struct area area);
 
 /* Returns the first area that has this role, or NULL. */
-const struct area *survey_find(const struct survey *survey, enum area_role role);
+const struct area *area_map_find(const struct area_map *area_map, enum area_role role);
 
 /* Returns the slots of a mapped directory as an area. */
 struct area directory_area(const struct fs *fs, const struct inode *dir);
@@ -165,13 +165,13 @@ struct area directory_area(const struct fs *fs, const struct inode *dir);
 uint64_t area_records(const struct area *area);
 
 /* Returns where on the disk a position of the area is, or UINT64_MAX if it is nowhere. */
-uint64_t area_offset(const struct survey *survey, const struct area *area, uint64_t position);
+uint64_t area_offset(const struct area_map *area_map, const struct area *area, uint64_t position);
 
-fatsh_status area_read(const struct survey *survey, const struct area *area, uint64_t position,
+fatsh_status area_read(const struct area_map *area_map, const struct area *area, uint64_t position,
                        void *bytes, size_t size);
 
 /* Reads the index-th record of an area, and finds its structure. */
-fatsh_status record_load(const struct survey *survey, const struct area *area, uint64_t index,
+fatsh_status record_load(const struct area_map *area_map, const struct area *area, uint64_t index,
                          struct record *record);
 
 /* reading.c */
@@ -179,8 +179,8 @@ fatsh_status record_load(const struct survey *survey, const struct area *area, u
 void field_read(const struct record *record, const struct field *field, struct reading *reading);
 
 /* For judges. The first replaces the meaning. The second says what is expected, unless `holds`. */
-PRINTF(2) void verdict_means(struct verdict *verdict, const char *format, ...);
-PRINTF(3) void verdict_require(struct verdict *verdict, bool holds, const char *format, ...);
+PRINTF(2) void judgement_means(struct judgement *judgement, const char *format, ...);
+PRINTF(3) void judgement_require(struct judgement *judgement, bool holds, const char *format, ...);
 
 /* common.c: what several formats share. */
 
@@ -196,4 +196,4 @@ judge_fn judge_dos_date, judge_dos_time, judge_dos_timestamp;
 
 /* Judges an entry of a FAT. `unit` is the format's word for a block. */
 void judge_chain_entry(const struct chains *chains, const char *unit, const struct record *record,
-                       uint64_t value, struct verdict *verdict);
+                       uint64_t value, struct judgement *judgement);

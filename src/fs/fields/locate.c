@@ -43,8 +43,8 @@ static void set_location(struct checker *checker, const struct reading *reading,
     facts_number(facts, "offset", (reading->offset - fs->origin) % sector_size);
     facts_text(facts, "field", reading->name);
     facts_text(facts, "found", reading->value);
-    if (expected || reading->verdict.expected[0])
-        facts_text(facts, "expected", expected ? expected : reading->verdict.expected);
+    if (expected || reading->judgement.expected[0])
+        facts_text(facts, "expected", expected ? expected : reading->judgement.expected);
     if (reading->hint[0])
         facts_text(facts, "hint", reading->hint);
     fatsh_facts_free(checker->location);
@@ -56,18 +56,18 @@ static bool is_wanted(const struct wanted *wanted, const struct record *record,
 {
     return reading->field->offset + reading->size > wanted->offset &&
            (wanted->flag == 0 || (reading->field->flags & wanted->flag)) &&
-           (!wanted->broken || reading->verdict.expected[0]) &&
+           (!wanted->broken || reading->judgement.expected[0]) &&
            (wanted->value == 0 ||
             (record->structure->numbered && reading->number == wanted->value));
 }
 
 static bool search_area(struct checker *checker, const struct area *area, struct wanted wanted)
 {
-    const struct survey survey = {.disk = checker->fs->disk, .fs = checker->fs};
+    const struct area_map area_map = {.disk = checker->fs->disk, .fs = checker->fs};
     const uint64_t end = checker->report ? MIN(wanted.end, area_records(area)) : 0;
     for (uint64_t index = wanted.first; index < end; index++) {
         struct record record;
-        if (record_load(&survey, area, index, &record) != FATSH_OK)
+        if (record_load(&area_map, area, index, &record) != FATSH_OK)
             return false;
         for (const struct field *field = record.structure->fields; field->name; field++) {
             struct reading reading;
@@ -82,19 +82,19 @@ static bool search_area(struct checker *checker, const struct area *area, struct
 }
 
 /* Returns the volume's areas, or as many as could be found. The caller frees them. */
-static struct survey survey_of(const struct checker *checker)
+static struct area_map area_map_of_check(const struct checker *checker)
 {
-    struct survey survey = {.disk = checker->fs->disk, .fs = checker->fs};
+    struct area_map area_map = {.disk = checker->fs->disk, .fs = checker->fs};
     if (checker->report)
-        checker->fs->driver->fields->volume_areas(&survey);
-    return survey;
+        checker->fs->driver->fields->volume_areas(&area_map);
+    return area_map;
 }
 
 void locate_offset(struct checker *checker, uint64_t offset, const char *expected)
 {
-    struct survey survey = survey_of(checker);
-    for (size_t i = 0; i < survey.areas.count; i++) {
-        const struct area *area = &survey.areas.items[i];
+    struct area_map area_map = area_map_of_check(checker);
+    for (size_t i = 0; i < area_map.areas.count; i++) {
+        const struct area *area = &area_map.areas.items[i];
         const uint64_t within = offset - area->start;
         if (area->inode || within >= area->size)
             continue;
@@ -104,19 +104,19 @@ void locate_offset(struct checker *checker, uint64_t offset, const char *expecte
         if (search_area(checker, area, wanted))
             break;
     }
-    array_free(&survey.areas);
+    array_free(&area_map.areas);
 }
 
 void locate_broken_field(struct checker *checker, uint64_t start, uint64_t size)
 {
-    struct survey survey = survey_of(checker);
-    for (size_t i = 0; i < survey.areas.count; i++) {
-        const struct area *area = &survey.areas.items[i];
+    struct area_map area_map = area_map_of_check(checker);
+    for (size_t i = 0; i < area_map.areas.count; i++) {
+        const struct area *area = &area_map.areas.items[i];
         if (!area->inode && area->start - start < size &&
             search_area(checker, area, (struct wanted){.end = UINT64_MAX, .broken = true}))
             break;
     }
-    array_free(&survey.areas);
+    array_free(&area_map.areas);
 }
 
 void locate_in_slot(struct checker *checker, const struct inode *dir, uint32_t slot,
@@ -166,13 +166,13 @@ void locate_in_file(struct checker *checker, const struct inode *file, unsigned 
 static bool search_table(struct checker *checker, enum area_role role, uint32_t block,
                          const char *expected)
 {
-    struct survey survey = survey_of(checker);
-    const struct area *table = survey_find(&survey, role);
+    struct area_map area_map = area_map_of_check(checker);
+    const struct area *table = area_map_find(&area_map, role);
     const uint64_t index = table ? (uint64_t)block - table->block_zero : 0;
     const bool found =
         table &&
         search_area(checker, table, (struct wanted){index, index + 1, .expected = expected});
-    array_free(&survey.areas);
+    array_free(&area_map.areas);
     return found;
 }
 

@@ -9,21 +9,21 @@
 
 enum { TEXT_LENGTH_MAX = 72, GUID_SIZE = 16, SHOWN_BYTES_MAX = 8 };
 
-void verdict_means(struct verdict *verdict, const char *format, ...)
+void judgement_means(struct judgement *judgement, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(verdict->meaning, sizeof verdict->meaning, format, arguments);
+    vsnprintf(judgement->meaning, sizeof judgement->meaning, format, arguments);
     va_end(arguments);
 }
 
-void verdict_require(struct verdict *verdict, bool holds, const char *format, ...)
+void judgement_require(struct judgement *judgement, bool holds, const char *format, ...)
 {
-    if (holds || verdict->expected[0])
+    if (holds || judgement->expected[0])
         return;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(verdict->expected, sizeof verdict->expected, format, arguments);
+    vsnprintf(judgement->expected, sizeof judgement->expected, format, arguments);
     va_end(arguments);
 }
 
@@ -122,25 +122,25 @@ static struct number_text show_number(const struct record *record, const struct 
 }
 
 static void judge(const struct record *record, const struct reading *reading, uint64_t value,
-                  struct verdict *verdict)
+                  struct judgement *judgement)
 {
     const struct field *field = reading->field;
-    *verdict = (struct verdict){.unused = field->flags & FIELD_UNUSED};
-    verdict_means(verdict, "%s", field->meaning);
+    *judgement = (struct judgement){.unused = field->flags & FIELD_UNUSED};
+    judgement_means(judgement, "%s", field->meaning);
     if (field->text)
-        verdict_require(verdict, memcmp(reading->bytes, field->text, strlen(field->text)) == 0,
-                        "\"%s\"", field->text);
+        judgement_require(judgement, memcmp(reading->bytes, field->text, strlen(field->text)) == 0,
+                          "\"%s\"", field->text);
     if (field->power_of_two)
-        verdict_require(verdict, is_power_of_two_in(value, field->min, field->max),
-                        "a power of two from %" PRIu64 " to %" PRIu64, field->min, field->max);
+        judgement_require(judgement, is_power_of_two_in(value, field->min, field->max),
+                          "a power of two from %" PRIu64 " to %" PRIu64, field->min, field->max);
     else if (field->max > 0 && field->min == field->max)
-        verdict_require(verdict, value == field->min, "%s",
-                        show_number(record, reading, field->min).text);
+        judgement_require(judgement, value == field->min, "%s",
+                          show_number(record, reading, field->min).text);
     else if (field->max > 0)
-        verdict_require(verdict, value >= field->min && value <= field->max,
-                        "%" PRIu64 " to %" PRIu64, field->min, field->max);
+        judgement_require(judgement, value >= field->min && value <= field->max,
+                          "%" PRIu64 " to %" PRIu64, field->min, field->max);
     if (field->judge)
-        field->judge(record, value, verdict);
+        field->judge(record, value, judgement);
 }
 
 static void try_swapping(const struct record *record, struct reading *reading)
@@ -149,9 +149,9 @@ static void try_swapping(const struct record *record, struct reading *reading)
     if (!reading->is_number || reading->size < 2 || record->area->record_bits == 12)
         return;
     const uint64_t swapped = decode(reading->bytes, reading->size, !big_endian);
-    struct verdict verdict;
-    judge(record, reading, swapped, &verdict);
-    if (!verdict.expected[0])
+    struct judgement judgement;
+    judge(record, reading, swapped, &judgement);
+    if (!judgement.expected[0])
         snprintf(reading->hint, sizeof reading->hint,
                  "with its bytes swapped it would be %s; this field is %s-endian",
                  show_number(record, reading, swapped).text, big_endian ? "big" : "little");
@@ -163,7 +163,7 @@ void field_read(const struct record *record, const struct field *field, struct r
         .field = field,
         .bytes = record->bytes + field->offset,
         .size = field->size ? field->size : record->size,
-        .offset = area_offset(record->survey, record->area, record->position + field->offset),
+        .offset = area_offset(record->area_map, record->area, record->position + field->offset),
         .is_number = field->type == AS_NUMBER || field->type == AS_HEX};
     assert(field->offset + reading->size <= record->size);
     if (record->structure->numbered)
@@ -184,7 +184,7 @@ void field_read(const struct record *record, const struct field *field, struct r
     } else {
         show_bytes(reading);
     }
-    judge(record, reading, reading->number, &reading->verdict);
-    if (reading->verdict.expected[0])
+    judge(record, reading, reading->number, &reading->judgement);
+    if (reading->judgement.expected[0])
         try_swapping(record, reading);
 }

@@ -6,7 +6,7 @@
 
 #include <inttypes.h>
 
-struct search {
+struct hidden_search {
     struct check *check;
     const struct bitset *lost;
     bool found;
@@ -14,8 +14,8 @@ struct search {
 
 /* Sets `*end` to the slot of the first end marker, and `*last_hidden` to the slot of the last entry
  * after it that owns a lost block, if there is one. */
-static fatsh_status look_past_end(const struct search *search, struct inode *dir, uint32_t *end,
-                                  uint32_t *last_hidden)
+static fatsh_status look_past_end(const struct hidden_search *search, struct inode *dir,
+                                  uint32_t *end, uint32_t *last_hidden)
 {
     struct fs *fs = &search->check->volume->fs;
     struct slot_iterator slots = slots_from(fs, dir, 0);
@@ -33,7 +33,7 @@ static fatsh_status look_past_end(const struct search *search, struct inode *dir
 
 static fatsh_status uncover(struct traversal *traversal, struct vnode *vnode, bool *enter)
 {
-    struct search *search = traversal->user;
+    struct hidden_search *search = traversal->user;
     struct fs *fs = &search->check->volume->fs;
     struct inode *dir = &vnode->inode;
     uint32_t end, last_hidden = 0;
@@ -63,7 +63,7 @@ static fatsh_status uncover(struct traversal *traversal, struct vnode *vnode, bo
 
 fatsh_status check_hidden_entries(struct check *check, const struct bitset *lost, bool *found)
 {
-    struct search search = {check, lost, false};
+    struct hidden_search search = {check, lost, false};
     if (check->checker.repair && check->volume->fs.deleted_mark)
         TRY(traverse_volume(
             &(struct traversal){.visit = uncover, .user = &search, .ignore_damage = true},

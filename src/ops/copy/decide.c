@@ -1,5 +1,5 @@
 /* The second step of a copy: deciding what becomes of each item, given what has its name. */
-#include "fs/common/deleted_verdict.h"
+#include "fs/common/deleted_state.h"
 #include "fs/common/names.h"
 #include "ops/copy/copy.h"
 #include "volume/pause.h"
@@ -209,8 +209,8 @@ static fatsh_status judge_source(const struct copy *copy, const struct step *ste
         return listing_fault(env, step->listing, step->origin.item);
     if (step->item->kind == ITEM_LINK)
         reason = "it is a symbolic link to a folder";
-    if (stored && verdict_is_lost(stored->inode.node.verdict))
-        reason = verdict_reason(stored->inode.node.verdict);
+    if (stored && deleted_state_is_lost(stored->inode.node.deleted_state))
+        reason = deleted_state_reason(stored->inode.node.deleted_state);
     *wanted = !reason;
     /* Most used volumes have some overwritten files, so only one that was asked for is a failure.
      */

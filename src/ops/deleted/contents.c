@@ -1,7 +1,7 @@
 /* What the bytes in free blocks say about whether they are still a certain file's. Nothing here
  * knows any kind of file: the evidence is the zeros with which writers fill a last sector. */
 #include "base/bytes.h"
-#include "ops/deleted/catalog.h"
+#include "ops/deleted/deleted_tree.h"
 
 enum {
     PADDED_UNIT = 512,

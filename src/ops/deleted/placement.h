@@ -2,21 +2,21 @@
  * were the only one, and files.c settles between the files that want the same blocks. */
 #pragma once
 
-#include "ops/deleted/catalog.h"
+#include "ops/deleted/deleted_tree.h"
 
 /* A deleted file that has bytes, and whose first block is free. Its item's runs are its layout. */
 struct candidate {
-    struct item *item;
+    struct deleted_item *item;
     uint64_t end;       /* the offset on the disk where the layout ends */
     enum ending ending; /* of the layout */
     bool known;         /* the layout is recorded, and not assumed */
     bool ends_as_run;   /* the layout has gaps, but the file's end fits one run too */
     bool settled;
-    uint8_t doubt; /* a verdict that keeps it from being intact, or VERDICT_LIVE */
+    uint8_t doubt; /* a state that keeps it from being intact, or NOT_DELETED */
 };
 
 struct placement {
-    struct catalog *catalog;
+    struct deleted_tree *tree;
     ARRAY(struct candidate) candidates;
     struct bitset barred;       /* in use, or a deleted directory's */
     struct bitset wanted;       /* by some file's layout */
@@ -27,7 +27,7 @@ struct placement {
     size_t run_count;           /* in all the layouts */
 };
 
-/* Makes the candidates, and the verdicts of the other files. It sorts the catalog's landmarks. */
+/* Makes the candidates, and the verdicts of the other files. It sorts the tree's landmarks. */
 fatsh_status layouts_find(struct placement *placement);
 
 /* Lays a file out from its first block on, passing over `obstacles`. `runs` stays empty if there is

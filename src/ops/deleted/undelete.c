@@ -8,7 +8,7 @@
 
 struct undeletion {
     fatsh_volume *volume, *deleted;
-    struct catalog *catalog;
+    struct deleted_tree *tree;
     struct map directories; /* from an item to its live vnode, which is held */
     struct bitset done;     /* the items that have been restored with all below them */
 };
@@ -34,11 +34,11 @@ static struct vnode *live_directory(const struct undeletion *job, uint32_t index
 }
 
 /* Returns why the item cannot be restored, or NULL. Two guesses may want the same blocks. */
-static const char *find_obstacle(const struct undeletion *job, const struct item *item)
+static const char *find_obstacle(const struct undeletion *job, const struct deleted_item *item)
 {
-    if (verdict_is_lost(item->node.verdict))
-        return verdict_reason(item->node.verdict);
-    if (runs_meet(&item->runs, &job->catalog->restored))
+    if (deleted_state_is_lost(item->node.deleted_state))
+        return deleted_state_reason(item->node.deleted_state);
+    if (runs_meet(&item->runs, &job->tree->restored))
         return "its blocks have just been given to another file";
     return NULL;
 }
@@ -47,7 +47,7 @@ static const char *find_obstacle(const struct undeletion *job, const struct item
 static fatsh_status restore_one(struct undeletion *job, uint32_t index, struct vnode *dir,
                                 const char *name)
 {
-    const struct item *item = item_at(job->catalog, index);
+    const struct deleted_item *item = item_at(job->tree, index);
     const char *reason = find_obstacle(job, item);
     struct vnode *made;
     TRY(env_progress(env_of(job), 0));
@@ -58,10 +58,10 @@ static fatsh_status restore_one(struct undeletion *job, uint32_t index, struct v
     if (made)
         return fail_because(env_of(job), FATSH_E_EXISTS, FATSH_CAUSE_NAME_IN_USE,
                             "the name %s is in use", name);
-    TRY(restore_item(job->catalog, index, dir, name, &made));
+    TRY(restore_item(job->tree, index, dir, name, &made));
     fatsh_status status = report_vnode(FATSH_CHANGE_MADE, NO_PLACE, made);
-    if (status == FATSH_OK && item->node.verdict != GUESS_ORPHANED)
-        status = view_warn_of_guess(job->catalog, index);
+    if (status == FATSH_OK && item->node.deleted_state != GUESS_ORPHANED)
+        status = view_warn_of_guess(job->tree, index);
     if (status == FATSH_OK && vnode_is_dir(made))
         return keep_directory(job, index, made);
     vnode_release(made);
@@ -71,7 +71,7 @@ static fatsh_status restore_one(struct undeletion *job, uint32_t index, struct v
 static fatsh_status warn_of_loss(const struct undeletion *job, uint32_t index, const char *reason)
 {
     text_buffer path = {0};
-    const fatsh_status status = catalog_path(job->catalog, index, &path);
+    const fatsh_status status = deleted_tree_path(job->tree, index, &path);
     if (status == FATSH_OK)
         env_notice(env_of(job), FATSH_NOTICE_WARNING, "%s: left out: %s", path.items, reason);
     array_free(&path);
@@ -88,9 +88,9 @@ static fatsh_status restore_tree(struct undeletion *job, uint32_t index, struct 
     bitset_fill(&job->done, index, 1, true);
     if (!live_directory(job, index))
         TRY(restore_one(job, index, dir, name));
-    FOR_CHILDREN(child, job->catalog, index)
+    FOR_CHILDREN(child, job->tree, index)
     {
-        const struct item *item = item_at(job->catalog, child);
+        const struct deleted_item *item = item_at(job->tree, child);
         const char *reason = NULL;
         if (!bitset_has(&job->done, child) && !live_directory(job, child))
             reason = find_obstacle(job, item);
@@ -105,7 +105,7 @@ static fatsh_status restore_tree(struct undeletion *job, uint32_t index, struct 
 }
 
 /* Returns the name to restore an item under. `typed` supplies a lost first letter. */
-static const char *best_name(const struct item *item, const char *typed)
+static const char *best_name(const struct deleted_item *item, const char *typed)
 {
     return item->lost_first_letter && typed[0] != '_' && item->shown == item->name ? typed
                                                                                    : item->name;
@@ -115,7 +115,7 @@ static const char *best_name(const struct item *item, const char *typed)
  * unless a live directory has taken its name. */
 static fatsh_status revive_directory(struct undeletion *job, uint32_t index, const char *typed)
 {
-    const struct item *item = item_at(job->catalog, index);
+    const struct deleted_item *item = item_at(job->tree, index);
     struct vnode *parent = live_directory(job, item->parent), *existing;
     const char *name = best_name(item, typed);
     if (live_directory(job, index))
@@ -144,10 +144,10 @@ static void typed_name(const struct fs *fs, const char *path, unsigned up, char 
 static fatsh_status name_in_path(const struct undeletion *job, uint32_t index, const char *path,
                                  unsigned up, char name[NAME_SIZE])
 {
-    const struct item *item = item_at(job->catalog, index);
+    const struct deleted_item *item = item_at(job->tree, index);
     uint32_t found;
     typed_name(&job->volume->fs, path, up, name);
-    TRY(names_find(job->catalog, item->parent, name, &found));
+    TRY(names_find(job->tree, item->parent, name, &found));
     if (found != index)
         snprintf(name, NAME_SIZE, "%s", item->shown);
     return FATSH_OK;
@@ -159,7 +159,7 @@ static fatsh_status revive_parents(struct undeletion *job, uint32_t index, const
     char typed[NAME_SIZE];
     if (index == ROOT_ITEM)
         return FATSH_OK;
-    TRY(revive_parents(job, item_at(job->catalog, index)->parent, path, up + 1));
+    TRY(revive_parents(job, item_at(job->tree, index)->parent, path, up + 1));
     TRY(name_in_path(job, index, path, up, typed));
     return revive_directory(job, index, typed);
 }
@@ -174,7 +174,7 @@ static fatsh_status restore_at(struct undeletion *job, uint32_t index, const cha
     else if (status == FATSH_OK && lookup.vnode && !vnode_is_dir(lookup.vnode))
         status = fail(env_of(job), FATSH_E_EXISTS, alone ? "already exists" : "not a directory");
     else if (status == FATSH_OK && !lookup.vnode && lookup.wants_dir &&
-             !node_is_dir(&item_at(job->catalog, index)->node))
+             !node_is_dir(&item_at(job->tree, index)->node))
         status = fail(env_of(job), FATSH_E_NOT_DIRECTORY, "not a directory");
     if (error_prefix(env_of(job), target, status) == FATSH_OK)
         status = lookup.vnode ? restore_tree(job, index, lookup.vnode, name)
@@ -191,11 +191,11 @@ static fatsh_status restore_path(struct undeletion *job, const char *path, const
     TRY(path_open(job->deleted, path, &found));
     const uint32_t index = found->inode.node.slot;
     vnode_release(found);
-    const struct item *item = item_at(job->catalog, index);
-    if (item->node.verdict == VERDICT_LIVE)
+    const struct deleted_item *item = item_at(job->tree, index);
+    if (item->node.deleted_state == NOT_DELETED)
         return fail(env_of(job), FATSH_E_EXISTS, "is not deleted");
     /* Of several guesses that want the same blocks, the first is restored. */
-    if (!verdict_is_lost(item->node.verdict) && !node_is_dir(&item->node) &&
+    if (!deleted_state_is_lost(item->node.deleted_state) && !node_is_dir(&item->node) &&
         !bitset_has(&job->done, index) && find_obstacle(job, item))
         return warn_of_loss(job, index, find_obstacle(job, item));
     TRY(name_in_path(job, index, path, 0, typed));
@@ -214,8 +214,8 @@ static fatsh_status restore_all(struct undeletion *job, const char *const *paths
     /* A directory comes back with blocks that need not be written. */
     fingerprint_drop(&job->volume->fingerprint);
     TRY(fatsh_mount_deleted(job->volume, &job->deleted));
-    job->catalog = view_catalog(job->deleted);
-    TRY(bitset_reserve(env_of(job), &job->done, job->catalog->items.count));
+    job->tree = view_tree(job->deleted);
+    TRY(bitset_reserve(env_of(job), &job->done, job->tree->items.count));
     TRY(vnode_root(job->volume, &root));
     TRY(keep_directory(job, ROOT_ITEM, root));
     for (size_t i = 0; i < count; i++)
@@ -231,7 +231,7 @@ fatsh_status fatsh_undelete(fatsh_volume *volume, const char *const *paths, size
         return fail(volume->fs.env, FATSH_E_INVALID, "there is nothing to restore");
     TRY(change_begin(volume, paths[0]));
     const fatsh_status status = restore_all(&job, paths, count, target);
-    for (uint32_t index = 0; job.catalog && index < job.catalog->items.count; index++)
+    for (uint32_t index = 0; job.tree && index < job.tree->items.count; index++)
         vnode_release(live_directory(&job, index));
     map_free(&job.directories);
     bitset_free(&job.done);

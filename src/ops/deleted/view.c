@@ -1,12 +1,12 @@
 /* The volume of deleted entries. It is a second mount of the same bytes, whose driver reads
- * directories and maps files from the catalog. So listing, walking, reading and copying out need no
+ * directories and maps files from the tree. So listing, walking, reading and copying out need no
  * code of their own for deleted files. */
 #include "ops/deleted/view.h"
 
 #include "disk/access_log.h"
 #include "fs/block_ops.h"
 #include "fs/common/names.h"
-#include "ops/deleted/catalog.h"
+#include "ops/deleted/deleted_tree.h"
 #include "volume/vnode.h"
 
 #include <stdio.h>
@@ -16,7 +16,7 @@ struct view {
     struct file_ops files;
     struct block_ops blocks;
     const struct driver *real;
-    struct catalog catalog;
+    struct deleted_tree tree;
 };
 
 static struct view *view_of(const struct fs *fs)
@@ -24,15 +24,15 @@ static struct view *view_of(const struct fs *fs)
     return (struct view *)fs->driver;
 }
 
-struct catalog *view_catalog(const fatsh_volume *view)
+struct deleted_tree *view_tree(const fatsh_volume *view)
 {
-    return &view_of(&view->fs)->catalog;
+    return &view_of(&view->fs)->tree;
 }
 
 /* Deleted entries may share blocks and even slots, so each is known by the index of its item. */
 static void fill_entry(const struct fs *fs, uint32_t index, struct entry *entry)
 {
-    const struct item *item = item_at(&view_of(fs)->catalog, index);
+    const struct deleted_item *item = item_at(&view_of(fs)->tree, index);
     *entry = (struct entry){.kind = ENTRY_NAMED, .node = item->node};
     entry->node.id = fs->root.id + index;
     entry->node.place = entry->node.slot = index;
@@ -46,10 +46,10 @@ static void fill_entry(const struct fs *fs, uint32_t index, struct entry *entry)
 static fatsh_status next(struct fs *fs, struct inode *dir, struct cursor *cursor,
                          struct entry *entry)
 {
-    const struct catalog *catalog = &view_of(fs)->catalog;
+    const struct deleted_tree *tree = &view_of(fs)->tree;
     const uint32_t last = (uint32_t)cursor->words[0];
-    const uint32_t index = last == ROOT_ITEM ? item_at(catalog, dir->node.slot)->first_child
-                                             : item_at(catalog, last)->next_sibling;
+    const uint32_t index = last == ROOT_ITEM ? item_at(tree, dir->node.slot)->first_child
+                                             : item_at(tree, last)->next_sibling;
     entry->kind = ENTRY_END;
     if (index == ROOT_ITEM)
         return FATSH_OK;
@@ -62,23 +62,23 @@ static fatsh_status find(struct fs *fs, struct inode *dir, const char *name, str
                          enum match *match)
 {
     uint32_t index;
-    TRY(names_find(&view_of(fs)->catalog, dir->node.slot, name, &index));
+    TRY(names_find(&view_of(fs)->tree, dir->node.slot, name, &index));
     *match = index != ROOT_ITEM ? MATCH_EXACT : MATCH_NONE;
     if (index != ROOT_ITEM)
         fill_entry(fs, index, entry);
     return FATSH_OK;
 }
 
-fatsh_status view_warn_of_guess(const struct catalog *catalog, uint32_t index)
+fatsh_status view_warn_of_guess(const struct deleted_tree *tree, uint32_t index)
 {
-    const enum deleted_verdict verdict = item_at(catalog, index)->node.verdict;
+    const enum deleted_state state = item_at(tree, index)->node.deleted_state;
     text_buffer path = {0};
-    if (!verdict_is_guess(verdict))
+    if (!deleted_state_is_guess(state))
         return FATSH_OK;
-    const fatsh_status status = catalog_path(catalog, index, &path);
+    const fatsh_status status = deleted_tree_path(tree, index, &path);
     if (status == FATSH_OK)
-        env_notice(catalog->fs->env, FATSH_NOTICE_WARNING, "%s: guessed: %s", path.items,
-                   verdict_reason(verdict));
+        env_notice(tree->fs->env, FATSH_NOTICE_WARNING, "%s: guessed: %s", path.items,
+                   deleted_state_reason(state));
     array_free(&path);
     return status;
 }
@@ -86,15 +86,15 @@ fatsh_status view_warn_of_guess(const struct catalog *catalog, uint32_t index)
 /* A file is mapped when its bytes are about to be read, so every reader is told of a guess. */
 static fatsh_status map(struct fs *fs, struct inode *inode)
 {
-    const struct catalog *catalog = &view_of(fs)->catalog;
+    const struct deleted_tree *tree = &view_of(fs)->tree;
     if (node_is_dir(&inode->node))
         return FATSH_OK;
-    if (verdict_is_lost(inode->node.verdict))
+    if (deleted_state_is_lost(inode->node.deleted_state))
         return fail(fs->env, FATSH_E_DAMAGED, "overwritten: %s",
-                    verdict_reason(inode->node.verdict));
-    FOR_RUNS_FROM (run, &item_at(catalog, inode->node.slot)->runs, 0)
+                    deleted_state_reason(inode->node.deleted_state));
+    FOR_RUNS_FROM (run, &item_at(tree, inode->node.slot)->runs, 0)
         TRY(runs_append(fs->env, &inode->runs, run.block, run.count));
-    return view_warn_of_guess(catalog, inode->node.slot);
+    return view_warn_of_guess(tree, inode->node.slot);
 }
 
 static fatsh_status refuse_check(struct fs *fs, struct checker *checker)
@@ -119,7 +119,7 @@ static void unmount(struct fs *fs)
     if (fs->driver->unmount)
         fs->driver->unmount(fs);
     fs->driver = &expired;
-    catalog_free(&view->catalog);
+    deleted_tree_free(&view->tree);
     free(view);
 }
 
@@ -136,7 +136,7 @@ static fatsh_status start_view(fatsh_volume *volume)
     struct view *view = malloc(sizeof *view);
     if (!view)
         return fail_memory(fs->env);
-    const fatsh_status status = catalog_build(&view->catalog, volume);
+    const fatsh_status status = deleted_tree_build(&view->tree, volume);
     vnodes_drop(volume);
     view->real = fs->driver;
     view->driver = *fs->driver;

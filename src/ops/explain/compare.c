@@ -1,7 +1,7 @@
 /* fatsh_compare_layout(): pairing the areas and the files of two volumes. */
 #include "ops/explain/compare.h"
 
-#include "ops/explain/survey.h"
+#include "ops/explain/area_map.h"
 #include "volume/path.h"
 #include "volume/traverse.h"
 
@@ -37,12 +37,12 @@ static uint64_t written_size(const struct fs *fs, const struct inode *file)
 static fatsh_status compare_data(const struct comparison *comparison, const struct inode *found,
                                  const struct inode *expected)
 {
-    struct fs *fs = comparison->found.survey.fs, *other = comparison->expected.fs;
+    struct fs *fs = comparison->found.area_map.fs, *other = comparison->expected.fs;
     const uint64_t end = MIN(written_size(fs, found), written_size(other, expected));
     uint8_t a[32 * KIB], b[sizeof a];
     for (uint64_t position = 0, size; position < end; position += size) {
         const uint64_t offset =
-            area_offset(&comparison->found.survey, &(struct area){.inode = found}, position);
+            area_offset(&comparison->found.area_map, &(struct area){.inode = found}, position);
         if (offset !=
             area_offset(&comparison->expected, &(struct area){.inode = expected}, position))
             break;
@@ -70,8 +70,8 @@ static fatsh_status compare_files(const struct comparison *comparison, struct in
     struct area a, b;
     if (node_is_dir(&found->node) != node_is_dir(&expected->node))
         return FATSH_OK;
-    TRY(survey_file(comparison->found.survey.fs, found, &a));
-    TRY(survey_file(comparison->expected.fs, expected, &b));
+    TRY(area_of_file(comparison->found.area_map.fs, found, &a));
+    TRY(area_of_file(comparison->expected.fs, expected, &b));
     TRY(compare_areas(comparison, &a, &b));
     return node_is_dir(&found->node) ? FATSH_OK : compare_data(comparison, found, expected);
 }
@@ -97,11 +97,11 @@ static fatsh_status visit(struct traversal *traversal, struct vnode *expected, b
     return status;
 }
 
-static const struct area *area_named(const struct survey *survey, const char *name)
+static const struct area *area_named(const struct area_map *area_map, const char *name)
 {
-    for (size_t i = 0; i < survey->areas.count; i++)
-        if (strcmp(survey->areas.items[i].name, name) == 0)
-            return &survey->areas.items[i];
+    for (size_t i = 0; i < area_map->areas.count; i++)
+        if (strcmp(area_map->areas.items[i].name, name) == 0)
+            return &area_map->areas.items[i];
     return NULL;
 }
 
@@ -119,19 +119,19 @@ static fatsh_status compare_number(const struct comparison *comparison, const ch
 static fatsh_status compare_volumes(struct pairing *pairing, fatsh_volume *expected)
 {
     struct comparison *comparison = &pairing->comparison;
-    const struct survey *survey = &comparison->found.survey;
-    TRY(survey_volume(pairing->found, &comparison->found.survey));
-    TRY(survey_volume(expected, &comparison->expected));
+    const struct area_map *area_map = &comparison->found.area_map;
+    TRY(area_map_of_volume(pairing->found, &comparison->found.area_map));
+    TRY(area_map_of_volume(expected, &comparison->expected));
     for (size_t i = 0; i < comparison->expected.areas.count; i++) {
         const struct area *b = &comparison->expected.areas.items[i];
-        const struct area *a = area_named(survey, b->name);
+        const struct area *a = area_named(area_map, b->name);
         if (a && a->record_bits == b->record_bits && b->role != AREA_SPARE)
             TRY(compare_areas(comparison, a, b));
     }
-    if (!survey->fs)
+    if (!area_map->fs)
         return compare_report(comparison, UINT64_MAX, "volume", "the volume", "does not mount",
                               "one that does");
-    const struct fs *a = survey->fs, *b = &expected->fs;
+    const struct fs *a = area_map->fs, *b = &expected->fs;
     TRY(compare_number(comparison, "size of the volume", a->size - a->origin, b->size - b->origin));
     TRY(compare_number(comparison, "size of an entry", a->slot_size, b->slot_size));
     if (a->slot_size != b->slot_size)
@@ -150,7 +150,7 @@ fatsh_status fatsh_compare_layout(fatsh_volume *found, fatsh_volume *expected,
         return fail(env, FATSH_E_INVALID, "the two volumes belong to different contexts");
     TRY(volume_enter_sectors(found));
     TRY(volume_enter(expected));
-    if (survey_driver(found) != expected->fs.driver)
+    if (volume_format(found) != expected->fs.driver)
         return fail(env, FATSH_E_INVALID,
                     "only volumes of one format can be compared, not %s and %s", found->fs.type,
                     expected->fs.type);
@@ -158,7 +158,7 @@ fatsh_status fatsh_compare_layout(fatsh_volume *found, fatsh_volume *expected,
     found->context->walking++;
     const fatsh_status status = compare_volumes(&pairing, expected);
     found->context->walking--;
-    array_free(&pairing.comparison.found.survey.areas);
+    array_free(&pairing.comparison.found.area_map.areas);
     array_free(&pairing.comparison.expected.areas);
     return status;
 }

@@ -5,7 +5,7 @@
 
 struct comparison {
     struct explainer found; /* differences are given by where they are in this volume */
-    struct survey expected;
+    struct area_map expected;
     const char *path; /* of the file or directory that is being compared, or NULL */
 };
 

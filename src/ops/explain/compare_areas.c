@@ -50,10 +50,10 @@ static fatsh_status compare_field(const struct comparison *comparison, const str
     /* Where the first volume's values mean nothing, its rules cannot be applied either. */
     struct record judged = *found;
     struct reading a, b;
-    judged.survey = found->survey->fs ? found->survey : expected->survey;
+    judged.area_map = found->area_map->fs ? found->area_map : expected->area_map;
     field_read(&judged, field, &a);
     field_read(expected, field, &b);
-    if (are_equal(&a, &b) || b.verdict.unused || (field->flags & FIELD_VARIES))
+    if (are_equal(&a, &b) || b.judgement.unused || (field->flags & FIELD_VARIES))
         return FATSH_OK;
     char name[2 * PHRASE_SIZE];
     if (found->area->record_bits > 0 && expected->structure->fields[1].name)
@@ -76,7 +76,8 @@ static fatsh_status compare_records(const struct comparison *comparison, struct 
     if (found->structure != structure && found->area->inode) {
         char name[PHRASE_SIZE];
         snprintf(name, sizeof name, "slot %" PRIu64, found->number);
-        return compare_report(comparison, area_offset(found->survey, found->area, found->position),
+        return compare_report(comparison,
+                              area_offset(found->area_map, found->area, found->position),
                               found->area->name, name, found->structure->name, structure->name);
     }
     found->structure = structure;
@@ -95,14 +96,14 @@ static fatsh_status batch_is_equal(const struct comparison *comparison, const st
     *equal = false;
     if (size == 0 || size > sizeof a || position + size > MIN(found->size, expected->size))
         return FATSH_OK;
-    TRY(area_read(&comparison->found.survey, found, found->start + position, a, size));
+    TRY(area_read(&comparison->found.area_map, found, found->start + position, a, size));
     TRY(area_read(&comparison->expected, expected, expected->start + position, b, size));
     *equal = memcmp(a, b, size) == 0;
     return env_progress(comparison->expected.disk->env, 0);
 }
 
 /* Loads a record. Past the end of its area or its directory, it is a free slot. */
-static fatsh_status load(const struct survey *survey, const struct area *area, uint64_t index,
+static fatsh_status load(const struct area_map *area_map, const struct area *area, uint64_t index,
                          bool *ended, struct record *record)
 {
     if (*ended || index >= area_records(area)) {
@@ -110,7 +111,7 @@ static fatsh_status load(const struct survey *survey, const struct area *area, u
         record->number = index + area->first_number;
         record->position = area->start + index * area->record_bits / 8;
     } else {
-        TRY(record_load(survey, area, index, record));
+        TRY(record_load(area_map, area, index, record));
     }
     *ended = record->structure->ends_directory;
     return FATSH_OK;
@@ -119,8 +120,8 @@ static fatsh_status load(const struct survey *survey, const struct area *area, u
 fatsh_status compare_areas(const struct comparison *comparison, const struct area *found,
                            const struct area *expected)
 {
-    struct record a = {.survey = &comparison->found.survey, .area = found};
-    struct record b = {.survey = &comparison->expected, .area = expected};
+    struct record a = {.area_map = &comparison->found.area_map, .area = found};
+    struct record b = {.area_map = &comparison->expected, .area = expected};
     bool a_ended = false, b_ended = false;
     /* Only a directory's extra slots are compared with nothing. Other sizes are fields. */
     const bool is_directory = found->inode && found->select;
@@ -134,8 +135,8 @@ fatsh_status compare_areas(const struct comparison *comparison, const struct are
             index += BATCH_RECORDS;
             continue;
         }
-        TRY(load(a.survey, found, index, &a_ended, &a));
-        TRY(load(b.survey, expected, index, &b_ended, &b));
+        TRY(load(a.area_map, found, index, &a_ended, &a));
+        TRY(load(b.area_map, expected, index, &b_ended, &b));
         TRY(compare_records(comparison, &a, &b));
         index++;
     }

@@ -12,7 +12,7 @@ enum { FOLDED_LINKS_MIN = 5 };
 
 fatsh_status explainer_emit(const struct explainer *explainer, fatsh_facts *facts)
 {
-    struct env *env = explainer->survey.disk->env;
+    struct env *env = explainer->area_map.disk->env;
     const fatsh_status status = facts_finish(env, facts);
     if (status == FATSH_OK)
         explainer->callback(explainer->user, facts);
@@ -23,7 +23,7 @@ fatsh_status explainer_emit(const struct explainer *explainer, fatsh_facts *fact
 
 fatsh_facts *explainer_facts(const struct explainer *explainer, const char *kind, uint64_t offset)
 {
-    const uint32_t sector_size = explainer->survey.disk->io.sector_size;
+    const uint32_t sector_size = explainer->area_map.disk->io.sector_size;
     fatsh_facts *facts = facts_new();
     facts_text(facts, "kind", kind);
     if (offset != UINT64_MAX) {
@@ -62,9 +62,9 @@ static fatsh_status emit_field(const struct explainer *explainer, const struct r
     if (reading->is_number && reading->number <= INT64_MAX)
         facts_number(facts, "value", reading->number);
     facts_text(facts, "text", reading->value);
-    facts_text(facts, "meaning", reading->verdict.meaning);
-    if (reading->verdict.expected[0])
-        facts_text(facts, "expected", reading->verdict.expected);
+    facts_text(facts, "meaning", reading->judgement.meaning);
+    if (reading->judgement.expected[0])
+        facts_text(facts, "expected", reading->judgement.expected);
     if (reading->hint[0])
         facts_text(facts, "hint", reading->hint);
     return explainer_emit(explainer, facts);
@@ -72,11 +72,12 @@ static fatsh_status emit_field(const struct explainer *explainer, const struct r
 
 static bool are_alike(const struct reading *a, const struct reading *b)
 {
-    if (a->field != b->field || strcmp(a->verdict.expected, b->verdict.expected) != 0)
+    if (a->field != b->field || strcmp(a->judgement.expected, b->judgement.expected) != 0)
         return false;
-    if (a->verdict.run_meaning)
-        return a->verdict.run_meaning == b->verdict.run_meaning;
-    return strcmp(a->value, b->value) == 0 && strcmp(a->verdict.meaning, b->verdict.meaning) == 0;
+    if (a->judgement.run_meaning)
+        return a->judgement.run_meaning == b->judgement.run_meaning;
+    return strcmp(a->value, b->value) == 0 &&
+           strcmp(a->judgement.meaning, b->judgement.meaning) == 0;
 }
 
 /* Explains a numbered record together with those like it that follow, and says how many it took. */
@@ -87,19 +88,19 @@ static fatsh_status explain_run(const struct explainer *explainer, const struct 
     struct record next;
     field_read(record, record->structure->fields, &first);
     for (*count = 1; index + *count < end; ++*count) {
-        TRY(record_load(record->survey, record->area, index + *count, &next));
+        TRY(record_load(record->area_map, record->area, index + *count, &next));
         field_read(&next, next.structure->fields, &reading);
         if (!are_alike(&first, &reading))
             break;
     }
-    if (first.verdict.run_meaning && *count < FOLDED_LINKS_MIN)
+    if (first.judgement.run_meaning && *count < FOLDED_LINKS_MIN)
         *count = 1;
     if (*count == 1)
         return emit_field(explainer, &first, 1);
     snprintf(first.name, sizeof first.name, "%s %" PRIu64 "-%" PRIu64, first.field->name,
              record->number, record->number + *count - 1);
-    if (first.verdict.run_meaning) {
-        verdict_means(&first.verdict, "%s", first.verdict.run_meaning);
+    if (first.judgement.run_meaning) {
+        judgement_means(&first.judgement, "%s", first.judgement.run_meaning);
         snprintf(first.value, sizeof first.value, "%" PRIu64 "-%" PRIu64, first.number,
                  first.number + *count - 1);
     }
@@ -111,7 +112,8 @@ static fatsh_status explain_structure(const struct explainer *explainer,
 {
     const struct structure *structure = record->structure;
     if (record->area->record_bits > 0 && structure->fields[1].name)
-        TRY(explain_heading(explainer, area_offset(record->survey, record->area, record->position),
+        TRY(explain_heading(explainer,
+                            area_offset(record->area_map, record->area, record->position),
                             "slot %" PRIu64 ": %s", record->number, structure->name));
     for (const struct field *field = structure->fields; field->name; field++) {
         struct reading reading;
@@ -128,7 +130,7 @@ fatsh_status explain_records(const struct explainer *explainer, const struct are
     for (uint64_t index = first, count; index < end; index += count) {
         struct record record;
         count = 1;
-        TRY(record_load(&explainer->survey, area, index, &record));
+        TRY(record_load(&explainer->area_map, area, index, &record));
         if (record.structure->numbered)
             TRY(explain_run(explainer, &record, index, end, &count));
         else

@@ -4,7 +4,7 @@
 #include "fs/fields/fields.h"
 
 struct explainer {
-    struct survey survey;
+    struct area_map area_map;
     uint64_t origin; /* the offset of sector 0 */
     fatsh_facts_fn *callback;
     void *user;

@@ -18,22 +18,24 @@ static uint64_t disk_sectors(const struct disk *disk)
 
 /* ---- MBR ---- */
 
-static void judge_indicator(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_indicator(const struct record *record, uint64_t value,
+                            struct judgement *judgement)
 {
     (void)record;
-    verdict_means(verdict, "%s", value == MBR_ACTIVE ? "active" : "not active");
-    verdict_require(verdict, value == 0 || value == MBR_ACTIVE, "0x00 or 0x80");
+    judgement_means(judgement, "%s", value == MBR_ACTIVE ? "active" : "not active");
+    judgement_require(judgement, value == 0 || value == MBR_ACTIVE, "0x00 or 0x80");
 }
 
-static void judge_mbr_address(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_mbr_address(const struct record *record, uint64_t value,
+                              struct judgement *judgement)
 {
     const unsigned head = value & 0xFF, sector = value >> 8 & 0x3F;
     const uint64_t cylinder = (value >> 6 & 0x300) | value >> 16;
     (void)record;
-    verdict_means(verdict, "C/H/S %" PRIu64 "/%u/%u", cylinder, head, sector);
+    judgement_means(judgement, "C/H/S %" PRIu64 "/%u/%u", cylinder, head, sector);
 }
 
-static void judge_type(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_type(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     static const char *const names[UINT8_MAX + 1] = {[0x01] = "FAT12",
                                                      [0x04] = "FAT16",
@@ -48,28 +50,29 @@ static void judge_type(const struct record *record, uint64_t value, struct verdi
                                                      [MBR_PROTECTIVE] = "protects a GPT"};
     (void)record;
     if (mbr_type_is_extended((uint8_t)value))
-        verdict_means(verdict, "extended: leads to logical partitions");
+        judgement_means(judgement, "extended: leads to logical partitions");
     else if (names[(uint8_t)value])
-        verdict_means(verdict, "%s", names[(uint8_t)value]);
+        judgement_means(judgement, "%s", names[(uint8_t)value]);
 }
 
-static void judge_mbr_start(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_mbr_start(const struct record *record, uint64_t value,
+                            struct judgement *judgement)
 {
     if (record->area->start > MBR_SIZE)
-        verdict_means(verdict, "its first sector, counted from %s",
-                      mbr_type_is_extended(record->bytes[MBR_OSType]) ? "the extended partition"
-                                                                      : "this one");
-    verdict_require(verdict, value < disk_sectors(record->survey->disk),
-                    "less than the disk's %" PRIu64, disk_sectors(record->survey->disk));
+        judgement_means(judgement, "its first sector, counted from %s",
+                        mbr_type_is_extended(record->bytes[MBR_OSType]) ? "the extended partition"
+                                                                        : "this one");
+    judgement_require(judgement, value < disk_sectors(record->area_map->disk),
+                      "less than the disk's %" PRIu64, disk_sectors(record->area_map->disk));
 }
 
-static void judge_size(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_size(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint64_t start = le32(record->bytes + MBR_StartingLBA),
-                   sectors = disk_sectors(record->survey->disk);
+                   sectors = disk_sectors(record->area_map->disk);
     const uint64_t room = start < sectors ? sectors - start : sectors;
     if (record->bytes[MBR_OSType] != MBR_PROTECTIVE)
-        verdict_require(verdict, value <= room, "at most %" PRIu64 ", to fit the disk", room);
+        judgement_require(judgement, value <= room, "at most %" PRIu64 ", to fit the disk", room);
 }
 
 // clang-format off
@@ -95,51 +98,52 @@ static const struct structure *select_mbr_entry(const struct record *record)
     return all_zero(record->bytes, MBR_ENTRY_SIZE) ? &FREE_SLOT : &MBR_ENTRY_FIELDS;
 }
 
-static fatsh_status add_record(struct survey *survey, const char *name, uint64_t offset)
+static fatsh_status add_record(struct area_map *area_map, const char *name, uint64_t offset)
 {
-    TRY(survey_add(survey,
-                   (struct area){name, .start = offset, .size = offset ? 0 : MBR_FIRST_ENTRY,
-                                 .structure = &MBR_CODE_FIELDS}));
-    TRY(survey_add(survey, (struct area){name, .start = offset + MBR_FIRST_ENTRY,
-                                         .size = MBR_ENTRIES * MBR_ENTRY_SIZE,
-                                         .record_bits = MBR_ENTRY_SIZE * 8,
-                                         .select = select_mbr_entry, .first_number = 1}));
-    return survey_add(survey, (struct area){name, .start = offset + MBR_SIGNATURE_AT, .size = 2,
-                                            .structure = &MBR_END_FIELDS});
+    TRY(area_map_add(area_map,
+                     (struct area){name, .start = offset, .size = offset ? 0 : MBR_FIRST_ENTRY,
+                                   .structure = &MBR_CODE_FIELDS}));
+    TRY(area_map_add(area_map, (struct area){name, .start = offset + MBR_FIRST_ENTRY,
+                                             .size = MBR_ENTRIES * MBR_ENTRY_SIZE,
+                                             .record_bits = MBR_ENTRY_SIZE * 8,
+                                             .select = select_mbr_entry, .first_number = 1}));
+    return area_map_add(area_map, (struct area){name, .start = offset + MBR_SIGNATURE_AT, .size = 2,
+                                                .structure = &MBR_END_FIELDS});
 }
 
-static fatsh_status mbr_areas(struct survey *survey, const struct table *table)
+static fatsh_status mbr_areas(struct area_map *area_map, const struct table *table)
 {
     const bool protective = mbr_is_protective(&table->mbr);
-    TRY(add_record(survey, protective ? "protective MBR" : "master boot record", 0));
+    TRY(add_record(area_map, protective ? "protective MBR" : "master boot record", 0));
     for (size_t i = 0; i < table->chain.count; i++)
-        TRY(add_record(survey, "extended boot record", table->chain.items[i].at));
+        TRY(add_record(area_map, "extended boot record", table->chain.items[i].at));
     return FATSH_OK;
 }
 
 /* ---- GPT ---- */
 
-static void judge_sector(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_sector(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const uint64_t sectors = disk_sectors(record->survey->disk);
-    verdict_require(verdict, value > 0 && value < sectors, "1 to %" PRIu64, sectors - 1);
+    const uint64_t sectors = disk_sectors(record->area_map->disk);
+    judgement_require(judgement, value > 0 && value < sectors, "1 to %" PRIu64, sectors - 1);
 }
 
-static void judge_own_sector(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_own_sector(const struct record *record, uint64_t value,
+                             struct judgement *judgement)
 {
-    const uint64_t own = record->position / record->survey->disk->io.sector_size;
-    verdict_require(verdict, value == own, "%" PRIu64, own);
+    const uint64_t own = record->position / record->area_map->disk->io.sector_size;
+    judgement_require(judgement, value == own, "%" PRIu64, own);
 }
 
 static void judge_header_checksum(const struct record *record, uint64_t value,
-                                  struct verdict *verdict)
+                                  struct judgement *judgement)
 {
-    struct disk *disk = record->survey->disk;
+    struct disk *disk = record->area_map->disk;
     uint8_t header[LARGE_SECTOR] = {0};
     if (le32(record->bytes + GPT_HeaderSize) <= disk->io.sector_size &&
         disk_read_meta(disk, record->position, header, disk->io.sector_size) == FATSH_OK)
-        verdict_require(verdict, value == gpt_header_checksum(header), "0x%08" PRIX32,
-                        gpt_header_checksum(header));
+        judgement_require(judgement, value == gpt_header_checksum(header), "0x%08" PRIX32,
+                          gpt_header_checksum(header));
 }
 
 /* Returns the length of the entries that a header describes, or 0 if they cannot be there. */
@@ -153,15 +157,15 @@ static uint64_t entries_on_disk(const struct disk *disk, const uint8_t *header)
 }
 
 static void judge_entries_checksum(const struct record *record, uint64_t value,
-                                   struct verdict *verdict)
+                                   struct judgement *judgement)
 {
-    struct disk *disk = record->survey->disk;
+    struct disk *disk = record->area_map->disk;
     const size_t length = (size_t)entries_on_disk(disk, record->bytes);
     const uint64_t offset = le64(record->bytes + GPT_PartitionEntryLBA) * disk->io.sector_size;
     uint8_t *entries = length > 0 ? malloc(length) : NULL;
     if (entries && disk_read(disk, offset, entries, length) == FATSH_OK) {
         const uint32_t sum = gpt_crc32(entries, length);
-        verdict_require(verdict, value == sum, "0x%08" PRIX32, sum);
+        judgement_require(judgement, value == sum, "0x%08" PRIX32, sum);
     }
     free(entries);
 }
@@ -219,58 +223,60 @@ static uint32_t gpt_find_sector_size(struct disk *disk)
     return 0;
 }
 
-static fatsh_status add_copy(struct survey *survey, uint64_t sector,
+static fatsh_status add_copy(struct area_map *area_map, uint64_t sector,
                              uint8_t header[GPT_MIN_HEADER_SIZE])
 {
-    struct disk *disk = survey->disk;
+    struct disk *disk = area_map->disk;
     const uint64_t offset = sector * disk->io.sector_size;
     TRY(disk_read_meta(disk, offset, header, GPT_MIN_HEADER_SIZE));
-    TRY(survey_add(survey,
-                   (struct area){sector == 1 ? "GPT header" : "backup GPT header", .start = offset,
-                                 .size = GPT_MIN_HEADER_SIZE, .structure = &GPT_HEADER_FIELDS}));
+    TRY(area_map_add(area_map, (struct area){sector == 1 ? "GPT header" : "backup GPT header",
+                                             .start = offset, .size = GPT_MIN_HEADER_SIZE,
+                                             .structure = &GPT_HEADER_FIELDS}));
     const uint32_t entry_size = le32(header + GPT_SizeOfPartitionEntry);
     if (!is_power_of_two_in(entry_size, GPT_MIN_ENTRY_SIZE, RECORD_SIZE_MAX))
         return FATSH_OK;
-    return survey_add(
-        survey, (struct area){sector == 1 ? "GPT entries" : "backup GPT entries",
-                              .start = le64(header + GPT_PartitionEntryLBA) * disk->io.sector_size,
-                              .size = entries_on_disk(disk, header), .record_bits = entry_size * 8,
-                              .select = select_gpt_entry, .first_number = 1});
+    return area_map_add(
+        area_map,
+        (struct area){sector == 1 ? "GPT entries" : "backup GPT entries",
+                      .start = le64(header + GPT_PartitionEntryLBA) * disk->io.sector_size,
+                      .size = entries_on_disk(disk, header), .record_bits = entry_size * 8,
+                      .select = select_gpt_entry, .first_number = 1});
 }
 
-static fatsh_status gpt_areas(struct survey *survey)
+static fatsh_status gpt_areas(struct area_map *area_map)
 {
-    const uint64_t sectors = disk_sectors(survey->disk);
+    const uint64_t sectors = disk_sectors(area_map->disk);
     uint8_t header[GPT_MIN_HEADER_SIZE];
     if (sectors < 3)
         return FATSH_OK;
-    TRY(add_copy(survey, 1, header));
+    TRY(add_copy(area_map, 1, header));
     const uint64_t backup = le64(header + GPT_AlternateLBA);
-    return add_copy(survey, backup > 1 && backup < sectors ? backup : sectors - 1, header);
+    return add_copy(area_map, backup > 1 && backup < sectors ? backup : sectors - 1, header);
 }
 
 /* ---- PC-98 ---- */
 
-static void judge_mid(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_mid(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
-    verdict_means(verdict, "the system that it is for; %s",
-                  value & PC98_FLAG ? "bootable" : "not bootable");
+    judgement_means(judgement, "the system that it is for; %s",
+                    value & PC98_FLAG ? "bootable" : "not bootable");
 }
 
-static void judge_sid(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_sid(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const char *name = pc98_type_name((uint8_t)value);
     (void)record;
-    verdict_means(verdict, "%s; %s", *name ? name : "what it holds",
-                  value & PC98_FLAG ? "active" : "hidden");
+    judgement_means(judgement, "%s; %s", *name ? name : "what it holds",
+                    value & PC98_FLAG ? "active" : "hidden");
 }
 
-static void judge_pc98_address(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_pc98_address(const struct record *record, uint64_t value,
+                               struct judgement *judgement)
 {
     (void)record;
-    verdict_means(verdict, "C/H/S %" PRIu64 "/%" PRIu64 "/%" PRIu64, value >> 16, value >> 8 & 0xFF,
-                  value & 0xFF);
+    judgement_means(judgement, "C/H/S %" PRIu64 "/%" PRIu64 "/%" PRIu64, value >> 16,
+                    value >> 8 & 0xFF, value & 0xFF);
 }
 
 // clang-format off
@@ -293,44 +299,47 @@ static const struct structure *select_pc98_entry(const struct record *record)
     return pc98_is_used(record->bytes) ? &PC98_ENTRY_FIELDS : &FREE_SLOT;
 }
 
-static fatsh_status pc98_areas(struct survey *survey, uint32_t sector_size)
+static fatsh_status pc98_areas(struct area_map *area_map, uint32_t sector_size)
 {
     const uint32_t size = MIN(sector_size, PC98_TABLE_SIZE_MAX);
-    if (survey->disk->size < 2ULL * sector_size)
+    if (area_map->disk->size < 2ULL * sector_size)
         return FATSH_OK;
-    disk_set_sector_size(survey->disk, sector_size);
-    TRY(survey_add(survey, (struct area){"PC-98 boot sector", .size = size,
-                                         .structure = &PC98_LOADER_FIELDS}));
-    return survey_add(survey, (struct area){"PC-98 partition table", .start = sector_size,
-                                            .size = size, .record_bits = PC98_ENTRY_SIZE * 8,
-                                            .select = select_pc98_entry, .first_number = 1});
+    disk_set_sector_size(area_map->disk, sector_size);
+    TRY(area_map_add(area_map, (struct area){"PC-98 boot sector", .size = size,
+                                             .structure = &PC98_LOADER_FIELDS}));
+    return area_map_add(area_map, (struct area){"PC-98 partition table", .start = sector_size,
+                                                .size = size, .record_bits = PC98_ENTRY_SIZE * 8,
+                                                .select = select_pc98_entry, .first_number = 1});
 }
 
 /* ---- Atari ---- */
 
-static void judge_flags(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_flags(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
-    verdict_means(verdict, "in use, and %s", value & AHDI_BOOTABLE ? "bootable" : "not bootable");
+    judgement_means(judgement, "in use, and %s",
+                    value & AHDI_BOOTABLE ? "bootable" : "not bootable");
 }
 
-static void judge_ahdi_start(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_ahdi_start(const struct record *record, uint64_t value,
+                             struct judgement *judgement)
 {
     if (record->area->start > AHDI_SECTOR)
-        verdict_means(verdict, "its first sector, counted from %s",
-                      ahdi_has_id(record->bytes, "XGM") ? "the first XGM sector" : "this one");
-    verdict_require(verdict, value < record->survey->disk->size / AHDI_SECTOR, "within the disk");
+        judgement_means(judgement, "its first sector, counted from %s",
+                        ahdi_has_id(record->bytes, "XGM") ? "the first XGM sector" : "this one");
+    judgement_require(judgement, value < record->area_map->disk->size / AHDI_SECTOR,
+                      "within the disk");
 }
 
-static void judge_checksum(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_checksum(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     uint8_t root[AHDI_SECTOR];
-    if (disk_read_meta(record->survey->disk, record->area->start - AHDI_bsl_st, root,
+    if (disk_read_meta(record->area_map->disk, record->area->start - AHDI_bsl_st, root,
                        AHDI_SECTOR) != FATSH_OK)
         return;
     set_be16(root + AHDI_checksum, value);
-    verdict_means(verdict, "TOS %s this sector",
-                  atari_sum(root) == ATARI_EXECUTABLE ? "executes" : "does not execute");
+    judgement_means(judgement, "TOS %s this sector",
+                    atari_sum(root) == ATARI_EXECUTABLE ? "executes" : "does not execute");
 }
 
 // clang-format off
@@ -364,47 +373,47 @@ static struct area entries_area(const char *name, uint64_t start, uint64_t count
                          .first_number = first};
 }
 
-static fatsh_status add_root(struct survey *survey, const char *name, uint64_t offset)
+static fatsh_status add_root(struct area_map *area_map, const char *name, uint64_t offset)
 {
-    TRY(survey_add(survey, (struct area){name, .start = offset + AHDI_hd_siz, .size = 4,
-                                         .structure = &AHDI_SIZE_FIELDS}));
-    TRY(survey_add(survey, entries_area(name, offset + AHDI_part, AHDI_ENTRIES, 1)));
-    return survey_add(survey, (struct area){name, .start = offset + AHDI_bsl_st,
-                                            .size = AHDI_SECTOR - AHDI_bsl_st,
-                                            .structure = &AHDI_END_FIELDS});
+    TRY(area_map_add(area_map, (struct area){name, .start = offset + AHDI_hd_siz, .size = 4,
+                                             .structure = &AHDI_SIZE_FIELDS}));
+    TRY(area_map_add(area_map, entries_area(name, offset + AHDI_part, AHDI_ENTRIES, 1)));
+    return area_map_add(area_map, (struct area){name, .start = offset + AHDI_bsl_st,
+                                                .size = AHDI_SECTOR - AHDI_bsl_st,
+                                                .structure = &AHDI_END_FIELDS});
 }
 
-static fatsh_status ahdi_areas(struct survey *survey, const struct table *table)
+static fatsh_status ahdi_areas(struct area_map *area_map, const struct table *table)
 {
     static const char name[] = "Atari root sector";
     if (ahdi_has_icd_entries(table))
-        TRY(survey_add(survey,
-                       entries_area(name, AHDI_icd_part, AHDI_ICD_ENTRIES, AHDI_ENTRIES + 1)));
-    TRY(add_root(survey, name, 0));
+        TRY(area_map_add(area_map,
+                         entries_area(name, AHDI_icd_part, AHDI_ICD_ENTRIES, AHDI_ENTRIES + 1)));
+    TRY(add_root(area_map, name, 0));
     for (size_t i = 0; i < table->chain.count; i++)
-        TRY(add_root(survey, "XGM root sector", table->chain.items[i].at));
+        TRY(add_root(area_map, "XGM root sector", table->chain.items[i].at));
     return FATSH_OK;
 }
 
 /* ---- Any kind ---- */
 
-fatsh_status partition_table_areas(struct survey *survey, const struct table *table)
+fatsh_status partition_table_areas(struct area_map *area_map, const struct table *table)
 {
     const struct mbr *mbr = &table->mbr;
     if (table->kind == &PC98_TABLE)
-        return pc98_areas(survey, table->sector_size);
+        return pc98_areas(area_map, table->sector_size);
     if (table->kind == &AHDI_TABLE)
-        return ahdi_areas(survey, table);
-    const uint32_t gpt_sector_size = gpt_find_sector_size(survey->disk);
-    const bool has_partition = mbr_has_partition(mbr, survey->disk->size);
+        return ahdi_areas(area_map, table);
+    const uint32_t gpt_sector_size = gpt_find_sector_size(area_map->disk);
+    const bool has_partition = mbr_has_partition(mbr, area_map->disk->size);
     const bool has_gpt = mbr_is_protective(mbr) || (gpt_sector_size > 0 && !has_partition);
     const bool is_boot_sector = mbr->bytes[0] == SHORT_JUMP || mbr->bytes[0] == NEAR_JUMP;
     if (has_gpt && gpt_sector_size > 0)
-        disk_set_sector_size(survey->disk, gpt_sector_size);
+        disk_set_sector_size(area_map->disk, gpt_sector_size);
     else if (has_partition && table->kind)
-        disk_set_sector_size(survey->disk, table->sector_size);
+        disk_set_sector_size(area_map->disk, table->sector_size);
     if (has_gpt || (has_partition && mbr_is_signed(mbr)) ||
         (mbr_is_well_formed(mbr) && !is_boot_sector))
-        TRY(mbr_areas(survey, table));
-    return has_gpt ? gpt_areas(survey) : FATSH_OK;
+        TRY(mbr_areas(area_map, table));
+    return has_gpt ? gpt_areas(area_map) : FATSH_OK;
 }

@@ -3,8 +3,8 @@
 
 #include "base/facts.h"
 #include "fs/common/checker.h"
+#include "ops/explain/area_map.h"
 #include "ops/explain/explainer.h"
-#include "ops/explain/survey.h"
 
 #include <inttypes.h>
 
@@ -21,7 +21,7 @@ static fatsh_status introduce(const struct explainer *explainer, const struct vn
         facts_number(facts, "size", inode->node.size);
     if (inode->flaw != FLAW_NONE) {
         char flaw[FAULT_SIZE];
-        inode_describe_flaw(explainer->survey.fs, inode, flaw, sizeof flaw);
+        inode_describe_flaw(explainer->area_map.fs, inode, flaw, sizeof flaw);
         facts_text(facts, "damage", flaw);
     }
     TRY(explainer_emit(explainer, facts));
@@ -30,7 +30,7 @@ static fatsh_status introduce(const struct explainer *explainer, const struct vn
 
 static fatsh_status explain_entries(const struct explainer *explainer, const struct inode *inode)
 {
-    struct fs *fs = explainer->survey.fs;
+    struct fs *fs = explainer->area_map.fs;
     if (!inode->parent)
         return FATSH_OK;
     TRY(inode_map(fs, inode->parent));
@@ -41,7 +41,7 @@ static fatsh_status explain_entries(const struct explainer *explainer, const str
 
 static fatsh_status explain_chain(const struct explainer *explainer, const struct inode *inode)
 {
-    const struct area *links = survey_find(&explainer->survey, AREA_LINKS);
+    const struct area *links = area_map_find(&explainer->area_map, AREA_LINKS);
     if (!links || inode->node.unchained || inode->runs.count == 0)
         return FATSH_OK;
     TRY(explain_heading(explainer, UINT64_MAX, "its chain (%s)", links->name));
@@ -56,7 +56,7 @@ static fatsh_status emit_run(const struct explainer *explainer, uint64_t offset,
                              struct run run)
 {
     fatsh_facts *facts = explainer_facts(explainer, "run", offset);
-    facts_number(facts, "sectors", divide_up(length, explainer->survey.disk->io.sector_size));
+    facts_number(facts, "sectors", divide_up(length, explainer->area_map.disk->io.sector_size));
     if (run.count > 0) {
         facts_number(facts, "block", run.block);
         facts_number(facts, "blocks", run.count);
@@ -66,10 +66,10 @@ static fatsh_status emit_run(const struct explainer *explainer, uint64_t offset,
 
 static fatsh_status explain_vnode(const struct explainer *explainer, struct vnode *vnode)
 {
-    struct fs *fs = explainer->survey.fs;
+    struct fs *fs = explainer->area_map.fs;
     struct inode *inode = &vnode->inode;
     struct area own;
-    TRY(survey_file(fs, inode, &own));
+    TRY(area_of_file(fs, inode, &own));
     TRY(introduce(explainer, vnode));
     TRY(explain_entries(explainer, inode));
     TRY(explain_chain(explainer, inode));
@@ -93,13 +93,13 @@ fatsh_status fatsh_explain_path(fatsh_volume *volume, const char *path, fatsh_fa
     TRY(volume_enter(volume));
     explainer.origin = volume->fs.origin;
     volume->context->walking++;
-    fatsh_status status = survey_volume(volume, &explainer.survey);
+    fatsh_status status = area_map_of_volume(volume, &explainer.area_map);
     if (status == FATSH_OK)
         status = path_open(volume, path, &vnode);
     if (status == FATSH_OK)
         status = explain_vnode(&explainer, vnode);
     volume->context->walking--;
     vnode_release(vnode);
-    array_free(&explainer.survey.areas);
+    array_free(&explainer.area_map.areas);
     return error_prefix(volume->fs.env, path, status);
 }

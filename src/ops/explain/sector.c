@@ -1,9 +1,9 @@
 /* fatsh_explain_sector(): what a sector is, who owns it, and the fields in it. */
 #include "base/facts.h"
 #include "fs/common/space.h"
+#include "ops/explain/area_map.h"
 #include "ops/explain/explainer.h"
 #include "ops/explain/partition_table.h"
-#include "ops/explain/survey.h"
 #include "ops/inspect/sectors.h"
 #include "volume/detect/table_probe.h"
 #include "volume/owner_scan.h"
@@ -12,16 +12,16 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-struct search {
+struct sector_search {
     struct explainer explainer;
     uint64_t start, size; /* of the sector, on the disk */
     bool found;
 };
 
 /* Says what the sector is. `owner` is a path, or NULL. */
-static fatsh_status introduce(struct search *search, const char *what, const char *owner)
+static fatsh_status introduce(struct sector_search *search, const char *what, const char *owner)
 {
-    const struct fs *fs = search->explainer.survey.fs;
+    const struct fs *fs = search->explainer.area_map.fs;
     fatsh_facts *facts = explainer_facts(&search->explainer, "sector", search->start);
     facts_text(facts, "name", what);
     if (owner)
@@ -50,10 +50,12 @@ static bool position_in(const struct fs *fs, const struct inode *inode, uint64_t
 }
 
 /* Explains the records of an area that lie in the sector, wholly or in part. */
-static fatsh_status explain_area(struct search *search, const struct area *area, const char *owner)
+static fatsh_status explain_area(struct sector_search *search, const struct area *area,
+                                 const char *owner)
 {
     uint64_t from = search->start;
-    if (area->inode && !position_in(search->explainer.survey.fs, area->inode, search->start, &from))
+    if (area->inode &&
+        !position_in(search->explainer.area_map.fs, area->inode, search->start, &from))
         return FATSH_OK;
     if (area->size == 0 || from + search->size <= area->start || from >= area->start + area->size)
         return FATSH_OK;
@@ -66,7 +68,7 @@ static fatsh_status explain_area(struct search *search, const struct area *area,
     return explain_records(&search->explainer, area, first, end);
 }
 
-static fatsh_status introduce_data(struct search *search, const struct inode *file,
+static fatsh_status introduce_data(struct sector_search *search, const struct inode *file,
                                    uint64_t position, const char *path)
 {
     char what[PHRASE_SIZE] = "unused, past the end";
@@ -78,13 +80,13 @@ static fatsh_status introduce_data(struct search *search, const struct inode *fi
 
 static fatsh_status visit(struct owner_scan *scan, struct block_owner *owner)
 {
-    struct search *search = scan->user;
-    struct fs *fs = search->explainer.survey.fs;
+    struct sector_search *search = scan->user;
+    struct fs *fs = search->explainer.area_map.fs;
     struct inode *inode = owner->inode;
     const char *path = scan->walk.path.items;
     struct area area;
     uint64_t position;
-    TRY(survey_file(fs, inode, &area));
+    TRY(area_of_file(fs, inode, &area));
     if (!area.inode && position_in(fs, inode, search->start, &position))
         TRY(introduce_data(search, inode, position, path));
     TRY(explain_area(search, &area, path));
@@ -95,7 +97,7 @@ static fatsh_status visit(struct owner_scan *scan, struct block_owner *owner)
 }
 
 /* Says what a sector is that no area and no file has. */
-static fatsh_status introduce_unowned(struct search *search, struct fs *fs)
+static fatsh_status introduce_unowned(struct sector_search *search, struct fs *fs)
 {
     if (search->start >= fs->size)
         return introduce(search, "past the end of the volume", NULL);
@@ -116,36 +118,37 @@ static fatsh_status introduce_unowned(struct search *search, struct fs *fs)
     return introduce(search, lost ? "allocated, but to no file" : "free", NULL);
 }
 
-static fatsh_status explain_areas(struct search *search, uint64_t sector)
+static fatsh_status explain_areas(struct sector_search *search, uint64_t sector)
 {
-    const struct survey *survey = &search->explainer.survey;
-    search->size = survey->disk->io.sector_size;
-    const uint64_t count = (survey->disk->size - search->explainer.origin) / search->size;
-    TRY(sector_require_in_range(survey->disk->env, sector, count));
+    const struct area_map *area_map = &search->explainer.area_map;
+    search->size = area_map->disk->io.sector_size;
+    const uint64_t count = (area_map->disk->size - search->explainer.origin) / search->size;
+    TRY(sector_require_in_range(area_map->disk->env, sector, count));
     search->start = search->explainer.origin + sector * search->size;
-    for (size_t i = 0; i < survey->areas.count; i++)
-        TRY(explain_area(search, &survey->areas.items[i], NULL));
+    for (size_t i = 0; i < area_map->areas.count; i++)
+        TRY(explain_area(search, &area_map->areas.items[i], NULL));
     return FATSH_OK;
 }
 
-static fatsh_status explain_in_volume(struct search *search, fatsh_volume *volume, uint64_t sector)
+static fatsh_status explain_in_volume(struct sector_search *search, fatsh_volume *volume,
+                                      uint64_t sector)
 {
-    TRY(survey_volume(volume, &search->explainer.survey));
+    TRY(area_map_of_volume(volume, &search->explainer.area_map));
     search->explainer.origin = volume->fs.origin;
     TRY(explain_areas(search, sector));
     if (search->found)
         return FATSH_OK;
-    if (!survey_driver(volume))
+    if (!volume_format(volume))
         return fail_because(volume->fs.env, FATSH_E_UNKNOWN_FORMAT, FATSH_CAUSE_UNRECOGNISED,
                             "its format is not known");
-    if (!search->explainer.survey.fs)
+    if (!search->explainer.area_map.fs)
         return introduce(search, "not known, since the volume does not mount", NULL);
     TRY(owner_scan_run(&(struct owner_scan){.kinds = SCAN_TREE, .visit = visit, .user = search},
                        volume));
     return search->found ? FATSH_OK : introduce_unowned(search, &volume->fs);
 }
 
-static fatsh_status introduce_partition(struct search *search, const struct table *table)
+static fatsh_status introduce_partition(struct sector_search *search, const struct table *table)
 {
     char what[PHRASE_SIZE] = "outside every partition";
     for (size_t i = 0; i < table_own_count(table); i++) {
@@ -158,24 +161,24 @@ static fatsh_status introduce_partition(struct search *search, const struct tabl
 }
 
 /* Explains a sector of the header that comes before a volume. */
-static fatsh_status explain_before_volume(struct search *search, fatsh_volume *volume,
+static fatsh_status explain_before_volume(struct sector_search *search, fatsh_volume *volume,
                                           uint64_t sector)
 {
-    struct survey *survey = &search->explainer.survey;
-    disk_set_sector_size(survey->disk, volume->disk.io.sector_size);
-    TRY(survey_driver(volume)->fields->volume_areas(survey));
+    struct area_map *area_map = &search->explainer.area_map;
+    disk_set_sector_size(area_map->disk, volume->disk.io.sector_size);
+    TRY(volume_format(volume)->fields->volume_areas(area_map));
     TRY(explain_areas(search, sector));
     return search->found ? FATSH_OK : introduce(search, "part of the volume", NULL);
 }
 
-static fatsh_status explain_table(struct search *search, fatsh_volume *volume,
+static fatsh_status explain_table(struct sector_search *search, fatsh_volume *volume,
                                   const struct table *table, uint64_t sector)
 {
-    struct survey *survey = &search->explainer.survey;
-    TRY(partition_table_areas(survey, table));
-    if (survey->areas.count == 0 && volume->disk.start == 0)
+    struct area_map *area_map = &search->explainer.area_map;
+    TRY(partition_table_areas(area_map, table));
+    if (area_map->areas.count == 0 && volume->disk.start == 0)
         return explain_in_volume(search, volume, sector);
-    if (survey->areas.count == 0)
+    if (area_map->areas.count == 0)
         return fail(volume->fs.env, FATSH_E_UNKNOWN_FORMAT, "it has no partition table");
     TRY(explain_areas(search, sector));
     return search->found ? FATSH_OK : introduce_partition(search, table);
@@ -183,7 +186,7 @@ static fatsh_status explain_table(struct search *search, fatsh_volume *volume,
 
 /* `search` starts with the whole disk. If an image at whose start nothing mounts has a partition
  * table, that is explained even if the caller has not asked for it. */
-static fatsh_status explain(struct search *search, fatsh_volume *volume, uint64_t sector,
+static fatsh_status explain(struct sector_search *search, fatsh_volume *volume, uint64_t sector,
                             bool whole_disk)
 {
     const bool at_start = volume->disk.start == 0;
@@ -206,8 +209,8 @@ fatsh_status fatsh_explain_sector(fatsh_volume *volume, uint64_t sector, unsigne
                                   fatsh_facts_fn *callback, void *user)
 {
     struct disk whole;
-    struct search search = {
-        .explainer = {.survey.disk = &whole, .callback = callback, .user = user}};
+    struct sector_search search = {
+        .explainer = {.area_map.disk = &whole, .callback = callback, .user = user}};
     /* The fields of a partition table are judged by the size of the disk. */
     if (((flags & FATSH_WHOLE_DISK) || !volume->fs.state) && !image_size_is_known(volume->image))
         TRY(volume_verify_image(volume));
@@ -217,7 +220,7 @@ fatsh_status fatsh_explain_sector(fatsh_volume *volume, uint64_t sector, unsigne
     volume->context->walking++;
     const fatsh_status status = explain(&search, volume, sector, flags & FATSH_WHOLE_DISK);
     volume->context->walking--;
-    array_free(&search.explainer.survey.areas);
+    array_free(&search.explainer.area_map.areas);
     disk_close(&whole);
     return error_prefix(volume->fs.env, image_name(volume->image), status);
 }

@@ -2,7 +2,7 @@
 #include "ops/inspect/sector_uses.h"
 
 #include "ops/deleted/view.h"
-#include "ops/explain/survey.h"
+#include "ops/explain/area_map.h"
 
 #include <string.h>
 
@@ -15,9 +15,9 @@ static void add(struct env *env, struct use_list *list, uint64_t start, uint64_t
             (struct sector_use){start, start + size, use, detail ? strdup(detail) : NULL};
 }
 
-static const char *use_of_area(const struct survey *survey, const struct area *area)
+static const char *use_of_area(const struct area_map *area_map, const struct area *area)
 {
-    const struct area *links = survey_find(survey, AREA_LINKS);
+    const struct area *links = area_map_find(area_map, AREA_LINKS);
     if (area->role == AREA_BITMAP)
         return "bitmap";
     /* A copy of the table has the same records. */
@@ -26,17 +26,18 @@ static const char *use_of_area(const struct survey *survey, const struct area *a
     return "metadata";
 }
 
-static void add_area(struct sector_uses *uses, const struct survey *survey, const struct area *area)
+static void add_area(struct sector_uses *uses, const struct area_map *area_map,
+                     const struct area *area)
 {
-    const char *use = use_of_area(survey, area);
+    const char *use = use_of_area(area_map, area);
     const char *name = strstr(area->name, use) ? NULL : area->name;
     if (!area->inode) {
         add(uses->env, &uses->structures, area->start, area->size, use, name);
         return;
     }
     FOR_RUNS_FROM (run, &area->inode->runs, 0)
-        add(uses->env, &uses->structures, block_offset(survey->fs, run.block),
-            (uint64_t)run.count * survey->fs->block_size, use, name);
+        add(uses->env, &uses->structures, block_offset(area_map->fs, run.block),
+            (uint64_t)run.count * area_map->fs->block_size, use, name);
 }
 
 static void add_extent(void *user, fatsh_use use, uint64_t offset, uint64_t length, uint64_t block,
@@ -62,11 +63,11 @@ static int compare_starts(const void *left, const void *right)
 
 static void list_uses(fatsh_volume *copy, struct sector_uses *uses)
 {
-    struct survey survey;
-    if (survey_volume(copy, &survey) == FATSH_OK)
-        for (size_t i = 0; i < survey.areas.count; i++)
-            add_area(uses, &survey, &survey.areas.items[i]);
-    array_free(&survey.areas);
+    struct area_map area_map;
+    if (area_map_of_volume(copy, &area_map) == FATSH_OK)
+        for (size_t i = 0; i < area_map.areas.count; i++)
+            add_area(uses, &area_map, &area_map.areas.items[i]);
+    array_free(&area_map.areas);
     if (copy->fs.state)
         (void)fatsh_extents(copy, NULL, add_extent, uses);
     array_sort(&uses->extents, compare_starts);

@@ -16,7 +16,7 @@ static fatsh_status select_items(const struct reshape_plan *plan, const struct r
 {
     plan->items.items[ROOT_ITEM].selected = request->count == 0;
     for (size_t i = 0; i < request->count; i++) {
-        struct item *item;
+        struct plan_item *item;
         TRY(item_find(plan, request->paths[i], &item));
         item->selected = item->named = true;
     }
@@ -26,7 +26,7 @@ static fatsh_status select_items(const struct reshape_plan *plan, const struct r
 }
 
 static fatsh_status report_item(const struct reshape_plan *plan, const struct request *request,
-                                const struct item *item, text_buffer *path)
+                                const struct plan_item *item, text_buffer *path)
 {
     const uint32_t runs = item->runs[AFTER].count;
     const bool moves = request->callback && item_changes_runs(plan, item);
@@ -70,7 +70,7 @@ static bool moves_anything(const struct reshape_plan *plan)
 static fatsh_status defragment(fatsh_volume *volume, const struct request *request,
                                struct reshape_plan *plan)
 {
-    TRY(reshape_survey(volume, plan));
+    TRY(reshape_plan_start(volume, plan));
     TRY(select_items(plan, request));
     /* Where every file must be one run, it is the free space that falls into pieces. */
     TRY(!volume->fs.files_are_one_run ? defrag_place(plan) : defrag_compact(plan));

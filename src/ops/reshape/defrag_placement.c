@@ -25,28 +25,28 @@ struct placement {
     ARRAY(struct waiting) queue;
 };
 
-bool defrag_leaves(const struct item *item)
+bool defrag_leaves(const struct plan_item *item)
 {
     return item->system && !item->named;
 }
 
-static bool is_movable(const struct item *item)
+static bool is_movable(const struct plan_item *item)
 {
     return item->runs[BEFORE].count > 0 && !defrag_leaves(item);
 }
 
-static bool is_wanted(const struct item *item)
+static bool is_wanted(const struct plan_item *item)
 {
     return item->selected && is_movable(item) && item->runs[BEFORE].count > 1;
 }
 
-static uint32_t blocks_of(const struct reshape_plan *plan, const struct item *item)
+static uint32_t blocks_of(const struct reshape_plan *plan, const struct plan_item *item)
 {
     const struct runs runs = item_runs(plan, item, BEFORE);
     return runs_end(&runs);
 }
 
-static fatsh_status stay(struct reshape_plan *plan, struct item *item)
+static fatsh_status stay(struct reshape_plan *plan, struct plan_item *item)
 {
     const struct runs runs = item_runs(plan, item, BEFORE);
     for (size_t i = 0; i < runs.count; i++)
@@ -54,7 +54,7 @@ static fatsh_status stay(struct reshape_plan *plan, struct item *item)
     return FATSH_OK;
 }
 
-static fatsh_status enqueue(struct placement *placement, const struct item *item)
+static fatsh_status enqueue(struct placement *placement, const struct plan_item *item)
 {
     const struct reshape_plan *plan = placement->plan;
     const struct runs runs = item_runs(plan, item, BEFORE);
@@ -85,12 +85,12 @@ static fatsh_status place_queue(struct placement *placement)
     TRY(free_runs_build(plan->env, &placement->free_runs, &placement->taken, fs_space(fs)->floor,
                         end));
     for (size_t i = 0; i < placement->queue.count; i++) {
-        struct item *item = &plan->items.items[placement->queue.items[i].item];
+        struct plan_item *item = &plan->items.items[placement->queue.items[i].item];
         if (blocks_of(plan, item) <= free_runs_longest(&placement->free_runs))
             TRY(free_runs_give(&placement->free_runs, plan, item, blocks_of(plan, item)));
     }
     for (size_t i = 0; i < placement->queue.count; i++) {
-        struct item *item = &plan->items.items[placement->queue.items[i].item];
+        struct plan_item *item = &plan->items.items[placement->queue.items[i].item];
         if (item->runs[AFTER].count == 0)
             TRY(placement->strategy == INTO_FREE_BLOCKS
                     ? stay(plan, item)
@@ -101,7 +101,7 @@ static fatsh_status place_queue(struct placement *placement)
     return FATSH_OK;
 }
 
-static bool is_displaced(const struct placement *placement, const struct item *item)
+static bool is_displaced(const struct placement *placement, const struct plan_item *item)
 {
     const struct runs runs = item_runs(placement->plan, item, BEFORE);
     return runs_meet(&runs, &placement->taken);

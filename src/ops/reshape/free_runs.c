@@ -55,7 +55,7 @@ static uint32_t take(struct free_runs *free_runs, uint32_t count)
 }
 
 fatsh_status free_runs_give(struct free_runs *free_runs, struct reshape_plan *plan,
-                            struct item *item, uint32_t count)
+                            struct plan_item *item, uint32_t count)
 {
     while (count > 0) {
         const uint32_t piece = MIN(count, free_runs_longest(free_runs));

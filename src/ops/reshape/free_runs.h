@@ -22,6 +22,6 @@ uint32_t free_runs_longest(const struct free_runs *free_runs);
 /* Adds `count` blocks to the item's new runs: from the lowest run that has them all, or else from
  * the longest runs. There must be so many. */
 fatsh_status free_runs_give(struct free_runs *free_runs, struct reshape_plan *plan,
-                            struct item *item, uint32_t count);
+                            struct plan_item *item, uint32_t count);
 
 void free_runs_free(struct free_runs *free_runs);

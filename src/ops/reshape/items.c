@@ -6,12 +6,12 @@
 
 #include <assert.h>
 
-static bool is_root(const struct reshape_plan *plan, const struct item *item)
+static bool is_root(const struct reshape_plan *plan, const struct plan_item *item)
 {
     return item == &plan->items.items[ROOT_ITEM];
 }
 
-struct runs item_runs(const struct reshape_plan *plan, const struct item *item, enum side side)
+struct runs item_runs(const struct reshape_plan *plan, const struct plan_item *item, enum side side)
 {
     const struct slice slice = item->runs[side];
     if (slice.count == 0)
@@ -20,7 +20,8 @@ struct runs item_runs(const struct reshape_plan *plan, const struct item *item, 
 }
 
 /* Whether the item's one run goes unrecorded in the FAT, in a format that allows this. */
-static bool is_unchained(const struct reshape_plan *plan, const struct item *item, enum side side)
+static bool is_unchained(const struct reshape_plan *plan, const struct plan_item *item,
+                         enum side side)
 {
     if (side == BEFORE)
         return item->unchained;
@@ -29,7 +30,8 @@ static bool is_unchained(const struct reshape_plan *plan, const struct item *ite
     return item->unchained || (item->kind != OWNER_UNKNOWN && item->runs[BEFORE].count > 1);
 }
 
-struct inode item_inode(const struct reshape_plan *plan, const struct item *item, enum side side)
+struct inode item_inode(const struct reshape_plan *plan, const struct plan_item *item,
+                        enum side side)
 {
     static struct inode placeholder; /* never written */
     const struct plan_side *volume = &plan->sides[side];
@@ -55,7 +57,7 @@ struct inode item_inode(const struct reshape_plan *plan, const struct item *item
     return inode;
 }
 
-fatsh_status item_append(struct reshape_plan *plan, struct item *item, enum side side,
+fatsh_status item_append(struct reshape_plan *plan, struct plan_item *item, enum side side,
                          uint32_t block, uint32_t count)
 {
     struct runs *all = &plan->sides[side].runs;
@@ -74,7 +76,7 @@ fatsh_status item_append(struct reshape_plan *plan, struct item *item, enum side
     return FATSH_OK;
 }
 
-bool item_changes_runs(const struct reshape_plan *plan, const struct item *item)
+bool item_changes_runs(const struct reshape_plan *plan, const struct plan_item *item)
 {
     const struct runs old = item_runs(plan, item, BEFORE), new = item_runs(plan, item, AFTER);
     if (old.count != new.count)
@@ -82,7 +84,7 @@ bool item_changes_runs(const struct reshape_plan *plan, const struct item *item)
     return old.count > 0 && memcmp(old.items, new.items, old.count * sizeof *old.items) != 0;
 }
 
-bool item_is_structure(const struct item *item)
+bool item_is_structure(const struct plan_item *item)
 {
     return item->kind == OWNER_STRUCTURE || item->kind == OWNER_BITMAP;
 }
@@ -95,7 +97,7 @@ bool reshape_splits_structure(const struct reshape_plan *plan)
     return false;
 }
 
-uint64_t item_blocks(const struct reshape_plan *plan, const struct item *item,
+uint64_t item_blocks(const struct reshape_plan *plan, const struct plan_item *item,
                      const struct volume_layout *layout)
 {
     const struct plan_side *before = &plan->sides[BEFORE];
@@ -113,7 +115,7 @@ uint64_t item_blocks(const struct reshape_plan *plan, const struct item *item,
     return divide_up(MAX(item->size, 1), layout->block_size);
 }
 
-uint64_t item_kept_bytes(const struct reshape_plan *plan, const struct item *item)
+uint64_t item_kept_bytes(const struct reshape_plan *plan, const struct plan_item *item)
 {
     const uint32_t sector = plan->volume->disk.io.sector_size;
     if (item->kind == OWNER_BITMAP && plan->layout)
@@ -127,8 +129,8 @@ uint64_t item_kept_bytes(const struct reshape_plan *plan, const struct item *ite
 /* Orders the items as they lie in the plan. */
 static int compare_items(const void *left, const void *right)
 {
-    const struct item *a = left;
-    const struct item *b = right;
+    const struct plan_item *a = left;
+    const struct plan_item *b = right;
     if (a->parent != b->parent)
         return compare_numbers(a->parent, b->parent);
     if (b->kind != OWNER_FILE && b->kind != OWNER_DIRECTORY)
@@ -136,19 +138,21 @@ static int compare_items(const void *left, const void *right)
     return compare_numbers(a->slot, b->slot);
 }
 
-static struct item *item_of_vnode(const struct reshape_plan *plan, const struct vnode *vnode)
+static struct plan_item *item_of_vnode(const struct reshape_plan *plan, const struct vnode *vnode)
 {
-    struct item *items = plan->items.items;
+    struct plan_item *items = plan->items.items;
     if (!vnode_parent(vnode))
         return &items[ROOT_ITEM];
-    const struct item key = {.parent = (uint32_t)(item_of_vnode(plan, vnode_parent(vnode)) - items),
-                             .slot = vnode->inode.node.slot};
-    struct item *item = bsearch(&key, items + 1, plan->items.count - 1, sizeof key, compare_items);
+    const struct plan_item key = {.parent =
+                                      (uint32_t)(item_of_vnode(plan, vnode_parent(vnode)) - items),
+                                  .slot = vnode->inode.node.slot};
+    struct plan_item *item =
+        bsearch(&key, items + 1, plan->items.count - 1, sizeof key, compare_items);
     assert(item);
     return item;
 }
 
-fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct item **item)
+fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct plan_item **item)
 {
     struct vnode *vnode;
     TRY(error_prefix(plan->env, path, path_open(plan->volume, path, &vnode)));
@@ -159,7 +163,7 @@ fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct
 
 /* This is apart from item_path() to keep the large entry out of a deep recursion. */
 __attribute__((noinline)) static fatsh_status
-append_name(const struct reshape_plan *plan, const struct item *item, text_buffer *path)
+append_name(const struct reshape_plan *plan, const struct plan_item *item, text_buffer *path)
 {
     struct inode dir = item_inode(plan, &plan->items.items[item->parent], BEFORE);
     struct entry entry;
@@ -167,7 +171,8 @@ append_name(const struct reshape_plan *plan, const struct item *item, text_buffe
     return text_join(plan->env, path, entry.name);
 }
 
-fatsh_status item_path(const struct reshape_plan *plan, const struct item *item, text_buffer *path)
+fatsh_status item_path(const struct reshape_plan *plan, const struct plan_item *item,
+                       text_buffer *path)
 {
     if (is_root(plan, item)) {
         text_cut(path, 0);

@@ -45,7 +45,7 @@ static struct stretch stretch_at(const struct reshape_plan *plan, const struct i
     return stretch;
 }
 
-uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct item *item)
+uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct plan_item *item)
 {
     const struct inode before = item_inode(plan, item, BEFORE);
     const struct inode after = item_inode(plan, item, AFTER);
@@ -127,7 +127,7 @@ static fatsh_status clear_from(const struct reshape_plan *plan, const struct ino
     return FATSH_OK;
 }
 
-static fatsh_status move_item(struct mover *mover, const struct item *item)
+static fatsh_status move_item(struct mover *mover, const struct plan_item *item)
 {
     const struct reshape_plan *plan = mover->plan;
     const struct inode before = item_inode(plan, item, BEFORE);

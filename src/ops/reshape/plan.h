@@ -1,6 +1,6 @@
 /* Defragmenting and resizing are one mechanism, which works from a plan:
  *
- *   1. survey.c lists everything that owns blocks, with the runs that it has.
+ *   1. plan.c lists everything that owns blocks, with the runs that it has.
  *   2. For a resize, resize_layout.c chooses the new layout. A defragmentation keeps the old one.
  *   3. resize_placement.c or defrag_placement.c gives each item its runs in that layout.
  *   4. move.c copies the bytes whose place on the disk changes, and no others.
@@ -22,7 +22,7 @@ struct slice {
 };
 
 /* An owner of blocks. There can be a great many, so it is kept small and has no name. */
-struct item {
+struct plan_item {
     uint64_t size;   /* in bytes; for a directory, up to the end of its last entry */
     uint32_t parent; /* the index of its directory */
     uint32_t slot;
@@ -50,7 +50,7 @@ struct reshape_plan {
     const struct reshape_ops *ops;
     /* The root comes first. The items of a directory lie together, after the directory itself:
      * first its files and directories in the order of their slots, and then any others. */
-    ARRAY(struct item) items;
+    ARRAY(struct plan_item) items;
     struct bitset used; /* the blocks that are owned or bad before the change */
     struct layout_needs needs;
     struct plan_side sides[2];
@@ -59,52 +59,55 @@ struct reshape_plan {
 };
 
 #define FOR_ITEMS(each, plan)                                                                      \
-    for (struct item * (each) = (plan)->items.items;                                               \
+    for (struct plan_item * (each) = (plan)->items.items;                                          \
          (each) < (plan)->items.items + (plan)->items.count; (each)++)
 
-/* survey.c */
+/* plan.c */
 
 /* Starts a plan for a sound volume. Call reshape_plan_free() whatever the result. */
-fatsh_status reshape_survey(fatsh_volume *volume, struct reshape_plan *plan);
+fatsh_status reshape_plan_start(fatsh_volume *volume, struct reshape_plan *plan);
 void reshape_plan_free(struct reshape_plan *plan);
 
 /* items.c. The runs and the inodes that these give point into the plan, and are not to be freed. */
 
-struct runs item_runs(const struct reshape_plan *plan, const struct item *item, enum side side);
+struct runs item_runs(const struct reshape_plan *plan, const struct plan_item *item,
+                      enum side side);
 
 /* Returns a mapped inode for the item. The parent of any but the root is only a placeholder. */
-struct inode item_inode(const struct reshape_plan *plan, const struct item *item, enum side side);
+struct inode item_inode(const struct reshape_plan *plan, const struct plan_item *item,
+                        enum side side);
 
 /* Adds blocks to the end of an item. Its runs must be the last of that side, if it has any yet. */
-fatsh_status item_append(struct reshape_plan *plan, struct item *item, enum side side,
+fatsh_status item_append(struct reshape_plan *plan, struct plan_item *item, enum side side,
                          uint32_t block, uint32_t count);
 
 /* Whether the item's runs differ between the two sides. */
-bool item_changes_runs(const struct reshape_plan *plan, const struct item *item);
+bool item_changes_runs(const struct reshape_plan *plan, const struct plan_item *item);
 
-bool item_is_structure(const struct item *item);
+bool item_is_structure(const struct plan_item *item);
 
 /* Whether the plan puts a structure that is one run in pieces. Other systems could not read it. */
 bool reshape_splits_structure(const struct reshape_plan *plan);
 
 /* Returns how many blocks the item needs in a layout. */
-uint64_t item_blocks(const struct reshape_plan *plan, const struct item *item,
+uint64_t item_blocks(const struct reshape_plan *plan, const struct plan_item *item,
                      const struct volume_layout *layout);
 
 /* Returns how many bytes of the item are to be kept, as whole sectors. */
-uint64_t item_kept_bytes(const struct reshape_plan *plan, const struct item *item);
+uint64_t item_kept_bytes(const struct reshape_plan *plan, const struct plan_item *item);
 
 /* Finds the item of a path. */
-fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct item **item);
+fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct plan_item **item);
 
 /* Sets `path` to that of a file or a directory. It reads the names, so it must come before any
  * change. */
-fatsh_status item_path(const struct reshape_plan *plan, const struct item *item, text_buffer *path);
+fatsh_status item_path(const struct reshape_plan *plan, const struct plan_item *item,
+                       text_buffer *path);
 
 /* defrag_placement.c */
 
 /* Whether a selected item is left where it is for its system attribute. */
-bool defrag_leaves(const struct item *item);
+bool defrag_leaves(const struct plan_item *item);
 
 /* Gives the items their new runs, so that as many selected ones as possible have only one. */
 fatsh_status defrag_place(struct reshape_plan *plan);
@@ -141,7 +144,7 @@ fatsh_status resize_place(struct reshape_plan *plan, const struct volume_layout 
 /* move.c */
 
 /* Returns how many of the item's bytes change their place on the disk. */
-uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct item *item);
+uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct plan_item *item);
 
 fatsh_status reshape_move(const struct reshape_plan *plan);
 

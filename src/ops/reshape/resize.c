@@ -167,7 +167,7 @@ static fatsh_status resize_volume(fatsh_volume *volume, fatsh_resize_mode mode, 
     resize->limits.step = MAX(sector, KIB);
     TRY(room_measure(volume, &resize->room));
     TRY(ops->inspect_boot(fs, &resize->limits.boot));
-    TRY(reshape_survey(volume, &resize->plan));
+    TRY(reshape_plan_start(volume, &resize->plan));
     TRY(choose_size(resize, mode, amount, &size));
     size -= size % sector;
     const bool as_it_is = size == resize->old_size && resize->limits.slack == 0;

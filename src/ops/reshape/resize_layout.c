@@ -17,21 +17,21 @@ struct choice {
 };
 
 /* The choices, from the one that changes the least. */
-struct search {
+struct layout_search {
     const struct reshape_plan *plan;
     const struct resize_limits *limits;
     struct choice choices[MAX_CHOICES];
     size_t count;
 };
 
-static void add_choice(struct search *search, const char *type, uint64_t block_size)
+static void add_choice(struct layout_search *search, const char *type, uint64_t block_size)
 {
     if (block_size > 0 && block_size <= UINT32_MAX)
         search->choices[search->count++] =
             (struct choice){.type = type, .block_size = (uint32_t)block_size};
 }
 
-static void add_type(struct search *search, const char *type)
+static void add_type(struct layout_search *search, const char *type)
 {
     const uint64_t current = search->plan->sides[BEFORE].fs.block_size;
     add_choice(search, type, current);
@@ -41,11 +41,11 @@ static void add_type(struct search *search, const char *type)
     }
 }
 
-static void search_start(struct search *search, const struct reshape_plan *plan,
+static void search_start(struct layout_search *search, const struct reshape_plan *plan,
                          const struct resize_limits *limits, bool other_types)
 {
     const char *current = plan->sides[BEFORE].fs.type;
-    *search = (struct search){.plan = plan, .limits = limits};
+    *search = (struct layout_search){.plan = plan, .limits = limits};
     add_type(search, current);
     for (const char *const *type = plan->ops->types; *type && other_types; type++)
         if (strcmp(*type, current) != 0 && !limits->boot.has_code)
@@ -74,7 +74,7 @@ static uint64_t bad_blocks(const struct reshape_plan *plan, const struct volume_
     return count;
 }
 
-static uint64_t blocks_needed(const struct search *search, struct choice *choice,
+static uint64_t blocks_needed(const struct layout_search *search, struct choice *choice,
                               const struct volume_layout *layout)
 {
     const struct reshape_plan *plan = search->plan;
@@ -86,13 +86,13 @@ static uint64_t blocks_needed(const struct search *search, struct choice *choice
     }
     choice->counted = true;
     return choice->blocks + item_blocks(plan, &plan->items.items[ROOT_ITEM], layout) +
-           choice->bitmaps * item_blocks(plan, &(struct item){.kind = OWNER_BITMAP}, layout) +
+           choice->bitmaps * item_blocks(plan, &(struct plan_item){.kind = OWNER_BITMAP}, layout) +
            bad_blocks(plan, layout) +
            MAX(divide_up(search->limits->slack, layout->block_size), layout->spare_blocks);
 }
 
-static enum layout_fit try_size(const struct search *search, struct choice *choice, uint64_t size,
-                                struct volume_layout *layout)
+static enum layout_fit try_size(const struct layout_search *search, struct choice *choice,
+                                uint64_t size, struct volume_layout *layout)
 {
     const struct reshape_plan *plan = search->plan;
     *layout = (struct volume_layout){
@@ -107,7 +107,7 @@ static enum layout_fit try_size(const struct search *search, struct choice *choi
 
 /* Searches for the size at which a choice stops being too small or, with `upper`, for the last one
  * before it is too large. Returns that size if it works, and else 0. */
-static uint64_t bound(const struct search *search, struct choice *choice, bool upper)
+static uint64_t bound(const struct layout_search *search, struct choice *choice, bool upper)
 {
     const uint64_t step = search->limits->step;
     struct volume_layout layout;
@@ -127,7 +127,7 @@ static uint64_t bound(const struct search *search, struct choice *choice, bool u
 }
 
 /* Returns the smallest size above `size` at which a choice starts to work, or UINT64_MAX. */
-static uint64_t next_larger(struct search *search, uint64_t size)
+static uint64_t next_larger(struct layout_search *search, uint64_t size)
 {
     uint64_t best = UINT64_MAX;
     for (size_t i = 0; i < search->count; i++) {
@@ -139,7 +139,7 @@ static uint64_t next_larger(struct search *search, uint64_t size)
 }
 
 /* Returns the largest size below `size` at which a choice stops working, or 0. */
-static uint64_t next_smaller(struct search *search, uint64_t size)
+static uint64_t next_smaller(struct layout_search *search, uint64_t size)
 {
     uint64_t best = 0;
     for (size_t i = 0; i < search->count; i++) {
@@ -150,7 +150,7 @@ static uint64_t next_smaller(struct search *search, uint64_t size)
     return best;
 }
 
-static bool find_layout(struct search *search, uint64_t size, struct volume_layout *layout)
+static bool find_layout(struct layout_search *search, uint64_t size, struct volume_layout *layout)
 {
     for (size_t i = 0; i < search->count; i++)
         if (try_size(search, &search->choices[i], size, layout) == LAYOUT_FITS)
@@ -159,12 +159,12 @@ static bool find_layout(struct search *search, uint64_t size, struct volume_layo
 }
 
 /* Says why a size does not work, without naming one that does. */
-static void describe_obstacle(const struct search *search, uint64_t size, bool too_small)
+static void describe_obstacle(const struct layout_search *search, uint64_t size, bool too_small)
 {
     const struct reshape_plan *plan = search->plan;
     const struct resize_limits unbound = {
         search->limits->slack, search->limits->step, {.largest = UINT64_MAX}};
-    struct search wider;
+    struct layout_search wider;
     struct volume_layout layout;
     search_start(&wider, plan, &unbound, true);
     if (size > search->limits->boot.largest)
@@ -189,7 +189,7 @@ fatsh_status resize_choose_layout(const struct reshape_plan *plan,
                                   const struct resize_limits *limits, uint64_t size,
                                   struct volume_layout *layout)
 {
-    struct search search;
+    struct layout_search search;
     search_start(&search, plan, limits, true);
     if (find_layout(&search, size, layout))
         return FATSH_OK;
@@ -210,7 +210,7 @@ fatsh_status resize_choose_layout(const struct reshape_plan *plan,
 
 uint64_t resize_smallest_size(const struct reshape_plan *plan, const struct resize_limits *limits)
 {
-    struct search search;
+    struct layout_search search;
     search_start(&search, plan, limits, false);
     return next_larger(&search, 0);
 }

@@ -11,14 +11,14 @@ struct placement {
     bool structures_move; /* no structure stays where it is */
 };
 
-static uint32_t blocks_of(const struct reshape_plan *plan, const struct item *item)
+static uint32_t blocks_of(const struct reshape_plan *plan, const struct plan_item *item)
 {
     return (uint32_t)item_blocks(plan, item, plan->layout);
 }
 
 /* Returns some of an item's new blocks from `index` on: those in which it can stay, or with a block
  * of 0, those that must go elsewhere. */
-static struct run stretch_at(const struct placement *placement, const struct item *item,
+static struct run stretch_at(const struct placement *placement, const struct plan_item *item,
                              uint32_t index)
 {
     const struct reshape_plan *plan = placement->plan;
@@ -46,7 +46,7 @@ static struct run stretch_at(const struct placement *placement, const struct ite
 
 /* Like stretch_at(), but it joins all the blocks in a row that must go elsewhere. A structure or a
  * system file is not split, since what reads it may expect one run. */
-static struct run piece_at(const struct placement *placement, const struct item *item,
+static struct run piece_at(const struct placement *placement, const struct plan_item *item,
                            uint32_t index)
 {
     const uint32_t blocks = blocks_of(placement->plan, item);
@@ -63,7 +63,7 @@ static struct run piece_at(const struct placement *placement, const struct item 
     return piece;
 }
 
-static void take_staying_blocks(struct placement *placement, const struct item *item)
+static void take_staying_blocks(struct placement *placement, const struct plan_item *item)
 {
     const uint32_t blocks = blocks_of(placement->plan, item);
     for (uint32_t index = 0; index < blocks;) {
@@ -74,7 +74,7 @@ static void take_staying_blocks(struct placement *placement, const struct item *
     }
 }
 
-static fatsh_status place_item(struct placement *placement, struct item *item)
+static fatsh_status place_item(struct placement *placement, struct plan_item *item)
 {
     struct reshape_plan *plan = placement->plan;
     const uint32_t blocks = blocks_of(plan, item);

@@ -4,7 +4,7 @@
 #include "volume/open_file.h"
 
 /* In a new layout every block is allocated afresh. */
-static bool is_reallocated(const struct reshape_plan *plan, const struct item *item)
+static bool is_reallocated(const struct reshape_plan *plan, const struct plan_item *item)
 {
     return plan->layout || item_changes_runs(plan, item);
 }
@@ -17,10 +17,10 @@ static bool outdates_numbers(const struct reshape_plan *plan)
            old->block_end > new->block_end || strcmp(old->type, new->type) != 0;
 }
 
-static fatsh_status point_entry(const struct reshape_plan *plan, const struct item *item)
+static fatsh_status point_entry(const struct reshape_plan *plan, const struct plan_item *item)
 {
     struct fs *fs = &plan->volume->fs;
-    const struct item *parent = &plan->items.items[item->parent];
+    const struct plan_item *parent = &plan->items.items[item->parent];
     struct inode dir = item_inode(plan, parent, AFTER);
     struct owner owner = {item_inode(plan, item, AFTER), (enum owner_kind)item->kind, item->part};
     if (owner.inode.parent)

@@ -21,7 +21,7 @@
 
 #define DIGITS "0123456789"
 
-struct item {
+struct sorted_entry {
     struct slot_range slots;
     const char *key; /* the name as it is compared; NULL for what is not a file */
 };
@@ -32,7 +32,7 @@ struct sorting {
     struct inode *dir;
     unsigned flags;
     uint32_t start, end;
-    ARRAY(struct item) items;
+    ARRAY(struct sorted_entry) items;
     ARRAY(struct slot_range) deleted;
     struct pool keys;
     ARRAY(uint8_t) old_bytes, new_bytes; /* both begin at `start` */
@@ -65,8 +65,8 @@ static int compare_naturally(const char *a, const char *b)
 
 static int compare_items(const void *left, const void *right, void *user)
 {
-    const struct item *a = left;
-    const struct item *b = right;
+    const struct sorted_entry *a = left;
+    const struct sorted_entry *b = right;
     const unsigned flags = ((const struct sorting *)user)->flags;
     int order = compare_numbers(a->key != NULL, b->key != NULL);
     if (a->key && b->key) {
@@ -121,7 +121,7 @@ static fatsh_status list_items(struct sorting *sorting)
     struct slot_iterator slots = slots_from(sorting->fs, sorting->dir, sorting->start);
     const struct entry *entry = &slots.entry;
     while (slots_next(&slots)) {
-        struct item item = {{entry->node.slot, entry->node.slots}, NULL};
+        struct sorted_entry item = {{entry->node.slot, entry->node.slots}, NULL};
         TRY(keep_deleted(sorting, &slots));
         if (entry->kind == ENTRY_NAMED)
             TRY(make_key(sorting, entry->name, &item.key));
@@ -134,7 +134,7 @@ static fatsh_status list_items(struct sorting *sorting)
 
 static bool is_in_order(struct sorting *sorting)
 {
-    const struct item *items = sorting->items.items;
+    const struct sorted_entry *items = sorting->items.items;
     for (size_t i = 1; i < sorting->items.count; i++)
         if (compare_items(&items[i - 1], &items[i], sorting) > 0)
             return false;
@@ -214,7 +214,7 @@ static fatsh_status sort_entries(struct sorting *sorting)
     TRY(list_items(sorting));
     if (is_in_order(sorting))
         return FATSH_OK;
-    qsort_r(sorting->items.items, sorting->items.count, sizeof(struct item), compare_items,
+    qsort_r(sorting->items.items, sorting->items.count, sizeof(struct sorted_entry), compare_items,
             sorting);
 
     const uint64_t position = (uint64_t)sorting->start * fs->slot_size;

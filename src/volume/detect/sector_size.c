@@ -3,17 +3,17 @@
 #include "volume/detect/detect.h"
 
 /* Returns the sector size that a header states, or 0 if it states none. */
-static uint64_t stated_sector_size(const struct survey *survey, const struct area *header)
+static uint64_t stated_sector_size(const struct area_map *area_map, const struct area *header)
 {
     struct record record;
-    if (!header->structure || record_load(survey, header, 0, &record) != FATSH_OK)
+    if (!header->structure || record_load(area_map, header, 0, &record) != FATSH_OK)
         return 0;
     for (const struct field *field = record.structure->fields; field->name; field++) {
         if (!(field->flags & (FIELD_SECTOR_SIZE | FIELD_SECTOR_SHIFT)))
             continue;
         struct reading reading;
         field_read(&record, field, &reading);
-        if (reading.verdict.expected[0])
+        if (reading.judgement.expected[0])
             return 0;
         return field->flags & FIELD_SECTOR_SHIFT ? 1U << reading.number % 32 : reading.number;
     }
@@ -23,18 +23,18 @@ static uint64_t stated_sector_size(const struct survey *survey, const struct are
 void detect_sector_size(fatsh_volume *volume)
 {
     const struct driver *driver = volume->fs.driver;
-    struct survey survey = {.disk = &volume->disk};
+    struct area_map area_map = {.disk = &volume->disk};
     uint64_t size = 0;
-    if (driver && driver->fields->volume_areas(&survey) == FATSH_OK && survey.areas.count > 0) {
+    if (driver && driver->fields->volume_areas(&area_map) == FATSH_OK && area_map.areas.count > 0) {
         /* What comes before the first structure is a header of one sector. */
-        const struct area *first = &survey.areas.items[0];
-        size = stated_sector_size(&survey, first);
+        const struct area *first = &area_map.areas.items[0];
+        size = stated_sector_size(&area_map, first);
         if (size > 0 || first->start >= volume->disk.io.sector_size)
             volume->fs.origin = first->start;
         if (volume->fs.origin > 0)
             size = volume->fs.origin;
     }
-    array_free(&survey.areas);
+    array_free(&area_map.areas);
     if (is_power_of_two_in(size, SECTOR_SIZE_MIN, SECTOR_SIZE_MAX))
         disk_set_sector_size(&volume->disk, (uint32_t)size);
 }

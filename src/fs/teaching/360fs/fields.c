@@ -5,11 +5,13 @@
 
 #include <inttypes.h>
 
-static void judge_identifier(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_identifier(const struct record *record, uint64_t value,
+                             struct judgement *judgement)
 {
     (void)value;
-    verdict_require(verdict, fs360_identifier((const char *)record->bytes + SB_IDENTIFIER) != NULL,
-                    "360fs, uvicfs17 or " NESTING_IDENTIFIER);
+    judgement_require(judgement,
+                      fs360_identifier((const char *)record->bytes + SB_IDENTIFIER) != NULL,
+                      "360fs, uvicfs17 or " NESTING_IDENTIFIER);
 }
 
 /* Returns how many blocks the image has room for. If the block size is itself wrong, the smallest
@@ -17,72 +19,73 @@ static void judge_identifier(const struct record *record, uint64_t value, struct
 static uint64_t room_for_blocks(const struct record *record)
 {
     const uint32_t size = be16(record->bytes + SB_BLOCK_SIZE);
-    const uint64_t room = record->survey->disk->size;
+    const uint64_t room = record->area_map->disk->size;
     const bool fits = is_power_of_two_in(size, SECTOR_SIZE_MIN, SECTOR_SIZE_MAX);
     return room / (fits ? size : SECTOR_SIZE_MIN);
 }
 
-static void judge_count(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_count(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint64_t room = room_for_blocks(record);
-    verdict_require(verdict, value > 0 && value <= room, "1 to %" PRIu64 ", to fit the image",
-                    room);
+    judgement_require(judgement, value > 0 && value <= room, "1 to %" PRIu64 ", to fit the image",
+                      room);
 }
 
-static void judge_table_entry(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_table_entry(const struct record *record, uint64_t value,
+                              struct judgement *judgement)
 {
-    judge_chain_entry(&fs360_of(record->survey->fs)->chains, "block", record, value, verdict);
-    if (value == FAT_RESERVED && !verdict->unused)
-        verdict_means(verdict, "reserved");
+    judge_chain_entry(&fs360_of(record->area_map->fs)->chains, "block", record, value, judgement);
+    if (value == FAT_RESERVED && !judgement->unused)
+        judgement_means(judgement, "reserved");
 }
 
-static void judge_status(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_status(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const char *fault = fs360_status_fault(record->survey->fs, (uint8_t)value);
-    verdict_means(verdict, "in use: a %s", value & IS_DIRECTORY ? "directory" : "file");
-    verdict_require(verdict, !fault, "another status: this one %s", fault ? fault : "");
+    const char *fault = fs360_status_fault(record->area_map->fs, (uint8_t)value);
+    judgement_means(judgement, "in use: a %s", value & IS_DIRECTORY ? "directory" : "file");
+    judgement_require(judgement, !fault, "another status: this one %s", fault ? fault : "");
 }
 
-static void judge_first(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_first(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     if (be32(record->bytes + DE_SIZE) != 0 || be32(record->bytes + DE_BLOCKS) != 0)
-        judge_block(record, value, verdict);
+        judge_block(record, value, judgement);
 }
 
-static void judge_size(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_size(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const uint64_t room = record->survey->fs->size;
-    verdict_require(verdict, value <= room, "at most the volume's %" PRIu64 " bytes", room);
+    const uint64_t room = record->area_map->fs->size;
+    judgement_require(judgement, value <= room, "at most the volume's %" PRIu64 " bytes", room);
 }
 
-static void judge_blocks(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_blocks(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
+    const struct fs *fs = record->area_map->fs;
     const uint64_t needed = divide_up(be32(record->bytes + DE_SIZE), fs->block_size);
-    verdict_require(verdict, value < fs->block_end, "less than %" PRIu32, fs->block_end);
+    judgement_require(judgement, value < fs->block_end, "less than %" PRIu32, fs->block_end);
     if (needed > 0 && needed < fs->block_end && !(record->bytes[DE_STATUS] & IS_DIRECTORY))
-        verdict_require(verdict, value == needed, "%" PRIu64 ", for its size", needed);
+        judgement_require(judgement, value == needed, "%" PRIu64 ", for its size", needed);
 }
 
-static void judge_time(const uint8_t *stored, struct verdict *verdict)
+static void judge_time(const uint8_t *stored, struct judgement *judgement)
 {
     const struct stamp time = fs360_decode_time(stored);
     const char *fault = fs360_time_fault(stored);
-    verdict_means(verdict, "%04u-%02u-%02u %02u:%02u:%02u", time.year, time.month, time.day,
-                  time.hour, time.minute, time.second);
-    verdict_require(verdict, !fault, "another time: this one has %s", fault ? fault : "");
+    judgement_means(judgement, "%04u-%02u-%02u %02u:%02u:%02u", time.year, time.month, time.day,
+                    time.hour, time.minute, time.second);
+    judgement_require(judgement, !fault, "another time: this one has %s", fault ? fault : "");
 }
 
-static void judge_created(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_created(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)value;
-    judge_time(record->bytes + DE_CREATED, verdict);
+    judge_time(record->bytes + DE_CREATED, judgement);
 }
 
-static void judge_modified(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_modified(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)value;
-    judge_time(record->bytes + DE_MODIFIED, verdict);
+    judge_time(record->bytes + DE_MODIFIED, judgement);
 }
 
 // clang-format off
@@ -120,21 +123,21 @@ static const struct structure *select_slot(const struct record *record)
     return record->bytes[DE_STATUS] & IN_USE ? &ENTRY : &FREE_SLOT;
 }
 
-static fatsh_status volume_areas(struct survey *survey)
+static fatsh_status volume_areas(struct area_map *area_map)
 {
-    const struct fs *fs = survey->fs;
-    TRY(survey_add(survey,
-                   (struct area){"superblock", .size = SUPERBLOCK_SIZE, .structure = &SUPERBLOCK}));
+    const struct fs *fs = area_map->fs;
+    TRY(area_map_add(
+        area_map, (struct area){"superblock", .size = SUPERBLOCK_SIZE, .structure = &SUPERBLOCK}));
     if (!fs)
         return FATSH_OK;
-    TRY(survey_add(survey,
-                   (struct area){"padding", .start = SUPERBLOCK_SIZE,
-                                 .size = fs->block_size - SUPERBLOCK_SIZE, .record_bits = 8,
-                                 .structure = &ZERO_BYTE, .first_number = SUPERBLOCK_SIZE}));
-    return survey_add(
-        survey, (struct area){"FAT", .start = fs360_of(fs)->chains.offset,
-                              .size = (uint64_t)fs360_of(fs)->fat_blocks * fs->block_size,
-                              .record_bits = 32, .structure = &TABLE_ENTRY, .role = AREA_LINKS});
+    TRY(area_map_add(area_map,
+                     (struct area){"padding", .start = SUPERBLOCK_SIZE,
+                                   .size = fs->block_size - SUPERBLOCK_SIZE, .record_bits = 8,
+                                   .structure = &ZERO_BYTE, .first_number = SUPERBLOCK_SIZE}));
+    return area_map_add(
+        area_map, (struct area){"FAT", .start = fs360_of(fs)->chains.offset,
+                                .size = (uint64_t)fs360_of(fs)->fat_blocks * fs->block_size,
+                                .record_bits = 32, .structure = &TABLE_ENTRY, .role = AREA_LINKS});
 }
 
 const struct format_fields fs360_fields = {.volume_areas = volume_areas,

@@ -5,13 +5,13 @@
 #include <inttypes.h>
 
 /* The layout is fixed, so these rules hold even if the volume does not mount. */
-static void judge_pointer(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_pointer(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     (void)record;
     if (value == 0)
-        verdict_means(verdict, "no block");
-    verdict_require(verdict, value == 0 || (value >= FIRST_DATA_BLOCK && value < BLOCKS),
-                    "0, or %d to %d", FIRST_DATA_BLOCK, BLOCKS - 1);
+        judgement_means(judgement, "no block");
+    judgement_require(judgement, value == 0 || (value >= FIRST_DATA_BLOCK && value < BLOCKS),
+                      "0, or %d to %d", FIRST_DATA_BLOCK, BLOCKS - 1);
 }
 
 // clang-format off
@@ -65,27 +65,28 @@ static fatsh_status index_area(struct fs *fs, const struct inode *file, struct a
 }
 
 /* On a volume that mounts, the directory is found as any other is. */
-static fatsh_status add_areas(struct survey *survey, select_fn *select_slot)
+static fatsh_status add_areas(struct area_map *area_map, select_fn *select_slot)
 {
-    if (!survey->fs)
-        TRY(survey_add(survey,
-                       (struct area){"directory", .size = BLOCK, .record_bits = ENTRY_SIZE * 8,
-                                     .select = select_slot}));
-    return survey_add(survey, (struct area){"bitmap", .start = BLOCK, .size = BITMAP_SIZE,
-                                            .record_bits = 1, .structure = &BITMAP_BIT,
-                                            .role = AREA_BITMAP, .high_bit_first = true});
+    if (!area_map->fs)
+        TRY(area_map_add(area_map,
+                         (struct area){"directory", .size = BLOCK, .record_bits = ENTRY_SIZE * 8,
+                                       .select = select_slot}));
+    return area_map_add(area_map, (struct area){"bitmap", .start = BLOCK, .size = BITMAP_SIZE,
+                                                .record_bits = 1, .structure = &BITMAP_BIT,
+                                                .role = AREA_BITMAP, .high_bit_first = true});
 }
 
-static fatsh_status indexed_areas(struct survey *survey)
+static fatsh_status indexed_areas(struct area_map *area_map)
 {
-    return add_areas(survey, select_indexed_slot);
+    return add_areas(area_map, select_indexed_slot);
 }
 
-static fatsh_status contiguous_areas(struct survey *survey)
+static fatsh_status contiguous_areas(struct area_map *area_map)
 {
-    TRY(add_areas(survey, select_contiguous_slot));
-    return survey_add(survey, (struct area){"signature", .start = MARK_OFFSET,
-                                            .size = 2 * BLOCK - MARK_OFFSET, .structure = &MARK});
+    TRY(add_areas(area_map, select_contiguous_slot));
+    return area_map_add(area_map,
+                        (struct area){"signature", .start = MARK_OFFSET,
+                                      .size = 2 * BLOCK - MARK_OFFSET, .structure = &MARK});
 }
 
 const struct format_fields indexed_fields = {

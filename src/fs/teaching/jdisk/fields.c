@@ -5,30 +5,30 @@
 
 #include <inttypes.h>
 
-static void judge_link(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_link(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const struct fs *fs = record->survey->fs;
+    const struct fs *fs = record->area_map->fs;
     const uint32_t count = fs->block_end - fs->first_block, next = sector_of(fs, (uint32_t)value);
     if (record->number > count) {
-        verdict_means(verdict, "past the last link");
-        verdict->unused = true;
+        judgement_means(judgement, "past the last link");
+        judgement->unused = true;
         return;
     }
-    verdict_require(verdict, value <= count, "0 to %" PRIu32, count);
+    judgement_require(judgement, value <= count, "0 to %" PRIu32, count);
     if (value > count)
-        verdict_means(verdict, "leads to no sector");
+        judgement_means(judgement, "leads to no sector");
     else if (record->number == FREE_LIST && value == 0)
-        verdict_means(verdict, "the free list is empty");
+        judgement_means(judgement, "the free list is empty");
     else if (record->number == FREE_LIST)
-        verdict_means(verdict, "first free: sector %" PRIu32, next);
+        judgement_means(judgement, "first free: sector %" PRIu32, next);
     else if (value == 0)
-        verdict_means(verdict, "the last sector of its chain");
+        judgement_means(judgement, "the last sector of its chain");
     else if (value == record->number)
-        verdict_means(verdict, "last, and sector %" PRIu32 " is partial", next);
+        judgement_means(judgement, "last, and sector %" PRIu32 " is partial", next);
     else
-        verdict_means(verdict, "next is sector %" PRIu32, next);
+        judgement_means(judgement, "next is sector %" PRIu32, next);
     if (record->number != FREE_LIST && value == record->number + 1 && value <= count)
-        verdict->run_meaning = "each leads to the next";
+        judgement->run_meaning = "each leads to the next";
 }
 
 // clang-format off
@@ -61,14 +61,14 @@ static fatsh_status file_area(struct fs *fs, const struct inode *file, struct ar
 }
 
 /* A jdisk fails to mount only if its size is wrong, and then the size of its table is unknown. */
-static fatsh_status volume_areas(struct survey *survey)
+static fatsh_status volume_areas(struct area_map *area_map)
 {
-    const struct fs *fs = survey->fs;
+    const struct fs *fs = area_map->fs;
     if (!fs)
         return FATSH_OK;
-    return survey_add(survey, (struct area){"link table", .size = fs->heap, .record_bits = 16,
-                                            .structure = &LINK, .role = AREA_LINKS,
-                                            .block_zero = sector_of(fs, 0)});
+    return area_map_add(area_map, (struct area){"link table", .size = fs->heap, .record_bits = 16,
+                                                .structure = &LINK, .role = AREA_LINKS,
+                                                .block_zero = sector_of(fs, 0)});
 }
 
 const struct format_fields jdisk_fields = {.volume_areas = volume_areas, .file_area = file_area};

@@ -7,27 +7,28 @@
 
 /* Judges a block's number or a count of blocks in the superblock. If the block size is itself
  * wrong, the smallest is assumed. */
-static void judge_count(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_count(const struct record *record, uint64_t value, struct judgement *judgement)
 {
     const uint64_t size = le64(record->bytes + VCB_BLOCK_SIZE);
     const bool fits = is_power_of_two_in(size, BLOCK_SIZE_MIN, SECTOR_SIZE_MAX);
-    const uint64_t room = record->survey->disk->size / (fits ? size : BLOCK_SIZE_MIN);
-    verdict_require(verdict, value > 0 && value <= room, "1 to %" PRIu64 ", to fit the image",
-                    room);
+    const uint64_t room = record->area_map->disk->size / (fits ? size : BLOCK_SIZE_MIN);
+    judgement_require(judgement, value > 0 && value <= room, "1 to %" PRIu64 ", to fit the image",
+                      room);
 }
 
-static void judge_table_entry(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_table_entry(const struct record *record, uint64_t value,
+                              struct judgement *judgement)
 {
-    const struct sffs *volume = record->survey->fs->state;
-    judge_chain_entry(&volume->chains, "block", record, value, verdict);
-    if (value == FAT_RESERVED && !verdict->unused)
-        verdict_means(verdict, "reserved");
+    const struct sffs *volume = record->area_map->fs->state;
+    judge_chain_entry(&volume->chains, "block", record, value, judgement);
+    if (value == FAT_RESERVED && !judgement->unused)
+        judgement_means(judgement, "reserved");
 }
 
-static void judge_size(const struct record *record, uint64_t value, struct verdict *verdict)
+static void judge_size(const struct record *record, uint64_t value, struct judgement *judgement)
 {
-    const uint64_t room = record->survey->fs->size;
-    verdict_require(verdict, value <= room, "at most the volume's %" PRIu64 " bytes", room);
+    const uint64_t room = record->area_map->fs->size;
+    judgement_require(judgement, value <= room, "at most the volume's %" PRIu64 " bytes", room);
 }
 
 // clang-format off
@@ -83,24 +84,24 @@ static const struct structure *select_slot(const struct record *record)
     return record->size == WIDE_SIZE ? &WIDE_ENTRY : &NARROW_ENTRY;
 }
 
-static fatsh_status volume_areas(struct survey *survey)
+static fatsh_status volume_areas(struct area_map *area_map)
 {
-    const struct fs *fs = survey->fs;
+    const struct fs *fs = area_map->fs;
     uint8_t control[VCB_SIZE];
     uint64_t origin;
     bool found;
-    TRY(sffs_read_control(survey->disk, &origin, control, &found));
-    TRY(survey_add(survey, (struct area){"volume control block", .start = origin, .size = VCB_SIZE,
-                                         .structure = &CONTROL_BLOCK}));
-    TRY(survey_add(survey, (struct area){"partition header", .size = origin ? HEADER_SIZE : 0,
-                                         .structure = &HEADER, .role = AREA_SPARE}));
+    TRY(sffs_read_control(area_map->disk, &origin, control, &found));
+    TRY(area_map_add(area_map, (struct area){"volume control block", .start = origin,
+                                             .size = VCB_SIZE, .structure = &CONTROL_BLOCK}));
+    TRY(area_map_add(area_map, (struct area){"partition header", .size = origin ? HEADER_SIZE : 0,
+                                             .structure = &HEADER, .role = AREA_SPARE}));
     if (!fs)
         return FATSH_OK;
     const struct sffs *volume = fs->state;
-    return survey_add(survey, (struct area){"FAT", .start = volume->chains.offset,
-                                            .size = (uint64_t)volume->fat_blocks * fs->block_size,
-                                            .record_bits = 32, .structure = &TABLE_ENTRY,
-                                            .role = AREA_LINKS});
+    return area_map_add(
+        area_map, (struct area){"FAT", .start = volume->chains.offset,
+                                .size = (uint64_t)volume->fat_blocks * fs->block_size,
+                                .record_bits = 32, .structure = &TABLE_ENTRY, .role = AREA_LINKS});
 }
 
 const struct format_fields sffs_fields = {.volume_areas = volume_areas, .select_slot = select_slot};

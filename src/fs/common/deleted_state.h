@@ -3,10 +3,10 @@
 
 #include "fatsh.h"
 
-/* Kept in node.verdict. The order matters: the guesses lie together, and so do the losses. */
-enum deleted_verdict {
-    VERDICT_LIVE,
-    VERDICT_INTACT,
+/* Kept in node.deleted_state. The order matters: the guesses lie together, and so do the losses. */
+enum deleted_state {
+    NOT_DELETED,
+    DELETED_INTACT,
 
     GUESS_ONE_RUN,
     GUESS_SEVERAL_RUNS,
@@ -24,17 +24,17 @@ enum deleted_verdict {
     LOST_NO_BLOCKS
 };
 
-static inline bool verdict_is_guess(unsigned verdict)
+static inline bool deleted_state_is_guess(unsigned state)
 {
-    return verdict >= GUESS_ONE_RUN && verdict < LOST_IN_USE;
+    return state >= GUESS_ONE_RUN && state < LOST_IN_USE;
 }
 
-static inline bool verdict_is_lost(unsigned verdict)
+static inline bool deleted_state_is_lost(unsigned state)
 {
-    return verdict >= LOST_IN_USE;
+    return state >= LOST_IN_USE;
 }
 
-fatsh_state verdict_state(enum deleted_verdict verdict);
+fatsh_state deleted_state_public(enum deleted_state state);
 
 /* Returns a phrase such as "its blocks are in use", which is empty unless there is a doubt. */
-const char *verdict_reason(enum deleted_verdict verdict);
+const char *deleted_state_reason(enum deleted_state state);

@@ -1,5 +1,5 @@
 /* Finding the areas of a volume or of a whole disk. */
-#include "ops/explain/survey.h"
+#include "ops/explain/area_map.h"
 
 #include "ops/deleted/view.h"
 
@@ -8,19 +8,20 @@ static bool is_mounted(const fatsh_volume *volume)
     return volume->fs.state != NULL;
 }
 
-const struct driver *survey_driver(const fatsh_volume *volume)
+const struct driver *volume_format(const fatsh_volume *volume)
 {
     return format_driver(&volume->fs);
 }
 
-fatsh_status survey_volume(fatsh_volume *volume, struct survey *survey)
+fatsh_status area_map_of_volume(fatsh_volume *volume, struct area_map *area_map)
 {
-    const struct driver *driver = survey_driver(volume);
-    *survey = (struct survey){.disk = &volume->disk, .fs = is_mounted(volume) ? &volume->fs : NULL};
-    return driver ? driver->fields->volume_areas(survey) : FATSH_OK;
+    const struct driver *driver = volume_format(volume);
+    *area_map =
+        (struct area_map){.disk = &volume->disk, .fs = is_mounted(volume) ? &volume->fs : NULL};
+    return driver ? driver->fields->volume_areas(area_map) : FATSH_OK;
 }
 
-fatsh_status survey_file(struct fs *fs, struct inode *inode, struct area *area)
+fatsh_status area_of_file(struct fs *fs, struct inode *inode, struct area *area)
 {
     *area = (struct area){0};
     TRY(inode_map(fs, inode));

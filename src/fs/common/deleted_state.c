@@ -1,20 +1,20 @@
-/* The states and the reasons that verdicts stand for. */
-#include "fs/common/deleted_verdict.h"
+/* The public states and the reasons that the states of deleted entries stand for. */
+#include "fs/common/deleted_state.h"
 
-fatsh_state verdict_state(enum deleted_verdict verdict)
+fatsh_state deleted_state_public(enum deleted_state state)
 {
-    if (verdict_is_lost(verdict))
+    if (deleted_state_is_lost(state))
         return FATSH_STATE_OVERWRITTEN;
-    if (verdict_is_guess(verdict))
+    if (deleted_state_is_guess(state))
         return FATSH_STATE_GUESSED;
-    return verdict == VERDICT_INTACT ? FATSH_STATE_INTACT : FATSH_STATE_LIVE;
+    return state == DELETED_INTACT ? FATSH_STATE_INTACT : FATSH_STATE_LIVE;
 }
 
-const char *verdict_reason(enum deleted_verdict verdict)
+const char *deleted_state_reason(enum deleted_state state)
 {
     static const char *const reasons[] = {
-        [VERDICT_LIVE] = "",
-        [VERDICT_INTACT] = "",
+        [NOT_DELETED] = "",
+        [DELETED_INTACT] = "",
         [GUESS_ONE_RUN] = "its blocks are assumed to be one run",
         [GUESS_SEVERAL_RUNS] = "its blocks are assumed to lie around those of other files",
         [GUESS_FIRST_BLOCK] = "the number of its first block may have been cut short",
@@ -29,5 +29,5 @@ const char *verdict_reason(enum deleted_verdict verdict)
         [LOST_REUSED] = "its blocks have since been used for something else",
         [LOST_NO_BLOCKS] = "its entry leads to no blocks that could hold it",
     };
-    return reasons[verdict];
+    return reasons[state];
 }

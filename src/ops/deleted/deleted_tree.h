@@ -1,7 +1,8 @@
-/* The catalog of a volume's deleted entries. catalog_build() makes it in these steps:
+/* The tree of a volume's deleted entries, with the live directories that lead to them.
+ * deleted_tree_build() makes it in these steps:
  *
  *   free_space.c    finds the free blocks, and those among them that look like a directory's
- *   catalog.c       walks the live tree, for its deleted entries and for what it owns
+ *   deleted_tree.c       walks the live tree, for its deleted entries and for what it owns
  *   directories.c   gives blocks to the deleted directories and reads them, and then the orphans
  *   files.c         gives blocks to the deleted files, by the evidence of contents.c
  *   names.c         makes the names in each directory distinct, and links the tree
@@ -10,14 +11,14 @@
 #pragma once
 
 #include "fs/common/deleted.h"
-#include "fs/common/deleted_verdict.h"
+#include "fs/common/deleted_state.h"
 #include "volume/volume.h"
 
 enum { ROOT_ITEM = 0 }; /* as a child or a sibling, it stands for none */
 
-/* A deleted file or directory, or a live directory. Its node.verdict says which, and its node.slot
- * counts within the parent's runs. A parent comes before its children. */
-struct item {
+/* A deleted file or directory, or a live directory. Its node.deleted_state says which, and its
+ * node.slot counts within the parent's runs. A parent comes before its children. */
+struct deleted_item {
     struct node node;
     struct runs runs;
     const char *name, *alias; /* the best that survive */
@@ -39,10 +40,10 @@ struct landmark {
     uint32_t created;
 };
 
-struct catalog {
+struct deleted_tree {
     struct fs *fs;
     const struct deleted_ops *ops;
-    ARRAY(struct item) items;
+    ARRAY(struct deleted_item) items;
     struct pool names;
     struct map by_name; /* see names.c */
 
@@ -58,31 +59,31 @@ struct catalog {
     uint32_t padded, unpadded; /* a sample of the live files, by their enum ending */
 };
 
-#define FOR_CHILDREN(each, catalog, dir)                                                           \
-    for (uint32_t each = (catalog)->items.items[dir].first_child; (each) != ROOT_ITEM;             \
-         (each) = (catalog)->items.items[each].next_sibling)
+#define FOR_CHILDREN(each, tree, dir)                                                              \
+    for (uint32_t each = (tree)->items.items[dir].first_child; (each) != ROOT_ITEM;                \
+         (each) = (tree)->items.items[each].next_sibling)
 
 /* The pointer is valid until an item is added. */
-static inline struct item *item_at(const struct catalog *catalog, uint32_t index)
+static inline struct deleted_item *item_at(const struct deleted_tree *tree, uint32_t index)
 {
-    return &catalog->items.items[index];
+    return &tree->items.items[index];
 }
 
-/* catalog.c */
+/* deleted_tree.c */
 
-/* Call catalog_free() whatever the result. */
-fatsh_status catalog_build(struct catalog *catalog, fatsh_volume *volume);
-void catalog_free(struct catalog *catalog);
+/* Call deleted_tree_free() whatever the result. */
+fatsh_status deleted_tree_build(struct deleted_tree *tree, fatsh_volume *volume);
+void deleted_tree_free(struct deleted_tree *tree);
 
 /* Appends an item, with copies of its names. */
-fatsh_status catalog_add(struct catalog *catalog, struct item item);
+fatsh_status deleted_tree_add(struct deleted_tree *tree, struct deleted_item item);
 
 /* Adds the deleted entries of a directory item from its `next_slot` on. `dir` has its blocks. */
-fatsh_status catalog_read_directory(struct catalog *catalog, uint32_t index,
-                                    const struct inode *dir);
+fatsh_status deleted_tree_read_directory(struct deleted_tree *tree, uint32_t index,
+                                         const struct inode *dir);
 
 /* Sets `path` to the item's path, from the names that are shown. */
-fatsh_status catalog_path(const struct catalog *catalog, uint32_t index, text_buffer *path);
+fatsh_status deleted_tree_path(const struct deleted_tree *tree, uint32_t index, text_buffer *path);
 
 /* These give numbers that grow with the time when a node was made, and when it was last written.
  * They are 0 if there is no such time. */
@@ -91,29 +92,29 @@ uint32_t time_written(const struct node *node);
 
 /* Maps an item as if it were live, by whatever its entry and the FAT still say. The caller clears
  * the inode. */
-fatsh_status catalog_map(const struct catalog *catalog, const struct item *item,
-                         struct inode *inode);
+fatsh_status deleted_tree_map(const struct deleted_tree *tree, const struct deleted_item *item,
+                              struct inode *inode);
 
 /* free_space.c */
 
 /* Fills in `in_use` and `lost` from the volume's record of free blocks, as if it had no files. */
-fatsh_status free_space_read(struct catalog *catalog);
+fatsh_status free_space_read(struct deleted_tree *tree);
 
 /* Fills in `written`, `listing` and `pieces`. */
-fatsh_status free_space_survey(struct catalog *catalog);
+fatsh_status free_space_classify(struct deleted_tree *tree);
 
-fatsh_status free_space_look(const struct catalog *catalog, uint32_t block, enum block_look *look,
+fatsh_status free_space_look(const struct deleted_tree *tree, uint32_t block, enum block_look *look,
                              struct directory_start *start);
 
 /* directories.c */
 
-fatsh_status directories_recover(struct catalog *catalog);
+fatsh_status directories_recover(struct deleted_tree *tree);
 
 /* continuation.c */
 
 /* Chooses which of the full directories a block of entries continues, or gives ROOT_ITEM. */
-fatsh_status continuation_choose(const struct catalog *catalog, const uint32_t *dirs, size_t count,
-                                 uint32_t block, uint32_t *chosen);
+fatsh_status continuation_choose(const struct deleted_tree *tree, const uint32_t *dirs,
+                                 size_t count, uint32_t block, uint32_t *chosen);
 
 /* contents.c */
 
@@ -138,30 +139,31 @@ bool bytes_are_blank(const uint8_t *bytes, size_t size);
 
 /* Corrects the first block of a file whose entry may hold only a part of its number. `*doubtful`
  * is set if another block than the stored one is as likely. */
-fatsh_status first_block_complete(const struct catalog *catalog, struct item *file, bool *doubtful);
+fatsh_status first_block_complete(const struct deleted_tree *tree, struct deleted_item *file,
+                                  bool *doubtful);
 
 /* Returns the step between the numbers that an entry's first block may stand for. It is past the
  * end of the volume if the number is whole. */
-uint64_t first_block_step(const struct catalog *catalog, const struct item *item);
+uint64_t first_block_step(const struct deleted_tree *tree, const struct deleted_item *item);
 
 /* files.c */
 
-fatsh_status files_recover(struct catalog *catalog);
+fatsh_status files_recover(struct deleted_tree *tree);
 
 /* names.c */
 
-fatsh_status names_assign(struct catalog *catalog);
+fatsh_status names_assign(struct deleted_tree *tree);
 
 /* Finds a child by the name that is shown, or by that name with its lost first letter filled in.
  * It gives ROOT_ITEM if there is none. */
-fatsh_status names_find(const struct catalog *catalog, uint32_t dir, const char *name,
+fatsh_status names_find(const struct deleted_tree *tree, uint32_t dir, const char *name,
                         uint32_t *found);
 
 /* view.c */
 
-/* Returns the catalog of a volume from fatsh_mount_deleted(). The slot of each node there is the
+/* Returns the tree of a volume from fatsh_mount_deleted(). The slot of each node there is the
  * index of its item. */
-struct catalog *view_catalog(const fatsh_volume *view);
+struct deleted_tree *view_tree(const fatsh_volume *view);
 
 /* Warns that an item is a guess, if it is. */
-fatsh_status view_warn_of_guess(const struct catalog *catalog, uint32_t index);
+fatsh_status view_warn_of_guess(const struct deleted_tree *tree, uint32_t index);

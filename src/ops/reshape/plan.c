@@ -1,8 +1,8 @@
 /* Listing everything that owns blocks of a volume, and the blocks that are bad. */
+#include "ops/reshape/plan.h"
 #include "base/bytes.h"
 #include "fs/common/slots.h"
 #include "fs/common/space.h"
-#include "ops/reshape/plan.h"
 #include "volume/owner_scan.h"
 
 struct listing {
@@ -13,7 +13,7 @@ struct listing {
 };
 
 /* The volume has passed a check, so this finds only what the check has no rule for. */
-static fatsh_status claim(struct reshape_plan *plan, struct item *item, struct run run)
+static fatsh_status claim(struct reshape_plan *plan, struct plan_item *item, struct run run)
 {
     const uint64_t end = (uint64_t)run.block + run.count;
     const uint64_t shared = bitset_find(&plan->used, run.block, end, true);
@@ -29,14 +29,14 @@ static fatsh_status add_item(struct listing *listing, const struct inode *inode,
 {
     struct reshape_plan *plan = listing->plan;
     const struct node *node = &inode->node;
-    struct item item = {.size = node->size,
-                        .parent = listing->dir,
-                        .slot = node->slot,
-                        .slots = (uint16_t)node->slots,
-                        .part = part,
-                        .kind = (uint8_t)kind,
-                        .unchained = node->unchained,
-                        .system = node->attributes & FATSH_ATTRIBUTE_SYSTEM};
+    struct plan_item item = {.size = node->size,
+                             .parent = listing->dir,
+                             .slot = node->slot,
+                             .slots = (uint16_t)node->slots,
+                             .part = part,
+                             .kind = (uint8_t)kind,
+                             .unchained = node->unchained,
+                             .system = node->attributes & FATSH_ATTRIBUTE_SYSTEM};
     if (inode->flaw != FLAW_NONE)
         return inode_fail_flaw(&plan->volume->fs, inode);
     for (size_t i = 0; i < inode->runs.count; i++)
@@ -118,7 +118,7 @@ static void sort_by_depth(struct listing *listing)
     for (size_t i = 0; i < count; i++) {
         while (places[i] != i) {
             const uint32_t place = places[i];
-            const struct item displaced = plan->items.items[place];
+            const struct plan_item displaced = plan->items.items[place];
             plan->items.items[place] = plan->items.items[i];
             plan->items.items[i] = displaced;
             places[i] = places[place];
@@ -176,7 +176,7 @@ static fatsh_status list_bad_blocks(struct reshape_plan *plan)
     return FATSH_OK;
 }
 
-fatsh_status reshape_survey(fatsh_volume *volume, struct reshape_plan *plan)
+fatsh_status reshape_plan_start(fatsh_volume *volume, struct reshape_plan *plan)
 {
     const struct fs *fs = &volume->fs;
     *plan = (struct reshape_plan){.volume = volume,
