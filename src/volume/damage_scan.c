@@ -17,7 +17,8 @@ enum { ENTRIES_WORTH_RECORDING = 256, BLOCKS_WORTH_RECORDING = 65536 };
 struct scan {
     fatsh_volume *volume;
     struct bitset owned, shared;
-    struct block_list directories; /* their blocks, for a fingerprint */
+    bool takes_fingerprint;
+    struct fingerprint fingerprint;
     uint64_t owners;
     unsigned long flawed;
     bool unreadable; /* some directory cannot be read in full */
@@ -69,12 +70,14 @@ static fatsh_status first_free(struct space *space, const struct inode *inode, s
     return FATSH_OK;
 }
 
-static fatsh_status note_directory(struct scan *scan, struct run run)
+static fatsh_status note_listing(struct owner_scan *owners, struct vnode *dir,
+                                 struct children *children)
 {
-    TRY(array_reserve(scan->volume->fs.env, &scan->directories, run.count));
-    for (uint32_t i = 0; i < run.count; i++)
-        scan->directories.items[scan->directories.count++] = run.block + i;
-    return FATSH_OK;
+    struct scan *scan = owners->user;
+    (void)children;
+    if (!scan->takes_fingerprint || scan->flawed || scan->hazard)
+        return FATSH_OK;
+    return fingerprint_add_directory(&scan->fingerprint, &scan->volume->fs, &dir->inode);
 }
 
 static fatsh_status note_owner(struct owner_scan *owners, struct block_owner *owner)
@@ -86,7 +89,6 @@ static fatsh_status note_owner(struct owner_scan *owners, struct block_owner *ow
     const char *path =
         owner->kind == OWNER_STRUCTURE ? "the volume itself" : owners->walk.path.items;
     const char *name = owner->kind == OWNER_UNKNOWN ? "(an entry of an unknown kind)" : owner->name;
-    const bool flawed = owner->shared || inode->flaw != FLAW_NONE;
     FOR_OWNED_RUNS (run, fs, inode) {
         const uint32_t end = run.block + run.count;
         uint32_t block;
@@ -95,10 +97,9 @@ static fatsh_status note_owner(struct owner_scan *owners, struct block_owner *ow
             TRY(note_hazard(scan, path, name, block, "is marked free"));
         if (block_offset(fs, end) > fs->disk->size)
             TRY(note_hazard(scan, path, name, end - 1, "is missing, since the image is truncated"));
-        if (owner->kind == OWNER_DIRECTORY && !flawed)
-            TRY(note_directory(scan, run));
     }
     scan->owners++;
+    const bool flawed = owner->shared || inode->flaw != FLAW_NONE;
     return flawed ? note_flaw(scan, inode, path, name) : FATSH_OK;
 }
 
@@ -108,7 +109,7 @@ static fatsh_status note_owners(struct scan *scan)
                                 .files_early = true,
                                 .owned = &scan->owned,
                                 .shared = &scan->shared,
-                                .visit = note_owner,
+                                .visit = note_owner, .listed = note_listing,
                                 .user = scan};
     TRY(owner_scan_run(&owners, scan->volume));
     scan->unreadable = owners.walk.damage_ignored;
@@ -119,7 +120,7 @@ static void scan_free(struct scan *scan)
 {
     bitset_free(&scan->owned);
     bitset_free(&scan->shared);
-    array_free(&scan->directories);
+    fingerprint_drop(&scan->fingerprint);
     free(scan->first_flaw);
     free(scan->hazard);
 }
@@ -166,9 +167,9 @@ static fatsh_status run_scan(fatsh_volume *volume)
 {
     assert(!volume->scanned && !volume->hazard);
     struct fs *fs = &volume->fs;
-    struct scan scan = {.volume = volume};
     /* A fingerprint is of the stored bytes, and a repair's changes may be pending. */
     const bool may_remember = volume->disk.bulk && !volume->repaired && !volume->reshaped;
+    struct scan scan = {.volume = volume, .takes_fingerprint = may_remember};
     const bool known_sound = may_remember && fingerprint_recall(&volume->fingerprint, fs);
     const fatsh_status status = known_sound ? FATSH_OK : find_hazard(&scan);
     if (status != FATSH_OK) {
@@ -177,8 +178,11 @@ static fatsh_status run_scan(fatsh_volume *volume)
     }
     /* With any damage, the result also depends on what lost and free blocks hold. */
     if (may_remember && scan.flawless &&
-        (scan.owners >= ENTRIES_WORTH_RECORDING || fs->block_end >= BLOCKS_WORTH_RECORDING))
-        fingerprint_take(&volume->fingerprint, fs, &scan.directories);
+        (scan.owners >= ENTRIES_WORTH_RECORDING || fs->block_end >= BLOCKS_WORTH_RECORDING)) {
+        fingerprint_complete(&scan.fingerprint, fs);
+        volume->fingerprint = scan.fingerprint;
+        scan.fingerprint = (struct fingerprint){0};
+    }
     volume->fs.shared = scan.shared;
     /* Without room for its copies, a repair has to cut the files that share blocks. */
     volume->fs.blocks_for_repair = scan.shared.size > 0 ? scan.blocks_for_repair : 0;

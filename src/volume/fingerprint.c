@@ -26,7 +26,7 @@ enum {
 
 /* ---- Hashing ---- */
 
-/* Reads the bytes as they are stored, or as they will be after the commit. Neither is counted: the
+/* Reads the bytes as they are stored, or as the cache and the pending changes have them. Neither is counted: the
  * counters show what the format costs. */
 enum version { STORED, PENDING };
 
@@ -91,13 +91,20 @@ static fatsh_status add_directory_block(struct fs *fs, enum version version, uin
     return FATSH_OK;
 }
 
+static fatsh_status add_tables(const struct fingerprint *fingerprint, struct disk *disk,
+                               uint64_t *sum)
+{
+    for (size_t i = 0; i < fingerprint->tables.count; i++) {
+        const struct byte_range table = fingerprint->tables.items[i];
+        TRY(add_table(disk, STORED, table.start, table.end, sum));
+    }
+    return FATSH_OK;
+}
+
 static fatsh_status hash_volume(const struct fingerprint *fingerprint, struct fs *fs, uint64_t *sum)
 {
     *sum = 0;
-    for (size_t i = 0; i < fingerprint->tables.count; i++) {
-        const struct byte_range table = fingerprint->tables.items[i];
-        TRY(add_table(fs->disk, STORED, table.start, table.end, sum));
-    }
+    TRY(add_tables(fingerprint, fs->disk, sum));
     for (size_t i = 0; i < fingerprint->directories.count; i++)
         TRY(add_directory_block(fs, STORED, fingerprint->directories.items[i], sum));
     return FATSH_OK;
@@ -147,16 +154,24 @@ static int compare_blocks(const void *left, const void *right)
     return compare_numbers(*(const uint32_t *)left, *(const uint32_t *)right);
 }
 
-void fingerprint_take(struct fingerprint *fingerprint, struct fs *fs,
-                      struct block_list *directories)
+fatsh_status fingerprint_add_directory(struct fingerprint *fingerprint, struct fs *fs,
+                                       const struct inode *dir)
 {
-    fingerprint_drop(fingerprint);
+    FOR_RUNS_FROM (run, &dir->runs, 0) {
+        for (uint32_t block = run.block; block < run.block + run.count; block++) {
+            TRY(array_push(fs->env, &fingerprint->directories, block));
+            TRY(add_directory_block(fs, PENDING, block, &fingerprint->sum));
+        }
+    }
+    return FATSH_OK;
+}
+
+void fingerprint_complete(struct fingerprint *fingerprint, struct fs *fs)
+{
     fingerprint->scanned_at = host_now().tv_sec;
-    fingerprint->directories = *directories;
-    *directories = (struct block_list){0};
     array_sort(&fingerprint->directories, compare_blocks);
     if (list_tables(fingerprint, fs) != FATSH_OK ||
-        hash_volume(fingerprint, fs, &fingerprint->sum) != FATSH_OK)
+        add_tables(fingerprint, fs->disk, &fingerprint->sum) != FATSH_OK)
         fingerprint_drop(fingerprint);
 }
 

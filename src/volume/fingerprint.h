@@ -36,10 +36,12 @@ struct fingerprint {
 /* Loads the volume's fingerprint from the cache folder, and returns whether it still matches. */
 bool fingerprint_recall(struct fingerprint *fingerprint, struct fs *fs);
 
-/* Takes the fingerprint of a volume with no pending change. It takes over the list, which has every
- * block of every directory. */
-void fingerprint_take(struct fingerprint *fingerprint, struct fs *fs,
-                      struct block_list *directories);
+/* These take the fingerprint of a volume with no pending change. The first is called for every
+ * directory just after the scan has listed it, so that the bytes that were judged are hashed, and
+ * need not be read again. The second completes it. */
+fatsh_status fingerprint_add_directory(struct fingerprint *fingerprint, struct fs *fs,
+                                       const struct inode *dir);
+void fingerprint_complete(struct fingerprint *fingerprint, struct fs *fs);
 
 /* Follows the changes to the image that are about to be committed. Any block that they write may
  * have become a directory's, and so is hashed from now on. A change that gives a directory a block
