@@ -109,7 +109,8 @@ static fatsh_status note_owners(struct scan *scan)
                                 .files_early = true,
                                 .owned = &scan->owned,
                                 .shared = &scan->shared,
-                                .visit = note_owner, .listed = note_listing,
+                                .visit = note_owner,
+                                .listed = note_listing,
                                 .user = scan};
     TRY(owner_scan_run(&owners, scan->volume));
     scan->unreadable = owners.walk.damage_ignored;

@@ -26,8 +26,8 @@ enum {
 
 /* ---- Hashing ---- */
 
-/* Reads the bytes as they are stored, or as the cache and the pending changes have them. Neither is counted: the
- * counters show what the format costs. */
+/* Reads the bytes as they are stored, or as the cache and the pending changes have them. Neither is
+ * counted: the counters show what the format costs. */
 enum version { STORED, PENDING };
 
 static fatsh_status read_version(struct disk *disk, enum version version, uint64_t offset,

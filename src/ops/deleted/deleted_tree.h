@@ -2,7 +2,7 @@
  * deleted_tree_build() makes it in these steps:
  *
  *   free_space.c    finds the free blocks, and those among them that look like a directory's
- *   deleted_tree.c       walks the live tree, for its deleted entries and for what it owns
+ *   deleted_tree.c  walks the live tree, for its deleted entries and for what it owns
  *   directories.c   gives blocks to the deleted directories and reads them, and then the orphans
  *   files.c         gives blocks to the deleted files, by the evidence of contents.c
  *   names.c         makes the names in each directory distinct, and links the tree

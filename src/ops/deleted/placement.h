@@ -27,7 +27,7 @@ struct placement {
     size_t run_count;           /* in all the layouts */
 };
 
-/* Makes the candidates, and the verdicts of the other files. It sorts the tree's landmarks. */
+/* Makes the candidates, and the states of the other files. It sorts the tree's landmarks. */
 fatsh_status layouts_find(struct placement *placement);
 
 /* Lays a file out from its first block on, passing over `obstacles`. `runs` stays empty if there is
