@@ -2,27 +2,10 @@
 #include "base/clock.h"
 
 #include "base/bytes.h"
-#include "base/hash.h"
 
 #include <assert.h>
-#include <errno.h>
-#include <stdlib.h>
-#include <sys/random.h>
 
 enum { DAY = 86400, QUARTER_HOUR = 900 };
-
-struct clock clock_from_environment(void)
-{
-    const char *text = getenv("SOURCE_DATE_EPOCH");
-    if (!text || !*text)
-        return (struct clock){0};
-    char *end;
-    errno = 0;
-    const int64_t epoch = strtoll(text, &end, 10);
-    if (errno || *end || epoch < 0)
-        return (struct clock){.malformed = true};
-    return (struct clock){.pinned = true, .epoch = epoch};
-}
 
 /* Returns how far local time is ahead of UTC at an instant. */
 static int64_t seconds_ahead(const struct clock *clock, int64_t instant)
@@ -82,20 +65,6 @@ struct stamp clock_stamp(const struct clock *clock, struct timespec instant, str
     return stamp;
 }
 
-static struct timespec now(const struct clock *clock)
-{
-    struct timespec instant = {.tv_sec = (time_t)clock->epoch};
-    if (!clock->pinned)
-        clock_gettime(CLOCK_REALTIME, &instant);
-    return instant;
-}
-
-struct stamp clock_now(const struct clock *clock, struct years years)
-{
-    const struct timespec given = {.tv_sec = (time_t)clock->present};
-    return clock_stamp(clock, clock->has_present ? given : now(clock), years);
-}
-
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp)
 {
     if (!stamp_is_known(stamp))
@@ -107,20 +76,4 @@ struct timespec clock_instant(const struct clock *clock, struct stamp stamp)
                               ? stamp.zone * QUARTER_HOUR
                               : seconds_ahead(clock, local - seconds_ahead(clock, local));
     return (struct timespec){(time_t)(local - ahead), (long)stamp.nanoseconds};
-}
-
-struct stamp clock_limit(const struct clock *clock, struct stamp stamp, struct years years)
-{
-    return stamp_is_known(stamp) ? clock_stamp(clock, clock_instant(clock, stamp), years)
-                                 : clock_now(clock, years);
-}
-
-uint64_t clock_unique(const struct clock *clock, uint64_t purpose)
-{
-    uint8_t bytes[8];
-    if (clock->pinned || getrandom(bytes, sizeof bytes, GRND_NONBLOCK) != sizeof bytes) {
-        const struct timespec instant = now(clock);
-        set_le64(bytes, (uint64_t)instant.tv_sec ^ (uint64_t)instant.tv_nsec << 32);
-    }
-    return hash_bytes(bytes, sizeof bytes, purpose);
 }

@@ -10,7 +10,7 @@ struct clock {
     bool local;     /* even so, the local zone counts, and a time may be later */
     bool malformed; /* it is set, but not to a number */
     int64_t epoch;
-    bool has_present; /* clock_now() gives `present` */
+    bool has_present; /* `present` stands for the present time */
     int64_t present;
 };
 
@@ -44,18 +44,8 @@ static inline bool clock_is_strict(const struct clock *clock)
     return clock->pinned && !clock->local;
 }
 
-struct clock clock_from_environment(void);
-struct stamp clock_now(const struct clock *clock, struct years years);
-
 /* Converts an instant to local time, limited to the years and to SOURCE_DATE_EPOCH. */
 struct stamp clock_stamp(const struct clock *clock, struct timespec instant, struct years years);
 
 /* Converts a stamp to an instant, which is zero if the stamp is not known. */
 struct timespec clock_instant(const struct clock *clock, struct stamp stamp);
-
-/* Returns the stamp within the limits of clock_stamp(), or the present if it is not known. */
-struct stamp clock_limit(const struct clock *clock, struct stamp stamp, struct years years);
-
-/* Returns a number for a serial or a GUID. It is random, unless SOURCE_DATE_EPOCH is set: then
- * it follows from that and from `purpose`. */
-uint64_t clock_unique(const struct clock *clock, uint64_t purpose);

@@ -54,6 +54,7 @@
 #include "fs/common/directory_index.h"
 #include "fs/common/inode.h"
 #include "fs/file_ops.h"
+#include "host/clock.h"
 
 struct mkfs_parameters;
 struct block_ops;

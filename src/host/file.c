@@ -2,7 +2,7 @@
 #include "host/file.h"
 
 #include "base/bytes.h"
-#include "base/clock.h"
+#include "host/clock.h"
 #include "host/internal.h"
 
 #include <errno.h>

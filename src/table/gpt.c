@@ -2,6 +2,7 @@
  * and the backup is made from that when the table is stored. */
 #include "base/text.h"
 #include "base/unicode.h"
+#include "host/clock.h"
 #include "table/kind.h"
 
 #include <assert.h>

@@ -3,6 +3,7 @@
  * Those are described by a chain of records that look like an MBR, and begin at the start of the
  * extended partition. In a record, the entry of a partition counts from that record, and the link
  * to the next record counts from the start of the extended partition. */
+#include "host/clock.h"
 #include "table/kind.h"
 
 #include <assert.h>

@@ -2,6 +2,7 @@
 #include "base/bytes.h"
 #include "base/version.h"
 #include "disk/undo/undo_log.h"
+#include "host/clock.h"
 #include "volume/volume.h"
 
 #include <limits.h>

@@ -2,6 +2,7 @@
 #include "disk/commit/group.h"
 
 #include "base/bytes.h"
+#include "host/clock.h"
 #include "host/folder.h"
 
 #include <errno.h>

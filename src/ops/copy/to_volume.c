@@ -2,6 +2,7 @@
  * host files are left to the import of in.h. */
 #include "base/hash.h"
 #include "fs/common/directory.h"
+#include "host/clock.h"
 #include "ops/copy/copy.h"
 #include "ops/copy/in.h"
 #include "volume/damage_scan.h"

@@ -1,5 +1,6 @@
 /* Formatting. A whole image file is built as a temporary image, which takes the file's name when it
  * is complete. A partition or a device is formatted in place, as one transaction. */
+#include "host/clock.h"
 #include "ops/mkfs/erase.h"
 #include "ops/mkfs/fill.h"
 #include "ops/mkfs/making.h"

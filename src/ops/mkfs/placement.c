@@ -1,6 +1,7 @@
 /* Choosing a new volume's size, geometry and serial number, and checking that it fits. */
 #include "ops/mkfs/placement.h"
 
+#include "host/clock.h"
 #include "volume/detect/choose.h"
 #include "volume/options.h"
 

@@ -2,6 +2,7 @@
 #include "store/virtual/format.h"
 
 #include "base/bytes.h"
+#include "host/clock.h"
 #include "host/file.h"
 
 fatsh_status format_read(struct env *env, int file, void *buffer, size_t size, uint64_t offset)
