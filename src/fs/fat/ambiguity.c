@@ -9,6 +9,7 @@
 #include <strings.h>
 
 enum { SAMPLE = 64, EVERY_FILE = INT32_MAX }; /* how many files and directories are tried */
+enum { MOST_WITHOUT_DOT = 16 };
 
 /* How well the volume makes sense as it is laid out now. */
 struct fit {
@@ -16,10 +17,9 @@ struct fit {
     uint32_t sound, flawed;           /* those that have clusters, or should have */
     uint64_t owned;                   /* the clusters that all of those have */
     unsigned good_starts, bad_starts; /* copies of the FAT, by their two reserved entries */
-    /* These are counted in the sample only, and show whether the clusters are where they are
-     * thought to be. */
+    /* These show whether the clusters are where they are thought to be. */
     uint32_t with_dot, without_dot; /* directories that begin with their own `.`, and the others */
-    uint32_t clean_ends;            /* files whose last byte is followed by zeros */
+    uint32_t clean_ends;            /* files of the sample whose last byte is followed by zeros */
 };
 
 static fatsh_status count_directory(struct fs *fs, const struct inode *dir, struct fit *fit)
@@ -56,10 +56,16 @@ static fatsh_status count_inode(struct fs *fs, struct inode *inode, void *user)
         fit->sound++;
     if (++fit->seen > fit->limit)
         return FATSH_E_LIMIT;
-    if (fit->seen > SAMPLE || !inode->parent || inode->runs.count == 0)
+    if (!inode->parent || inode->runs.count == 0)
         return FATSH_OK;
-    const fatsh_status status =
-        node_is_dir(&inode->node) ? count_directory(fs, inode, fit) : count_file(fs, inode, fit);
+    fatsh_status status = FATSH_OK;
+    if (node_is_dir(&inode->node))
+        status = count_directory(fs, inode, fit);
+    else if (fit->seen <= SAMPLE)
+        status = count_file(fs, inode, fit);
+    /* Under a wrong layout, a file's bytes pass for thousands of entries, and those for more. */
+    if (fit->without_dot > (fit->limit == SAMPLE ? 0 : MOST_WITHOUT_DOT))
+        return FATSH_E_LIMIT;
     return status == FATSH_E_DAMAGED ? FATSH_OK : status; /* the image is truncated */
 }
 
@@ -360,7 +366,8 @@ static void use_layout(const struct correction *search, const struct fat_layout 
 static int64_t gain_of(const struct correction *search, const struct fit *fit, bool usual)
 {
     const struct fit *stated = &search->stated_fit;
-    const bool finds_tables = fit->good_starts > stated->good_starts;
+    const bool finds_tables =
+        fit->good_starts > stated->good_starts || fit->bad_starts < stated->bad_starts;
     if (evidence_for(fit) <= evidence_for(stated) ||
         4 * evidence_against(fit) > evidence_against(stated) || fit->with_dot < stated->with_dot)
         return 0;
@@ -372,25 +379,16 @@ static int64_t gain_of(const struct correction *search, const struct fit *fit, b
     return gain >= needed ? gain : 0;
 }
 
-static fatsh_status try_layout(struct correction *search, struct fat_layout layout)
+static fatsh_status try_width(struct correction *search, struct fat_layout layout)
 {
     struct fs *fs = search->fs;
-    uint8_t boot[BOOT_SIZE];
-    memcpy(boot, search->boot, sizeof boot);
-    fat_put_parameters(&layout, boot);
-    if (fat_parse(boot, &layout) || !first_difference(layout, search->stated) ||
-        (search->best_gain > 0 && !first_difference(layout, search->best)))
-        return FATSH_OK;
-    if (layout.bits == 12 && search->stated.bits == 16 &&
-        fat_clusters(&search->stated) <= FAT12_CLUSTERS_MAX && table_holds_16_bits(&layout))
-        layout.bits = 16;
     const bool usual = is_usual(fs, &layout);
-    if (!usual && evidence_against(&search->stated_fit) == 0)
-        return FATSH_OK;
     const struct fat_layout *stated = &search->stated;
     const bool moves_tables = layout.sector_size != stated->sector_size ||
                               layout.reserved != stated->reserved || layout.fats != stated->fats ||
                               layout.fat_sectors != stated->fat_sectors;
+    if (!usual && !moves_tables && evidence_against(&search->stated_fit) == 0)
+        return FATSH_OK;
     struct fit fit;
     use_layout(search, &layout);
     TRY(count_good_starts(fs, &fit.good_starts));
@@ -399,13 +397,28 @@ static fatsh_status try_layout(struct correction *search, struct fat_layout layo
         return FATSH_OK;
     TRY(measure_fit(fs, SAMPLE, &fit));
     const int64_t gain = gain_of(search, &fit, usual);
-    if (gain >= search->best_gain)
-        search->tied = gain == search->best_gain;
+    if (gain == search->best_gain && first_difference(layout, search->best))
+        search->tied = true;
     if (gain > search->best_gain) {
+        search->tied = false;
         search->best_gain = gain;
         search->best = layout;
     }
     return FATSH_OK;
+}
+
+static fatsh_status try_layout(struct correction *search, struct fat_layout layout)
+{
+    uint8_t boot[BOOT_SIZE];
+    memcpy(boot, search->boot, sizeof boot);
+    fat_put_parameters(&layout, boot);
+    if (fat_parse(boot, &layout) || !first_difference(layout, search->stated))
+        return FATSH_OK;
+    TRY(try_width(search, layout));
+    if (layout.bits != 12 || !table_holds_16_bits(&layout))
+        return FATSH_OK;
+    layout.bits = 16;
+    return try_width(search, layout);
 }
 
 /* Tries one member of `*layout` at every multiple of `step` up to `last`, or at every power of two
@@ -427,16 +440,20 @@ static fatsh_status try_each_parameter(struct correction *search)
     for (size_t i = 0; (floppy = floppy_at(i)); i++)
         if (floppy->kib * KIB == search->fs->disk->size && floppy->media == layout.media)
             TRY(try_layout(search, floppy_layout(floppy)));
-    TRY(try_values(search, &layout, &layout.cluster_sectors, 0, 128));
     TRY(try_values(search, &layout, &layout.fats, 1, 4));
-    if (layout.bits != 32)
-        TRY(try_values(search, &layout, &layout.root_slots, layout.sector_size / SLOT_SIZE,
-                       MOST_ROOT_SLOTS));
-    if (evidence_against(&search->stated_fit) == 0)
+    if (evidence_against(&search->stated_fit) > 0) {
+        TRY(try_values(search, &layout, &layout.sector_size, 0, FAT_SECTOR_MAX));
+        TRY(try_values(search, &layout, &layout.reserved, 1, MOST_SECTORS));
+        TRY(try_values(search, &layout, &layout.fat_sectors, 1, MOST_SECTORS));
+    }
+    /* The last two cost a look at the files for each value, since they move no FAT. */
+    if (search->best_gain > 0)
         return FATSH_OK;
-    TRY(try_values(search, &layout, &layout.sector_size, 0, FAT_SECTOR_MAX));
-    TRY(try_values(search, &layout, &layout.reserved, 1, MOST_SECTORS));
-    return try_values(search, &layout, &layout.fat_sectors, 1, MOST_SECTORS);
+    TRY(try_values(search, &layout, &layout.cluster_sectors, 0, 128));
+    const uint32_t root_step = layout.sector_size / SLOT_SIZE;
+    return layout.bits == 32
+               ? FATSH_OK
+               : try_values(search, &layout, &layout.root_slots, root_step, MOST_ROOT_SLOTS);
 }
 
 /* Finds whether the FAT has entries in use for the clusters from `first` on. */

@@ -248,7 +248,7 @@ static void recognise_x68000(struct fat *fat, const uint8_t boot[BOOT_SIZE])
 static void restrict_changes(struct fs *fs)
 {
     const struct fat *fat = fat_of(fs);
-    const char *name = fs->disk->image->name;
+    const char *name = image_name(fs->disk->image);
     if (fat->version != 0)
         fs->unwritable = "its version of FAT32 is later than 0.0, the only one that is known";
     if (fat->substitute_copy) {
@@ -282,9 +282,16 @@ fatsh_status fat_mount(struct fs *fs)
     fs->slot_size = SLOT_SIZE;
     fs->deleted_mark = SLOT_DELETED;
     fs->max_file_size = UINT32_MAX;
-    TRY(read_boot(fs, boot));
-    disk_set_sector_size(fs->disk, fat->layout.sector_size);
+    /* The page of the boot sector often has the start of the FAT too, so it stays cached. */
+    const bool was_bulk = fs->disk->bulk;
     fs->disk->bulk = true;
+    const fatsh_status status = read_boot(fs, boot);
+    if (status != FATSH_OK) {
+        fs->disk->bulk = was_bulk;
+        return status;
+    }
+    if (fs->disk->io.sector_size != fat->layout.sector_size)
+        disk_set_sector_size(fs->disk, fat->layout.sector_size);
     if (fat->layout.bits == 32 && !block_exists(fs, fs->root.first))
         return fail(fs->env, FATSH_E_DAMAGED,
                     "not a usable FAT volume: its root is at cluster %" PRIu32
