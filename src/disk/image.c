@@ -259,6 +259,7 @@ fatsh_status image_open_as(struct env *env, const char *name, const struct image
     if (!opened)
         return fail_memory(env);
     opened->store.is_disk = request->is_disk;
+    opened->store.measure_disk = request->measure_disk;
     fatsh_status status = find_path(opened);
     if (status == FATSH_OK)
         status = open_and_recover(opened, *request);

@@ -41,6 +41,7 @@ struct image_request {
     uint64_t wait_ms;      /* for another process to release its lock */
     const char *container; /* the name of its kind, or NULL to go by its contents */
     store_disk_test *is_disk;
+    store_disk_measure *measure_disk;
     ARRAY(struct held_image) held;
 };
 

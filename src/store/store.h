@@ -17,6 +17,9 @@
  * partition table. The layers above supply this, since a store does not know the formats. */
 typedef fatsh_status store_disk_test(struct env *env, int file, uint64_t size, bool *is_disk);
 
+/* Finds how long such a disk says that it is, by its partitions or its volume, or gives 0. */
+typedef fatsh_status store_disk_measure(struct env *env, int file, uint64_t *stated_size);
+
 struct store;
 
 /* The operations of one kind of store. Those that return an int, except `descriptor`, return 0,
@@ -104,7 +107,8 @@ struct store {
     /* Optional. Points to whether the writes that now follow will be synced durably. */
     const bool *durable;
     store_disk_test *is_disk;
-    const struct store_kind *kind; /* see store_identify(); NULL stands for raw */
+    store_disk_measure *measure_disk; /* optional */
+    const struct store_kind *kind;    /* see store_identify(); NULL stands for raw */
 
     /* Opening the store sets these. */
     const struct store_ops *ops;

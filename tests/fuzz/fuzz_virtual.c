@@ -62,7 +62,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct chain chain;
         if (!formats[i]->recognise(&sample))
             continue;
-        if (chain_read(&env, formats[i], disk_path, file, &chain) == FATSH_OK)
+        if (chain_read(&env, formats[i], disk_path, file, NULL, &chain) == FATSH_OK)
             check_chain(&chain, file);
         else
             require(env.message[0], "a failure without a message");

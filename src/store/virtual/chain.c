@@ -18,6 +18,8 @@ struct walk {
     ARRAY(char) options;
     bool incomplete; /* there was no memory for some of the options */
     unsigned level;
+    store_disk_measure *measure;
+    const char *short_backing; /* the path of a raw backing file that ends before its disk does */
     /* The file whose header is next. A raw one has no format. */
     const struct format *format;
     const char *path;
@@ -265,6 +267,21 @@ static fatsh_status map_disk(struct walk *walk, const struct format *format, int
     return FATSH_OK;
 }
 
+/* A raw backing file may be shorter than the disk on top of it. Only what it holds can show that it
+ * was once longer. */
+static fatsh_status measure_raw_backing(struct walk *walk, int file, const struct chain_file *entry)
+{
+    const uint64_t size = entry->status.size;
+    uint64_t stated = 0;
+    if (walk->measure)
+        TRY(walk->measure(walk->env, file, &stated));
+    if (stated <= size)
+        return FATSH_OK;
+    walk->short_backing = entry->path;
+    return array_push(walk->env, &walk->chain->missing,
+                      ((struct range){size - size % 512, stated}));
+}
+
 /* Turns `chain->missing` from what the backing file lacks into what this disk does. */
 static fatsh_status find_missing(struct walk *walk, const struct format *format, int file,
                                  const struct header *header, const struct chain_file *entries)
@@ -335,7 +352,7 @@ static fatsh_status follow_disk(struct walk *walk, int file, struct header *head
     const size_t own = chain->files.count - 1;
     put_disk(walk);
     if (!format)
-        return FATSH_OK;
+        return measure_raw_backing(walk, file, &chain->files.items[own]);
     TRY(format->read_header(walk->env, file, header));
     if (header->is_marked_corrupt)
         chain->corrupt = chain->files.items[own].path;
@@ -356,9 +373,10 @@ static fatsh_status follow_disk(struct walk *walk, int file, struct header *head
 }
 
 fatsh_status chain_read(struct env *env, const struct format *format, const char *path, int file,
-                        struct chain *chain)
+                        store_disk_measure *measure, struct chain *chain)
 {
-    struct walk walk = {.env = env, .chain = chain, .format = format, .path = path};
+    struct walk walk = {
+        .env = env, .chain = chain, .measure = measure, .format = format, .path = path};
     struct host_status own;
     *chain = (struct chain){0};
     const int fault = host_examine_open(file, &own);
@@ -367,6 +385,8 @@ fatsh_status chain_read(struct env *env, const struct format *format, const char
     TRY(add_file(&walk, path, &own, (struct chain_file){0}));
     const fatsh_status status = follow_disk(&walk, file, &chain->header);
     chain->options = walk.options.items;
+    if (!chain->cut_short && chain->missing.count > 0)
+        chain->cut_short = walk.short_backing;
     return status == FATSH_OK && walk.incomplete ? fail_memory(env) : status;
 }
 

@@ -23,8 +23,9 @@ struct chain {
     ARRAY(struct chain_file) files; /* the disk itself comes first */
 };
 
-/* `path` is the absolute path of the open `file`. Call chain_free() whatever the result. */
+/* `path` is the absolute path of the open `file`. `measure` may be NULL. Call chain_free() whatever
+ * the result. */
 fatsh_status chain_read(struct env *env, const struct format *format, const char *path, int file,
-                        struct chain *chain);
+                        store_disk_measure *measure, struct chain *chain);
 
 void chain_free(struct chain *chain);

@@ -121,7 +121,7 @@ fatsh_status mapping_inherit(struct mapping *mapping, const range_list *backing_
     assert(mapping->needs_held || backing_lacks->count == 0);
     const range_list *held = &mapping->held;
     for (size_t i = 0; i < backing_lacks->count; i++) {
-        const uint64_t end = backing_lacks->items[i].end;
+        const uint64_t end = MIN(backing_lacks->items[i].end, mapping->part.end);
         for (uint64_t at = backing_lacks->items[i].start; at < end;) {
             const struct range gap = {at, at + range_list_gap(held, at, end - at)};
             if (gap.end > at)

@@ -57,7 +57,8 @@ fatsh_status mapping_add_stored(struct mapping *mapping, uint64_t start, uint64_
 fatsh_status mapping_add_whole(struct mapping *mapping, uint64_t start, uint64_t size,
                                uint64_t least_size);
 
-/* Adds to `missing` what the backing file lacks and this disk does not hold. It comes last. */
+/* Adds to `missing` what the backing file lacks and this disk does not hold. It comes last, when
+ * `part` ends where the disk does. */
 fatsh_status mapping_inherit(struct mapping *mapping, const range_list *backing_lacks);
 
 /* Returns how many of the `size` bytes at `offset` come before the first that is in a range. */

@@ -151,7 +151,8 @@ fatsh_status session_open(struct session *session, struct store *store)
 {
     *session = (struct session){.store = store, .format = store->kind->details, .copy = -1};
     const struct chain *chain = &session->chain;
-    TRY(chain_read(store->env, session->format, store->path, store->file, &session->chain));
+    TRY(chain_read(store->env, session->format, store->path, store->file, store->measure_disk,
+                   &session->chain));
     TRY(judge_chain(session));
     if (store->writable)
         TRY(require_writable_parts(session));

@@ -5,6 +5,7 @@
 #include "fs/common/mkfs_parameters.h"
 #include "table/iso9660.h"
 #include "volume/detect/detect.h"
+#include "volume/detect/table_probe.h"
 #include "volume/options.h"
 
 fatsh_status holds_volume_or_table(struct image *image, uint64_t size, bool *holds)
@@ -37,13 +38,44 @@ static fatsh_status is_disk(struct env *env, int file, uint64_t size, bool *is)
     return status;
 }
 
+static fatsh_status find_stated_size(struct image *image, uint64_t *size)
+{
+    struct table table = {0};
+    struct stated_volume volume;
+    bool is_volume;
+    TRY(TABLE_PROBE.starts_volume(image, 0, &is_volume));
+    if (is_volume) {
+        TRY(TABLE_PROBE.read_stated(image, 0, &volume));
+        *size = volume.size;
+        return FATSH_OK;
+    }
+    const fatsh_status status =
+        table_read(image, &(struct table_request){.probe = &TABLE_PROBE}, &table);
+    for (size_t i = 0; i < table.partitions.count; i++)
+        *size = MAX(*size, partition_end(&table.partitions.items[i]));
+    table_free(&table);
+    return status == FATSH_E_DAMAGED ? FATSH_OK : status;
+}
+
+static fatsh_status measure_disk(struct env *env, int file, uint64_t *stated_size)
+{
+    struct image *image;
+    *stated_size = 0;
+    fatsh_status status = image_borrow(env, file, &image);
+    if (status == FATSH_OK)
+        status = find_stated_size(image, stated_size);
+    image_return(image);
+    return status;
+}
+
 fatsh_status open_disk(fatsh_context *context, const char *name, enum access access,
                        const struct open_request *opening, struct image **image)
 {
     const struct image_request request = {.access = access,
                                           .wait_ms = opening->lock_wait.value,
                                           .container = opening->container,
-                                          .is_disk = is_disk};
+                                          .is_disk = is_disk,
+                                          .measure_disk = measure_disk};
     return context_open_image(context, name, &request, image);
 }
 

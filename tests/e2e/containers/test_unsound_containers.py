@@ -75,6 +75,15 @@ class CutShort(VirtualCase):
         self.assertEqual(self.fatsh("top", "cat", "again").stdout, LATE)
         self.fatsh("top", "cat", "late", status=1)
 
+    def test_a_raw_backing_file(self):
+        self.tool("qemu-img", "create", "-f", "qcow2", "-b", "disk.img", "-F", "raw", "top", "64M")
+        self.assertEqual(self.fatsh("top", "cat", "late").stdout, LATE)
+        self.cut_inside_late("disk.img")
+        self.only_early_comes_out("top")
+        self.fatsh("disk.img", "mkfs", "--force", "-s", "16M", "--from", "from")
+        self.cut_inside_late("disk.img")
+        self.only_early_comes_out("top")
+
     def test_a_lost_table_is_no_blank_part(self):
         image = self.convert("qcow2")
         l1_table = int.from_bytes(self.read(image, 40, 8), "big")
