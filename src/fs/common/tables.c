@@ -46,7 +46,7 @@ fatsh_status tables_judge(struct fs *fs, struct tables_verdict *verdict)
 {
     struct inode root = {.node = fs->root};
     *verdict = (struct tables_verdict){0};
-    const fatsh_status status = judge(fs, &root, verdict);
+    const fatsh_status status = fs->driver->blocks ? judge(fs, &root, verdict) : FATSH_OK;
     inode_clear(&root);
     /* What is missing from a truncated image shows nothing. */
     return status == FATSH_E_DAMAGED ? FATSH_OK : status;

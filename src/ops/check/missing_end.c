@@ -37,12 +37,12 @@ static fatsh_status partition_is_too_short(fatsh_volume *volume, bool *is)
 }
 
 /* An allocated block counts as used even if nobody claimed it, since its owner's entry may be in
- * the missing part too. */
+ * the missing part too. Without block operations, nothing shows that a block is unused. */
 static fatsh_status missing_end_is_used(struct check *check, bool *is)
 {
     struct fs *fs = &check->volume->fs;
     const uint32_t first = check_first_missing_block(fs);
-    *is = fs->disk->size < fs->heap ||
+    *is = !fs->driver->blocks || fs->disk->size < fs->heap ||
           bitset_find(&check->checker.claimed, first, fs->block_end, true) < fs->block_end;
     if (*is)
         return FATSH_OK;

@@ -18,6 +18,7 @@ fatsh_status area_map_of_volume(fatsh_volume *volume, struct area_map *area_map)
     const struct driver *driver = volume_format(volume);
     *area_map =
         (struct area_map){.disk = &volume->disk, .fs = is_mounted(volume) ? &volume->fs : NULL};
+    TRY(require_block_ops(&volume->fs, "explained"));
     return driver ? driver->fields->volume_areas(area_map) : FATSH_OK;
 }
 

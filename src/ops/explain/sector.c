@@ -166,6 +166,7 @@ static fatsh_status explain_before_volume(struct sector_search *search, fatsh_vo
 {
     struct area_map *area_map = &search->explainer.area_map;
     disk_set_sector_size(area_map->disk, volume->disk.io.sector_size);
+    TRY(require_block_ops(&volume->fs, "explained"));
     TRY(volume_format(volume)->fields->volume_areas(area_map));
     TRY(explain_areas(search, sector));
     return search->found ? FATSH_OK : introduce(search, "part of the volume", NULL);

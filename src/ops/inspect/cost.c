@@ -77,6 +77,7 @@ static fatsh_status estimate(fatsh_volume *volume, const char *path, bool per_by
     struct head head = {.fs = &volume->fs};
     struct vnode *vnode;
     TRY(volume_enter(volume));
+    TRY(require_block_ops(&volume->fs, "timed on the model disk"));
     TRY(path_open(volume, path, &vnode));
     const fatsh_status status = read_file(&head, &vnode->inode);
     vnode_release(vnode);

@@ -165,6 +165,7 @@ fatsh_status fatsh_extents(fatsh_volume *volume, const char *path, fatsh_extent_
     struct reporter reporter = {.fs = &volume->fs, .callback = callback, .user = user};
     struct bitset used = {0};
     TRY(volume_enter(volume));
+    TRY(require_block_ops(&volume->fs, "mapped"));
     volume->context->walking++;
     const fatsh_status status =
         path ? report_path(&reporter, volume, path) : report_volume(&reporter, volume, &used);

@@ -25,7 +25,8 @@ void detect_sector_size(fatsh_volume *volume)
     const struct driver *driver = volume->fs.driver;
     struct area_map area_map = {.disk = &volume->disk};
     uint64_t size = 0;
-    if (driver && driver->fields->volume_areas(&area_map) == FATSH_OK && area_map.areas.count > 0) {
+    if (driver && driver->fields && driver->fields->volume_areas(&area_map) == FATSH_OK &&
+        area_map.areas.count > 0) {
         /* What comes before the first structure is a header of one sector. */
         const struct area *first = &area_map.areas.items[0];
         size = stated_sector_size(&area_map, first);

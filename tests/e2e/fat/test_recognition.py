@@ -173,6 +173,13 @@ class WrongParameter(Case):
         self.assertNotIn("boot-region", self.fatsh("disk.img", "check", status=1).out)
 
 
+class RangeOfTimes(Case):
+    def test_each_format_keeps_the_dates_that_it_can(self):
+        for kind, early, late in ("360fs", "1955-06-01", "2200-02-03"), ("fat", "1980-01-01", "2107-12-31"):
+            self.script(kind, f"mkfs -t {kind} -s 1M; touch -d 1955-06-01 early; touch -d 2200-02-03 late")
+            self.assertRegex(self.fatsh(kind, "ls", "-l").out, f"{early}.*early\n.*{late}.*late")
+
+
 class NotVolumes(Case):
     def test_a_payload_in_place_of_the_tables_is_left_alone(self):
         self.write("f", "f")
