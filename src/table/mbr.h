@@ -1,13 +1,14 @@
 /* A master boot record: its layout, and what can be done with that one sector. */
 #pragma once
 
+#include "base/boot_sector.h"
 #include "base/bytes.h"
 #include "base/geometry.h"
 #include "disk/image.h"
 
 enum { MBR_SIZE = 512, MBR_DISK_ID = 440, MBR_FIRST_ENTRY = 446, MBR_SIGNATURE_AT = 510 };
 enum { MBR_ENTRIES = 4, MBR_ENTRY_SIZE = 16, MBR_ADDRESS_SIZE = 3 };
-enum { MBR_SIGNATURE = 0xAA55, MBR_ACTIVE = 0x80, MBR_PROTECTIVE = 0xEE };
+enum { MBR_SIGNATURE = BOOT_SIGNATURE, MBR_ACTIVE = 0x80, MBR_PROTECTIVE = 0xEE };
 
 /* The fields of an entry, by the names of the UEFI specification. */
 enum { MBR_BootIndicator = 0, MBR_StartingCHS = 1, MBR_OSType = 4, MBR_EndingCHS = 5 };

@@ -1,6 +1,7 @@
 /* A request to format a volume, which the driver's plan() completes. */
 #pragma once
 
+#include "base/boot_sector.h"
 #include "base/geometry.h"
 #include "fs/common/tree.h"
 
@@ -16,13 +17,7 @@ enum {
     MKFS_FAT_LAYOUT = 1 << 7   /* it follows a struct layout_request */
 };
 
-enum {
-    BOOT_CODE_SIZE = 512,
-    BOOT_SIGNATURE = 0xAA55,
-    SHORT_JUMP = 0xEB,
-    NEAR_JUMP = 0xE9,
-    NOP = 0x90
-};
+enum { BOOT_CODE_SIZE = BOOT_SIZE };
 
 /* Free space is of no use without room in the root for a name. So many slots hold the longest. */
 enum { SLACK_ROOT_SLOTS = 21 };

@@ -2,6 +2,7 @@
  * share. */
 #pragma once
 
+#include "base/boot_sector.h"
 #include "base/bytes.h"
 #include "fs/common/bitmap.h"
 #include "fs/common/chain.h"
@@ -25,8 +26,7 @@ enum { /* offsets in the boot sector */
        DriveSelect = 111,
        PercentInUse = 112,
        BootCode = 120,
-       BootSignature = 510,
-       BOOT_SIZE = 512
+       BootSignature = 510
 };
 
 enum { /* offsets in directory entries */

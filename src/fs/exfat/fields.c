@@ -160,7 +160,7 @@ static const struct structure BOOT_SECTOR = {"boot sector", FIELDS(
     {AT(PercentInUse, 1), AS_NUMBER, "a hint; 255 if not known", .judge = judge_percent},
     {PercentInUse + 1, 7, "Reserved", AS_BYTES, "reserved", FIELD_UNUSED},
     {AT(BootCode, BootSignature - BootCode), AS_BYTES, "what a BIOS runs", FIELD_UNUSED},
-    {AT(BootSignature, 2), AS_HEX, "marks a boot sector", EXACTLY(0xAA55)})};
+    {AT(BootSignature, 2), AS_HEX, "marks a boot sector", EXACTLY(BOOT_SIGNATURE)})};
 
 static const struct structure BOOT_CHECKSUM = {"checksum", FIELDS(
     {0, 0, "checksum", AS_HEX, "of the 11 sectors before", FIELD_VARIES,

@@ -166,7 +166,9 @@ struct width {
 
 static bool table_holds_16_bits(const struct fat_layout *layout)
 {
-    return (uint64_t)layout->fat_sectors * layout->sector_size / 2 >= fat_clusters(layout) + 2;
+    struct fat_layout wide = *layout;
+    wide.bits = 16;
+    return fat_tables_suffice(&wide);
 }
 
 static void set_width(struct fs *fs, const uint8_t boot[BOOT_SIZE], unsigned bits)

@@ -5,7 +5,6 @@
 #include "fs/fields/locate.h"
 
 enum {
-    USUAL_BACKUP_SECTOR = 6,
     SEARCHED_SIZE = (USUAL_BACKUP_SECTOR + 1) * 4096, /* takes in that sector at any size */
     JUMP_SIZE = 3
 };

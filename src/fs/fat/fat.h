@@ -3,58 +3,10 @@
 #pragma once
 
 #include "base/bytes.h"
+#include "base/fat_layout.h"
 #include "fs/common/chain.h"
 
 #include <assert.h>
-
-enum { /* offsets in the boot sector */
-       BS_jmpBoot = 0,
-       BS_OEMName = 3,
-       BPB_BytsPerSec = 11,
-       BPB_SecPerClus = 13,
-       BPB_RsvdSecCnt = 14,
-       BPB_NumFATs = 16,
-       BPB_RootEntCnt = 17,
-       BPB_TotSec16 = 19,
-       BPB_Media = 21,
-       BPB_FATSz16 = 22,
-       BPB_SecPerTrk = 24,
-       BPB_NumHeads = 26,
-       BPB_HiddSec = 28,
-       BPB_TotSec32 = 32,
-       BPB_FATSz32 = 36,
-       BPB_ExtFlags = 40,
-       BPB_FSVer = 42,
-       BPB_RootClus = 44,
-       BPB_FSInfo = 48,
-       BPB_BkBootSec = 50,
-       EXTENDED_16 = 36, /* where the extended fields start */
-       EXTENDED_32 = 64,
-       Signature_word = 510,
-       BOOT_SIZE = 512
-};
-
-/* The specification allows 512 to 4096. Old floppies have smaller sectors, and Atari's large
- * partitions larger ones. */
-enum { FAT_SECTOR_MIN = 128, FAT_SECTOR_MAX = 16384, FAT_CLUSTER_MAX = 512 * 1024 };
-
-enum { /* offsets within the extended fields */
-       BS_DrvNum = 0,
-       BS_Flags = 1,
-       BS_BootSig = 2,
-       BS_VolID = 3,
-       BS_VolLab = 7,
-       BS_FilSysType = 18,
-       EXTENDED_SIZE = 26
-};
-
-enum {
-    FSI_LeadSig = 0,
-    FSI_StrucSig = 484,
-    FSI_Free_Count = 488,
-    FSI_Nxt_Free = 492,
-    FSI_TrailSig = 508
-};
 
 enum { /* offsets in a directory entry */
        DIR_Name = 0,
@@ -70,8 +22,7 @@ enum { /* offsets in a directory entry */
        DIR_FileSize = 28,
        LDIR_Ord = 0,
        LDIR_Type = 12,
-       LDIR_Chksum = 13,
-       SLOT_SIZE = 32
+       LDIR_Chksum = 13
 };
 
 enum {
@@ -94,7 +45,6 @@ enum {
     UNITS_PER_SLOT = 13,
     MAX_LONG_SLOTS = 20,
     MAX_SLOTS = 65536,
-    EXTENDED_SIGNATURE = 0x29,
 
     FLAG_DIRTY = 0x01,
     MIRRORING_OFF = 0x80,
@@ -102,26 +52,10 @@ enum {
     STRUCT_SIGNATURE = 0x61417272
 };
 
-/* By the specification and to Linux, a volume with more clusters than the first of these is FAT16.
- * To Windows it is FAT12 up to the second. */
-enum { FAT12_CLUSTERS_MAX = 4084, FAT12_CLUSTERS_DISPUTED = 4086 };
-
 #define FREE_COUNT_UNKNOWN UINT32_MAX
 #define DOT_NAME ".          "
 #define DOT_DOT_NAME "..         "
 #define NO_LABEL "NO NAME    "
-
-/* The parameters in the boot sector that say where the parts of a volume are. */
-struct fat_layout {
-    unsigned bits; /* in an entry of the FAT: 12, 16 or 32 */
-    uint32_t sector_size, cluster_sectors;
-    uint32_t reserved;          /* the sectors before the first FAT */
-    uint32_t fats, fat_sectors; /* how many copies there are, and the size of each */
-    uint32_t root_slots;
-    uint32_t sectors; /* in the whole volume */
-    uint8_t media;
-    bool padded; /* in a layout being planned, `reserved` is chosen to align the clusters */
-};
 
 /* DOS 1 made floppies up to this size, with no parameters in the boot sector. */
 enum { DOS1_KIB_MAX = 360 };
@@ -234,20 +168,8 @@ fatsh_status floppy_find_by_media(struct disk *disk, const struct floppy **found
 fatsh_status fat_probe(struct disk *disk, enum probe_score *score);
 fatsh_status fat_mount(struct fs *fs);
 
-/* Returns the sector where cluster 2 starts. */
-uint64_t fat_data_start(const struct fat_layout *layout);
-
-/* Returns how many clusters the layout has room for. */
-uint32_t fat_clusters(const struct fat_layout *layout);
-
 /* Returns "fat12", "fat16" or "fat32". */
 const char *fat_type_name(unsigned bits);
-
-/* Reads a boot sector's parameters, and returns what is wrong with them, or NULL. */
-const char *fat_parse(const uint8_t boot[BOOT_SIZE], struct fat_layout *layout);
-
-/* Does the reverse, for all that a layout holds. */
-void fat_put_parameters(const struct fat_layout *layout, uint8_t boot[BOOT_SIZE]);
 
 /* Sets in `fs` where the volume's parts are, from the driver's `layout` and the boot sector. */
 void fat_lay_out(struct fs *fs, const uint8_t boot[BOOT_SIZE]);

@@ -4,7 +4,7 @@
 
 #include <assert.h>
 
-enum { ROOT_CLUSTER = 2, INFO_SECTOR = 1, BACKUP_SECTOR = 6 };
+enum { ROOT_CLUSTER = 2 };
 
 /* Returns where FAT32's copy of the boot sector goes, or 0 if there is no room for one. */
 static uint32_t backup_sector(const struct mkfs_parameters *parameters,
@@ -12,15 +12,14 @@ static uint32_t backup_sector(const struct mkfs_parameters *parameters,
 {
     if (parameters->asked.backup_sector)
         return parameters->asked.backup_sector;
-    const uint32_t sector = MIN(BACKUP_SECTOR, layout->reserved - 1);
-    return sector > INFO_SECTOR ? sector : 0;
+    const uint32_t sector = MIN(USUAL_BACKUP_SECTOR, layout->reserved - 1);
+    return sector > USUAL_INFO_SECTOR ? sector : 0;
 }
 
 static fatsh_status install_code(struct env *env, const struct mkfs_parameters *parameters,
                                  unsigned code_start, uint8_t boot[BOOT_SIZE])
 {
-    /* int 18h, which asks the BIOS for the next device; then halt for ever. */
-    static const uint8_t give_up[] = {0xCD, 0x18, 0xF4, 0xEB, 0xFD};
+    static const uint8_t give_up[] = {GIVE_UP_CODE};
     const uint8_t jump[] = {SHORT_JUMP, (uint8_t)(code_start - 2), NOP};
     const uint8_t *code = parameters->boot_code;
     memcpy(boot + BS_jmpBoot, jump, sizeof jump);
@@ -82,7 +81,7 @@ static void write_parameters(const struct mkfs_parameters *parameters,
     if (fat32) {
         set_le32(boot + BPB_FATSz32, layout->fat_sectors);
         set_le32(boot + BPB_RootClus, ROOT_CLUSTER);
-        set_le16(boot + BPB_FSInfo, INFO_SECTOR);
+        set_le16(boot + BPB_FSInfo, USUAL_INFO_SECTOR);
         set_le16(boot + BPB_BkBootSec, backup_sector(parameters, layout));
     } else {
         set_le16(boot + BPB_FATSz16, layout->fat_sectors);
@@ -110,12 +109,13 @@ static fatsh_status write_fat32_sectors(struct disk *disk, const struct fat_layo
     set_le32(info + FSI_Free_Count, fat_clusters(layout) - 1);
     set_le32(info + FSI_Nxt_Free, ROOT_CLUSTER);
     set_le16(info + FSI_TrailSig + 2, BOOT_SIGNATURE);
-    TRY(disk_write_meta(disk, INFO_SECTOR * sector, info, sizeof info, STEP_DATA));
+    TRY(disk_write_meta(disk, USUAL_INFO_SECTOR * sector, info, sizeof info, STEP_DATA));
     const uint32_t backup = le16(boot + BPB_BkBootSec);
     if (backup == 0)
         return FATSH_OK;
-    if (backup + INFO_SECTOR < layout->reserved)
-        TRY(disk_write_meta(disk, (backup + INFO_SECTOR) * sector, info, sizeof info, STEP_DATA));
+    if (backup + USUAL_INFO_SECTOR < layout->reserved)
+        TRY(disk_write_meta(disk, (backup + USUAL_INFO_SECTOR) * sector, info, sizeof info,
+                            STEP_DATA));
     return disk_write_meta(disk, backup * sector, boot, BOOT_SIZE, STEP_ENTRY);
 }
 

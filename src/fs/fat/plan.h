@@ -9,6 +9,8 @@ enum {
     FAT_TYPE_COUNT = 3,
     MAX_ROOT_SLOTS = 16384,
     SPARE_ROOT_SLOTS = 128, /* in a fixed root that is sized for its contents, as it cannot grow */
+    MAX_UNUSED_CLUSTERS = 18, /* so many may be given up to stay within a type */
+    FATFS_MIN_SECTORS = 128,  /* the FatFs library mounts no smaller volume */
     CLUSTER_MAX = 65536,
     AUTOMATIC_CLUSTER_MAX = 32768 /* DOS and some firmware cannot read larger ones */
 };
@@ -54,9 +56,6 @@ void fat_layout_size_tables(struct fat_layout *layout, uint64_t clusters);
 /* Returns the layout with the most clusters that fits in `size` bytes. */
 struct fat_layout fat_layout_for_size(const struct mkfs_parameters *parameters,
                                       const struct fat_type *type, uint32_t cluster, uint64_t size);
-
-/* Returns whether the FATs have an entry for every cluster that fits. */
-bool fat_layout_tables_suffice(const struct fat_layout *layout);
 
 /* Returns a floppy's layout, with the changes that were asked for. */
 struct fat_layout fat_layout_of_floppy(const struct mkfs_parameters *parameters,

@@ -6,7 +6,6 @@
 #include <strings.h>
 
 enum {
-    MAX_UNUSED_CLUSTERS = 18, /* so many may be given up to stay within a type */
     TRACK_LOSS_DIVISOR = 16 /* a sixteenth of a volume may be given up to end with a whole track */
 };
 
@@ -43,7 +42,7 @@ struct fat_layout fat_layout_outline(const struct mkfs_parameters *parameters, u
     const struct fat_layout usual = {.bits = bits,
                                      .sector_size = parameters->sector_size,
                                      .cluster_sectors = cluster / parameters->sector_size,
-                                     .reserved = bits == 32 ? 32 : 1,
+                                     .reserved = bits == 32 ? USUAL_FAT32_RESERVED : 1,
                                      .fats = 2,
                                      .root_slots = bits == 32 ? 0 : parameters->root_slots,
                                      .media = 0xF8};
@@ -54,17 +53,11 @@ struct fat_layout fat_layout_outline(const struct mkfs_parameters *parameters, u
     return layout;
 }
 
-bool fat_layout_tables_suffice(const struct fat_layout *layout)
-{
-    return ((uint64_t)fat_clusters(layout) + 2) * layout->bits <=
-           8ULL * layout->fat_sectors * layout->sector_size;
-}
-
 struct fat_layout fat_layout_of_floppy(const struct mkfs_parameters *parameters,
                                        const struct floppy *floppy)
 {
     struct fat_layout layout = with_requests(&parameters->asked, floppy_layout(floppy));
-    while (!fat_layout_tables_suffice(&layout))
+    while (!fat_tables_suffice(&layout))
         layout.fat_sectors++;
     return layout;
 }
@@ -81,12 +74,11 @@ struct fat_layout fat_layout_exact(const struct mkfs_parameters *parameters)
 
 void fat_layout_size_tables(struct fat_layout *layout, uint64_t clusters)
 {
-    layout->fat_sectors =
-        (uint32_t)divide_up((clusters + 2) * layout->bits, 8ULL * layout->sector_size);
+    layout->fat_sectors = fat_sectors_for(layout, clusters);
     if (layout->padded) {
         const uint32_t unit = MAX(layout->cluster_sectors, 4096 / layout->sector_size);
         const uint64_t tables = (uint64_t)layout->fats * layout->fat_sectors;
-        layout->reserved = (uint32_t)(round_up(32 + tables, unit) - tables);
+        layout->reserved = (uint32_t)(round_up(USUAL_FAT32_RESERVED + tables, unit) - tables);
     }
 }
 
@@ -116,7 +108,7 @@ struct fat_layout fat_layout_for_size(const struct mkfs_parameters *parameters,
     }
     /* Readers count every cluster that fits, so the tables must cover any that are left over. */
     fat_layout_size_tables(&layout, low);
-    while (!fat_layout_tables_suffice(&layout))
+    while (!fat_tables_suffice(&layout))
         fat_layout_size_tables(&layout, ++low);
     /* Round sizes tend to fall between two types, and ending a little early keeps the smaller one.
      */

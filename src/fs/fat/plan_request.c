@@ -5,10 +5,7 @@
 
 enum {
     MAX_FATS = 4,
-    FAT32_MIN_RESERVED = 2, /* the boot sector and FSInfo */
-    FAT32_USUAL_RESERVED = 32,
-    FAT16_CLUSTERS_LIMIT = 65524, /* these two are the specification's */
-    FAT32_CLUSTERS_LIMIT = 0x0FFFFFF5
+    FAT32_MIN_RESERVED = 2 /* the boot sector and FSInfo */
 };
 
 bool plan_fields_allow_fat32(const struct layout_request *asked)
@@ -38,7 +35,7 @@ fatsh_status plan_check_fields(struct env *env, const struct planner *planner)
 {
     const struct layout_request *asked = &planner->parameters->asked;
     const bool fat32 = planner->asked_type && planner->asked_type->bits == 32;
-    const uint32_t reserved = asked->reserved ? asked->reserved : FAT32_USUAL_RESERVED;
+    const uint32_t reserved = asked->reserved ? asked->reserved : USUAL_FAT32_RESERVED;
     if (asked->fats > MAX_FATS)
         return fail(env, FATSH_E_INVALID, "a volume has 1 to %d FATs", MAX_FATS);
     if (asked->reserved > UINT16_MAX)
@@ -62,18 +59,16 @@ static fatsh_status check_cluster_count(struct env *env, const struct fat_layout
 {
     const uint32_t clusters = fat_clusters(layout);
     const uint32_t least = layout->bits == 16 ? FAT12_CLUSTERS_MAX + 1 : 1;
-    uint32_t most = layout->bits == 32 ? FAT32_CLUSTERS_LIMIT : FAT16_CLUSTERS_LIMIT;
-    if (layout->bits == 12)
-        most = FAT12_CLUSTERS_MAX;
+    const uint32_t most = fat_clusters_max(layout->bits);
     if (clusters < least || clusters > most)
         return fail(env, FATSH_E_INVALID,
                     "this layout has %" PRIu32 " clusters, and %s has %" PRIu32 " to %" PRIu32,
                     clusters, fat_type_name(layout->bits), least, most);
-    if (layout->bits == 32 && clusters <= FAT16_CLUSTERS_LIMIT)
+    if (layout->bits == 32 && clusters <= FAT16_CLUSTERS_MAX)
         env_notice(env, FATSH_NOTICE_WARNING,
                    "fat32 should have over %d clusters, and this volume has %" PRIu32
                    "; Windows and UEFI firmware may not read it",
-                   FAT16_CLUSTERS_LIMIT, clusters);
+                   FAT16_CLUSTERS_MAX, clusters);
     return FATSH_OK;
 }
 
@@ -87,7 +82,7 @@ fatsh_status plan_exactly(struct env *env, const struct planner *planner)
     if (layout.bits != 32 && layout.fat_sectors > UINT16_MAX)
         return fail(env, FATSH_E_INVALID, "a FAT of %s has 1 to %d sectors", parameters->type,
                     UINT16_MAX);
-    if (!fat_layout_tables_suffice(&layout))
+    if (!fat_tables_suffice(&layout))
         return fail(env, FATSH_E_INVALID,
                     "a FAT of %" PRIu32 " sectors is too short for %" PRIu32 " clusters",
                     layout.fat_sectors, fat_clusters(&layout));

@@ -4,7 +4,6 @@
 
 enum {
     SIZE_STEP_SECTORS = 32, /* the size of a volume that is fitted to its contents is a multiple */
-    FATFS_MIN_SECTORS = 128,
     FATFS_MIN_CLUSTERS = 33
 };
 

@@ -1,4 +1,5 @@
 /* Finding lost directories among the blocks that are allocated to nobody. */
+#include "base/boot_sector.h"
 #include "base/bytes.h"
 #include "fs/common/directory.h"
 #include "fs/common/space.h"
@@ -38,11 +39,11 @@ static fatsh_status is_directory(struct salvage *salvage, struct salvage_item *d
 /* A lost file may be the image of a disk, whose directories are not this volume's. */
 static fatsh_status is_boot_sector(struct fs *fs, uint32_t block, bool *is)
 {
-    enum { SIZE = 512, JUMP = 0xEB, PARTITION_FLAG = 446, ACTIVE = 0x80, SIGNATURE = 510 };
-    uint8_t sector[SIZE] = {0};
-    TRY(disk_read_meta(fs->disk, block_offset(fs, block), sector, MIN(SIZE, fs->block_size)));
-    *is = le16(sector + SIGNATURE) == 0xAA55 &&
-          (sector[0] == JUMP || (sector[PARTITION_FLAG] & ~ACTIVE) == 0);
+    enum { PARTITION_FLAG = 446, ACTIVE = 0x80 };
+    uint8_t sector[BOOT_SIZE] = {0};
+    TRY(disk_read_meta(fs->disk, block_offset(fs, block), sector, MIN(BOOT_SIZE, fs->block_size)));
+    *is = le16(sector + Signature_word) == BOOT_SIGNATURE &&
+          (sector[0] == SHORT_JUMP || (sector[PARTITION_FLAG] & ~ACTIVE) == 0);
     return FATSH_OK;
 }
 

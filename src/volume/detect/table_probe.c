@@ -28,25 +28,18 @@ static fatsh_status recognises(struct image *image, uint64_t start, uint64_t siz
 
 static fatsh_status read_stated(struct image *image, uint64_t start, struct stated_volume *stated)
 {
-    enum {
-        BytsPerSec = 11,
-        SecPerClus = 13,
-        TotSec16 = 19,
-        SecPerTrk = 24,
-        NumHeads = 26,
-        TotSec32 = 32
-    };
-    uint8_t boot[TotSec32 + 4];
+    uint8_t boot[BPB_TotSec32 + 4];
     *stated = (struct stated_volume){0};
     if (start + sizeof boot > image_size(image))
         return FATSH_OK;
     TRY(image_read(image, start, boot, sizeof boot, NULL));
-    if (!is_power_of_two_in(le16(boot + BytsPerSec), 256, 4096) ||
-        !is_power_of_two_in(boot[SecPerClus], 1, 128))
+    if (!is_power_of_two_in(le16(boot + BPB_BytsPerSec), 256, 4096) ||
+        !is_power_of_two_in(boot[BPB_SecPerClus], 1, 128))
         return FATSH_OK;
-    const uint64_t sectors = le16(boot + TotSec16) ? le16(boot + TotSec16) : le32(boot + TotSec32);
-    *stated = (struct stated_volume){sectors * le16(boot + BytsPerSec), le16(boot + NumHeads),
-                                     le16(boot + SecPerTrk)};
+    const uint64_t sectors =
+        le16(boot + BPB_TotSec16) ? le16(boot + BPB_TotSec16) : le32(boot + BPB_TotSec32);
+    *stated = (struct stated_volume){sectors * le16(boot + BPB_BytsPerSec),
+                                     le16(boot + BPB_NumHeads), le16(boot + BPB_SecPerTrk)};
     return FATSH_OK;
 }
 

@@ -5,14 +5,11 @@
 #include "fs/fat/reshape/reshape.h"
 
 enum {
-    INFO_SECTOR = 1,
-    BACKUP_SECTOR = 6,
     DISK_SIGNATURE = 440, /* from here on, some formatters describe the volume as a partition */
     FIXED_DISK = 0xF8
 };
 
-/* int 18h, which asks the BIOS for the next device; then halt for ever. */
-static const uint8_t GIVE_UP[] = {0xCD, 0x18, 0xF4, 0xEB, 0xFD};
+static const uint8_t GIVE_UP[] = {GIVE_UP_CODE};
 
 /* Returns the offset at which execution goes on after the parameters. */
 static unsigned code_start(const uint8_t *boot)
@@ -113,8 +110,8 @@ static void change_type(const struct fat *fat, const struct fat_layout *layout, 
     memcpy(boot + at, extended, sizeof extended);
     if (layout->bits == 32) {
         set_le32(boot + BPB_RootClus, 2);
-        set_le16(boot + BPB_FSInfo, INFO_SECTOR);
-        set_le16(boot + BPB_BkBootSec, BACKUP_SECTOR);
+        set_le16(boot + BPB_FSInfo, USUAL_INFO_SECTOR);
+        set_le16(boot + BPB_BkBootSec, USUAL_BACKUP_SECTOR);
     }
 }
 
@@ -212,8 +209,8 @@ static fatsh_status write_fat32_sectors(struct fs *fs, const struct fat_layout *
     const bool is_new = fat->layout.bits != 32;
     bool has_backup = is_new;
     if (is_new) {
-        fat->info_sector = INFO_SECTOR;
-        fat->backup_sector = BACKUP_SECTOR;
+        fat->info_sector = USUAL_INFO_SECTOR;
+        fat->backup_sector = USUAL_BACKUP_SECTOR;
     } else {
         TRY(find_backup(fs, &has_backup));
     }

@@ -2,13 +2,6 @@
 #include "fs/fat/plan.h"
 #include "fs/fat/reshape/reshape.h"
 
-enum {
-    USUAL_FAT32_RESERVED = 32,
-    MAX_UNUSED_CLUSTERS = 18, /* so many may be given up to stay within a type */
-    MIN_SECTORS = 128,        /* the FatFs library mounts no smaller volume */
-    FAT16_CLUSTERS_AGREED = 65524
-};
-
 /* Returns the type with its range of clusters. That keeps clear of the next type, unless the volume
  * is already nearer to it. */
 static struct fat_type range_of(const struct fs *fs, const struct volume_layout *wanted)
@@ -20,7 +13,7 @@ static struct fat_type range_of(const struct fs *fs, const struct volume_layout 
         return type;
     if (type.bits == 32 || clusters > FAT12_CLUSTERS_DISPUTED)
         type.min_clusters = MIN(type.min_clusters, clusters);
-    if (clusters <= (type.bits == 12 ? FAT12_CLUSTERS_MAX : FAT16_CLUSTERS_AGREED))
+    if (clusters <= MIN(fat_clusters_max(type.bits), FAT16_CLUSTERS_MAX))
         type.max_clusters = MAX(type.max_clusters, clusters);
     return type;
 }
@@ -52,8 +45,7 @@ static void size_tables(struct fat_layout *layout)
     uint32_t low = 1, high = layout->sectors;
     while (low < high) {
         layout->fat_sectors = low + (high - low) / 2;
-        if (((uint64_t)fat_clusters(layout) + 2) * layout->bits <=
-            8ULL * layout->fat_sectors * layout->sector_size)
+        if (fat_tables_suffice(layout))
             high = layout->fat_sectors;
         else
             low = layout->fat_sectors + 1;
@@ -116,7 +108,7 @@ enum layout_fit fat_lay_out_resized(const struct fs *fs, const struct layout_nee
     /* One sector over is let through, so that a round 2T works. */
     if (wanted->size / sector > (uint64_t)UINT32_MAX + 1)
         return LAYOUT_TOO_LARGE;
-    if (layout.sectors < MIN(MIN_SECTORS, fat_of(fs)->layout.sectors))
+    if (layout.sectors < MIN(FATFS_MIN_SECTORS, fat_of(fs)->layout.sectors))
         return LAYOUT_TOO_SMALL;
     place_clusters(fs, &type, &layout);
     wanted->blocks = fat_clusters(&layout);

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { MAX_CYLINDERS = 1024, SHORT_JUMP = 0xEB, NEAR_JUMP = 0xE9 };
+enum { MAX_CYLINDERS = 1024 };
 
 uint8_t partition_type(uint32_t bits, uint64_t start, uint64_t sectors, struct chs geometry)
 {
@@ -81,7 +81,7 @@ void boot_sector_finish(fatsh_volume *volume, const struct layout *layout,
         take_model(boot, extras->model, extended);
     if (extras->atari_serial) {
         boot[BS_OEMName + 4] = 0;
-        memcpy(boot + BS_OEMName + 5, boot + extended + 3, 3);
+        memcpy(boot + BS_OEMName + 5, boot + extended + BS_VolID, 3);
     }
     if (layout->bits == 32)
         field_set(boot + BPB_FSVer, 2, extras->version);

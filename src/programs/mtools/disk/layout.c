@@ -1,15 +1,14 @@
 /* Chooses the geometry, the type and the sizes of a new FAT volume as mtools does. */
 #include "programs/mtools/disk/layout.h"
 
+#include "base/bytes.h"
+#include "base/fat_layout.h"
 #include "frontend/alloc.h"
 
 #include <assert.h>
 
 enum {
-    FAT12_MOST = 4084, /* these count clusters */
-    FAT16_LEAST = 4096,
-    FAT16_MOST = 65524,
-    FAT32_MOST = 0x0FFFFFF5,
+    FAT16_LEAST = 4096, /* clusters */
     LARGEST_CLUSTER = 128,
     LARGEST_USUAL_ROOT = 32,
     LARGEST_FLOPPY = 8640
@@ -65,23 +64,29 @@ bool geometry_of_floppy(uint64_t kib, struct chs *geometry)
     return false;
 }
 
-/* Returns how many sectors are left for clusters. */
-static uint64_t data_sectors(const struct layout *layout)
+static struct fat_layout as_fat(const struct layout *layout)
 {
-    const uint64_t used =
-        (uint64_t)layout->fats * layout->fat_length + layout->reserved + layout->root_length;
-    return used < layout->total ? layout->total - used : 0;
+    return (struct fat_layout){.bits = layout->bits,
+                               .sector_size = layout->sector_size,
+                               .cluster_sectors = layout->cluster,
+                               .reserved = layout->reserved,
+                               .fats = layout->fats,
+                               .fat_sectors = layout->fat_length,
+                               .root_slots =
+                                   layout->root_length * (layout->sector_size / SLOT_SIZE),
+                               .sectors = layout->total};
 }
 
 static uint64_t clusters_of(const struct layout *layout)
 {
-    return data_sectors(layout) / layout->cluster;
+    const struct fat_layout fat = as_fat(layout);
+    return fat_clusters(&fat);
 }
 
 static bool fat_suffices(const struct layout *layout)
 {
-    return (clusters_of(layout) + 2) * layout->bits <=
-           (uint64_t)layout->fat_length * layout->sector_size * 8;
+    const struct fat_layout fat = as_fat(layout);
+    return fat_tables_suffice(&fat);
 }
 
 static uint32_t usual_root_length(const struct layout *layout)
@@ -103,7 +108,7 @@ static struct layout candidate(const struct layout *request, uint32_t bits, uint
     if (!layout.fats)
         layout.fats = 2;
     if (!layout.reserved)
-        layout.reserved = bits == 32 ? 32 : 1;
+        layout.reserved = bits == 32 ? USUAL_FAT32_RESERVED : 1;
     if (bits == 32)
         layout.root_length = 0;
     else if (!layout.root_length)
@@ -115,7 +120,9 @@ static struct layout candidate(const struct layout *request, uint32_t bits, uint
     /* Each sector of the FAT stands for itself, its copies and the clusters that it covers. */
     const uint64_t covered =
         (uint64_t)cluster * layout.sector_size * 8 + layout.fats * (uint64_t)bits;
-    uint64_t sectors = data_sectors(&layout) + 2 * (uint64_t)cluster;
+    const struct fat_layout without_tables = as_fat(&layout);
+    uint64_t sectors =
+        layout.total - MIN(layout.total, fat_data_start(&without_tables)) + 2 * (uint64_t)cluster;
     /* An odd sector can become part of neither a pair of FATs nor an even cluster. */
     if (layout.fats % 2 == 0 && cluster % 2 == 0)
         sectors -= sectors % 2;
@@ -151,23 +158,16 @@ bool layout_outgrows_floppy(const struct layout *request)
     return find_floppy(request, &layout) && !fat_suffices(&layout);
 }
 
-static uint64_t most_clusters(uint32_t bits)
-{
-    if (bits == 12)
-        return FAT12_MOST;
-    return bits == 16 ? FAT16_MOST : FAT32_MOST;
-}
-
 static bool works(const struct layout *layout)
 {
     const uint64_t clusters = clusters_of(layout);
     return clusters >= (layout->bits == 16 ? FAT16_LEAST : 1) &&
-           clusters <= most_clusters(layout->bits) && fat_suffices(layout);
+           clusters <= fat_clusters_max(layout->bits) && fat_suffices(layout);
 }
 
 static bool is_small_fat32(const struct layout *layout)
 {
-    return clusters_of(layout) <= FAT16_MOST;
+    return clusters_of(layout) <= FAT16_CLUSTERS_MAX;
 }
 
 /* Tries a type with each cluster size in a range, or with just the one that was asked for. */
@@ -208,9 +208,9 @@ static bool pad(const struct layout *request, uint32_t bits, struct layout *layo
         return false;
     const struct layout larger = candidate(request, bits == 12 ? 16 : 32, request->cluster);
     *layout = candidate(request, bits, request->cluster);
-    if (clusters_of(&larger) >= (bits == 12 ? FAT16_LEAST : FAT16_MOST + 1))
+    if (clusters_of(&larger) >= (bits == 12 ? FAT16_LEAST : FAT16_CLUSTERS_MAX + 1))
         return false;
-    while (clusters_of(layout) > most_clusters(bits)) {
+    while (clusters_of(layout) > fat_clusters_max(bits)) {
         if (!request->root_length && layout->root_length < LARGEST_USUAL_ROOT)
             layout->root_length++;
         else if (bits == 12 && !request->fat_length)

@@ -10,24 +10,21 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { BS_Flags = 1, BS_BootSig = 2, BS_VolID = 3, BS_VolLab = 7, BS_FilSysType = 18 };
-enum { FSI_Free_Count = 488, FSI_Nxt_Free = 492, USUAL_BACKUP_SECTOR = 6 };
-
 static struct layout layout_in(const uint8_t *boot)
 {
-    const uint32_t small_total = field_get(boot + BPB_TotSec16, 2);
-    const uint32_t small_fat = field_get(boot + BPB_FATSz16, 2);
+    struct fat_layout stored;
+    (void)fat_parse(boot, &stored);
     struct layout layout = {
         .geometry = {0, field_get(boot + BPB_NumHeads, 2), field_get(boot + BPB_SecPerTrk, 2)},
-        .total = small_total ? small_total : field_get(boot + BPB_TotSec32, 4),
-        .sector_size = field_get(boot + BPB_BytsPerSec, 2),
-        .bits = small_fat ? 0 : 32,
-        .cluster = boot[BPB_SecPerClus],
-        .reserved = field_get(boot + BPB_RsvdSecCnt, 2),
-        .fats = boot[BPB_NumFATs],
-        .fat_length = small_fat ? small_fat : field_get(boot + BPB_FATSz32, 4),
-        .media = boot[BPB_Media]};
-    layout.root_length = field_get(boot + BPB_RootEntCnt, 2) * SLOT_SIZE / layout.sector_size;
+        .total = stored.sectors,
+        .sector_size = stored.sector_size,
+        .bits = stored.bits == 32 ? 32 : 0,
+        .cluster = stored.cluster_sectors,
+        .reserved = stored.reserved,
+        .fats = stored.fats,
+        .fat_length = stored.fat_sectors,
+        .root_length = stored.root_slots * SLOT_SIZE / stored.sector_size,
+        .media = stored.media};
     struct chs *geometry = &layout.geometry;
     if (!geometry->heads || !geometry->sectors)
         *geometry = geometry_of_disk(layout.total);

@@ -35,7 +35,7 @@ static void take_back_unless_used(void)
     uint8_t signature[2] = {0};
     size_t got;
     if (host_read_up_to(blank.descriptor, signature, 2, BOOT_SIZE - 2, &got) != 0 ||
-        field_get(signature, 2) == 0xAA55)
+        field_get(signature, 2) == BOOT_SIGNATURE)
         return;
     const int fault = blank.existed ? host_resize(blank.descriptor, blank.old_size)
                                     : host_remove_file(HOST_WORKING_FOLDER, blank.path);
