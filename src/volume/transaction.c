@@ -315,7 +315,7 @@ fatsh_status change_begin(fatsh_volume *volume, const char *path)
 }
 
 /* Counting the free space can be slow, so it waits until space has run out. */
-static void describe_shortage(fatsh_volume *volume)
+void volume_describe_shortage(fatsh_volume *volume)
 {
     struct fs *fs = &volume->fs;
     struct usage usage;
@@ -340,7 +340,7 @@ fatsh_status change_end(fatsh_volume *volume, const char *path, fatsh_status sta
         return error_prefix(volume->fs.env, path, fatsh_commit(volume->context));
     roll_back(volume->context, false);
     if (status == FATSH_E_NO_SPACE && !volume->needs_reload)
-        describe_shortage(volume);
+        volume_describe_shortage(volume);
     if (status == FATSH_E_NO_SPACE && can_resize(&volume->fs) && !image_is_temporary(volume->image))
         with_cause(volume->fs.env, FATSH_CAUSE_VOLUME_FULL, 0, status);
     return error_prefix(volume->fs.env, path, status);

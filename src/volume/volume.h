@@ -200,6 +200,9 @@ void context_drop_transient_volumes(fatsh_context *context);
 fatsh_status volume_require_writable(fatsh_volume *volume);
 fatsh_status volume_require_changeable(fatsh_volume *volume);
 
+/* Sets the message that compares `bytes_wanted` with the free space. */
+void volume_describe_shortage(fatsh_volume *volume);
+
 /* These two enclose each public call that changes a volume, as a nested transaction. change_end()
  * commits if `status` is FATSH_OK and otherwise rolls back. Both put `path` before the message of a
  * failure. */

@@ -3,14 +3,7 @@
 #pragma once
 
 #include "base/text.h"
-
-enum item_kind {
-    ITEM_NONE,
-    ITEM_FILE,
-    ITEM_DIRECTORY,
-    ITEM_LINK,   /* a symbolic link that was not followed */
-    ITEM_SPECIAL /* a pipe, a socket or a device */
-};
+#include "fs/common/inode.h"
 
 /* Two items of one tree have the same id if they are the same file. */
 struct item_id {
@@ -25,7 +18,7 @@ struct tree_item {
     struct item_id id;
     uint32_t parent; /* an index in `items`; at the top, the item's own */
     uint32_t first_child, next_sibling, child_count;
-    enum item_kind kind;
+    enum node_kind kind;
     bool holds_excluded; /* a directory with something in it that is not listed */
     bool has_fault;      /* it cannot be copied; see listing_fault() */
 };
@@ -38,7 +31,7 @@ struct tree {
 
 static inline bool item_is_dir(const struct tree_item *item)
 {
-    return item->kind == ITEM_DIRECTORY;
+    return item->kind == NODE_DIRECTORY;
 }
 
 static inline bool item_ids_equal(struct item_id one, struct item_id other)

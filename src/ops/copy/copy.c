@@ -40,7 +40,8 @@ fatsh_status step_rename(struct copy *copy, struct step *step, const char *name)
 fatsh_status copy_skip(struct copy *copy, struct step *step, fatsh_status status)
 {
     const bool goes_on =
-        (copy->flags & FATSH_KEEP_GOING) || (!copy->volume && status == FATSH_E_DAMAGED);
+        copy->volume ? (copy->flags & FATSH_KEEP_GOING) && copy->volume->fs.changes == step->changes
+                     : (copy->flags & FATSH_KEEP_GOING) || status == FATSH_E_DAMAGED;
     if (status == FATSH_OK || !goes_on || status == FATSH_E_CANCELLED ||
         status == FATSH_E_NO_MEMORY)
         return status;
@@ -79,6 +80,7 @@ static fatsh_status run_children(struct copy *copy, const struct step *parent)
 static fatsh_status run_step(struct copy *copy, struct step *step)
 {
     struct env *env = copy_env(copy);
+    step->changes = copy->volume ? copy->volume->fs.changes : 0;
     TRY(error_prefix(env, copy->to.items, decide(copy, step)));
     if (step->action != ACTION_SKIP) {
         const fatsh_status status = copy->ops->put(copy, step);
@@ -149,7 +151,7 @@ static fatsh_status choose_nowhere(struct copy *copy, struct step *step, bool al
 static fatsh_status find_nowhere(struct copy *copy, struct step *step)
 {
     if (copy->planned && copy->planned[step->origin.item] == ACTION_MERGE)
-        step->occupant.kind = ITEM_DIRECTORY;
+        step->occupant = (struct occupant){.exists = true, .kind = NODE_DIRECTORY};
     return FATSH_OK;
 }
 

@@ -39,7 +39,8 @@ static inline struct origin origin_unpack(uint64_t number)
 
 /* What has an item's name in the destination. */
 struct occupant {
-    enum item_kind kind;    /* ITEM_NONE if nothing is known to */
+    bool exists; /* as far as is known; the rest is zeros if not */
+    enum node_kind kind;
     const char *name;       /* as it is stored */
     const char *short_name; /* as in struct stored_item */
     bool is_source;         /* it is the item itself */
@@ -63,6 +64,7 @@ struct step {
     bool new_time, whole_seconds;
     struct occupant occupant;
     enum action action;
+    unsigned long changes; /* of the destination's volume, when the step began */
 };
 
 struct copy;
@@ -141,8 +143,9 @@ fatsh_status copy_run(struct copy *copy, size_t first);
 /* Gives the step a name, which also ends the copy's `to`. */
 fatsh_status step_rename(struct copy *copy, struct step *step, const char *name);
 
-/* Takes a failure that has changed nothing for a problem of this item, and skips it, if the copy
- * keeps going. One to the host always does so after damage. Otherwise it returns the failure. */
+/* Takes a failure for a problem of this item alone, and skips it, if the copy keeps going and the
+ * step has changed no volume. A copy to the host always goes on after damage. Otherwise it returns
+ * the failure. */
 fatsh_status copy_skip(struct copy *copy, struct step *step, fatsh_status status);
 
 /* Runs a copy that has no destination, and writes nothing. With FATSH_DRY_RUN it reports what is
@@ -159,7 +162,7 @@ fatsh_status decide(struct copy *copy, struct step *step);
 
 /* Sets `*keep` if the occupant is to stay, by FATSH_NO_CLOBBER or by the callback of
  * fatsh_on_clash(), which is asked only about a file. `path` is the occupant's. */
-fatsh_status decide_keep(const struct copy *copy, enum item_kind kind, const char *path,
+fatsh_status decide_keep(const struct copy *copy, enum node_kind kind, const char *path,
                          bool *keep);
 
 /* Fails if a name only seems to be the occupant's. Two 8.3 names with different bytes are different

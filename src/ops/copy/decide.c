@@ -12,11 +12,11 @@ void fatsh_on_clash(fatsh_context *context, fatsh_clash_fn *callback, void *user
     context->clash_user = user;
 }
 
-fatsh_status decide_keep(const struct copy *copy, enum item_kind kind, const char *path, bool *keep)
+fatsh_status decide_keep(const struct copy *copy, enum node_kind kind, const char *path, bool *keep)
 {
     fatsh_context *context = copy->context;
     *keep = copy->flags & FATSH_NO_CLOBBER;
-    if (*keep || !copy->asks || !context->on_clash || kind != ITEM_FILE)
+    if (*keep || !copy->asks || !context->on_clash || kind != NODE_FILE)
         return FATSH_OK;
     fatsh_pause(context);
     const fatsh_decision decision = context->on_clash(context->clash_user, copy->volume, path);
@@ -53,7 +53,7 @@ static fatsh_status ask_callback(struct copy *copy, struct step *step, fatsh_cho
                        .problems = copy->problems.count,
                        .target = copy->to.items,
                        .directory_length = step->dir_length,
-                       .taken = step->occupant.kind != ITEM_NONE,
+                       .taken = step->occupant.exists,
                        .name = step->name,
                        .descriptor = step->input,
                        .attributes = step->attributes,
@@ -207,7 +207,9 @@ static fatsh_status judge_source(const struct copy *copy, const struct step *ste
         return FATSH_OK;
     if (step->item->has_fault)
         return listing_fault(env, step->listing, step->origin.item);
-    if (step->item->kind == ITEM_LINK)
+    if (step->item->kind == NODE_SPECIAL && stored)
+        return fail(env, FATSH_E_UNSUPPORTED, "is a link or a device, which cannot be copied");
+    if (step->item->kind == NODE_SPECIAL)
         reason = "it is a symbolic link to a folder";
     if (stored && deleted_state_is_lost(stored->inode.node.deleted_state))
         reason = deleted_state_reason(stored->inode.node.deleted_state);
@@ -232,7 +234,7 @@ static fatsh_status decide_over_file(struct copy *copy, struct step *step)
     TRY(step_rename(copy, step, name));
     if (keep)
         return FATSH_OK;
-    if (occupant->is_placed && occupant->kind == ITEM_FILE)
+    if (occupant->is_placed && occupant->kind == NODE_FILE)
         TRY(warn_of_overlap(copy, step->origin, occupant->origin));
     step->action = ACTION_REPLACE;
     return FATSH_OK;
@@ -247,7 +249,7 @@ static fatsh_status decide_over_occupant(struct copy *copy, struct step *step, f
         return fail(env, FATSH_E_INVALID, "is the source itself");
     if (occupant->in_source)
         return fail(env, FATSH_E_INVALID, "is a part of the source, and would be overwritten");
-    if (choice == FATSH_CHOICE_REPLACE && occupant->kind == ITEM_FILE && copy->volume) {
+    if (choice == FATSH_CHOICE_REPLACE && occupant->kind == NODE_FILE && copy->volume) {
         step->action = ACTION_RENEW;
         return FATSH_OK;
     }
@@ -257,7 +259,7 @@ static fatsh_status decide_over_occupant(struct copy *copy, struct step *step, f
         TRY(require_overlap(copy, step));
     if (!item_is_dir(step->item))
         return decide_over_file(copy, step);
-    if (occupant->kind == ITEM_FILE && copy->volume)
+    if (occupant->kind == NODE_FILE && copy->volume)
         return fail(env, FATSH_E_NOT_DIRECTORY, "is a file, and a directory cannot replace it");
     step->action = ACTION_MERGE;
     return FATSH_OK;
@@ -290,7 +292,7 @@ fatsh_status decide(struct copy *copy, struct step *step)
         if (step->name != name)
             status = copy->ops->find(copy, step);
     }
-    if (status == FATSH_OK && step->occupant.kind != ITEM_NONE)
+    if (status == FATSH_OK && step->occupant.exists)
         status = decide_over_occupant(copy, step, choice);
     else
         step->action = ACTION_NEW;

@@ -64,7 +64,7 @@ static fatsh_status add_vnode(struct lister *lister, const struct traversal *tra
         .size = vnode_is_dir(vnode) ? 0 : node->size,
         .id.number = node->id,
         .parent = top ? index : lister->parent,
-        .kind = vnode_is_dir(vnode) ? ITEM_DIRECTORY : ITEM_FILE};
+        .kind = node->kind};
     struct stored_item stored = {
         .inode.node = *node, .garbled = vnode->garbled, .repeated = traversal->repeated_name};
     if (vnode_short_name(vnode)) {
@@ -249,7 +249,7 @@ fatsh_status list_chain(fatsh_volume *volume, uint64_t block, struct listing *li
     TRY(error_prefix(fs->env, number, fs->driver->chain_at(fs, block, &stored.inode.node)));
     const struct tree_item item = {.name = pool_add(&listing->tree.names, number),
                                    .size = stored.inode.node.size,
-                                   .kind = ITEM_FILE};
+                                   .kind = NODE_FILE};
     listing->volume = volume;
     TRY(add_stored(listing, &item, &stored, 0));
     return array_push(fs->env, &listing->tops, (struct top){.name = item.name});

@@ -78,14 +78,12 @@ struct tree_item host_item_of(const struct host_status *file)
 {
     struct tree_item item = {.modified = file->modified,
                              .id = {file->identity.device, file->identity.inode},
-                             .kind = ITEM_SPECIAL};
+                             .kind = NODE_SPECIAL};
     if (file->kind == HOST_REGULAR) {
-        item.kind = ITEM_FILE;
+        item.kind = NODE_FILE;
         item.size = file->size;
     } else if (file->kind == HOST_FOLDER) {
-        item.kind = ITEM_DIRECTORY;
-    } else if (file->kind == HOST_LINK) {
-        item.kind = ITEM_LINK;
+        item.kind = NODE_DIRECTORY;
     }
     return item;
 }
@@ -133,10 +131,10 @@ static fatsh_status examine_source(struct env *env, const struct listing_rules *
                               : fail_errno(env, fault);
     TRY(require_not_the_image(env, rules, &file));
     *item = host_item_of(&file);
-    if (item->kind == ITEM_SPECIAL)
+    if (item->kind == NODE_SPECIAL)
         return fail(env, FATSH_E_UNSUPPORTED,
                     "is a special file (a pipe, socket or device), not a regular one");
-    if (item->kind == ITEM_FILE && !rules->any_size &&
+    if (item->kind == NODE_FILE && !rules->any_size &&
         (file.size == 0 || ((rules->flags & FATSH_KEEP_GOING) && may_be_unreadable(&file))))
         return try_reading(env, folder, name, file.size);
     return FATSH_OK;
@@ -150,7 +148,7 @@ static fatsh_status examine_descriptor(struct env *env, const struct listing_rul
     if (fault)
         return fail_errno(env, fault);
     *item = host_item_of(&file);
-    item->kind = ITEM_FILE;
+    item->kind = NODE_FILE;
     return require_not_the_image(env, rules, &file);
 }
 

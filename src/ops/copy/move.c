@@ -38,7 +38,8 @@ fatsh_status move_entry(struct vnode *source, struct vnode *dir, const char *nam
 static fatsh_status decide_replacement(struct copy *copy, const struct move *move, bool *keep)
 {
     const struct vnode *existing = move->existing;
-    const struct occupant occupant = {.kind = vnode_is_dir(existing) ? ITEM_DIRECTORY : ITEM_FILE,
+    const struct occupant occupant = {.exists = true,
+                                      .kind = existing->inode.node.kind,
                                       .name = existing->name,
                                       .short_name = vnode_short_name(existing)};
     TRY(vnode_path(existing, &copy->from));

@@ -140,9 +140,10 @@ static fatsh_status find(struct copy *copy, struct step *step)
         host_examine_in(folder.fd, step->name, 0, &old) != 0)
         return FATSH_OK;
     const struct tree_item there = host_item_of(&old);
-    step->occupant = (struct occupant){.kind = there.kind,
+    step->occupant = (struct occupant){.exists = true,
+                                       .kind = there.kind,
                                        .name = step->name,
-                                       .is_source = from_host && there.kind == ITEM_FILE &&
+                                       .is_source = from_host && there.kind == NODE_FILE &&
                                                     item_ids_equal(there.id, step->item->id)};
     return FATSH_OK;
 }
@@ -153,8 +154,8 @@ static struct out_time time_of(const struct copy *copy, const struct step *step)
 {
     const struct stored_item *stored = step_stored(step);
     struct out_time time = {.at = step->item->modified, .is_set = !step->new_time};
-    if (stored) {
-        time.is_set &= stamp_is_known(stored->inode.node.modified);
+    if (stored && time.is_set) {
+        time.is_set = stamp_is_known(stored->inode.node.modified);
         time.at = clock_instant(&copy_env(copy)->clock, stored->inode.node.modified);
     }
     if (step->whole_seconds)

@@ -30,7 +30,8 @@ struct volume_destination {
 
     struct map placed; /* from entry_key() to the origin of each entry that the copy has made */
     struct import import;
-    struct stamp now;
+    struct stamp now, latest_stamp;
+    time_t latest_second;        /* see stamp_of() */
     text_buffer top_path;        /* of the latest top item's copy */
     uint64_t free_blocks, spent; /* see require_room() */
 };
@@ -82,6 +83,7 @@ static fatsh_status choose(struct copy *copy, struct step *step, bool alone)
         TRY(path_open(copy->volume, step->top->source->path, &to->source));
     if (item_is_dir(step->item) && to->source && vnode_is_within(dir, to->source))
         return fail(fs->env, FATSH_E_INVALID, "a directory cannot be copied into itself");
+    TRY(map_reserve(fs->env, &to->placed, listing_count(step->listing)));
     to->import.tree = &step->listing->tree;
     TRY(vnode_path(dir, &copy->to));
     text_cut(&to->top_path, 0);
@@ -126,7 +128,8 @@ static fatsh_status find(struct copy *copy, struct step *step)
         return FATSH_OK;
     const union map_value *placed = step->name ? map_find(&to->placed, entry_key(existing)) : NULL;
     step->occupant =
-        (struct occupant){.kind = vnode_is_dir(existing) ? ITEM_DIRECTORY : ITEM_FILE,
+        (struct occupant){.exists = true,
+                          .kind = existing->inode.node.kind,
                           .name = existing->name,
                           .short_name = step->name ? vnode_short_name(existing) : NULL,
                           .is_source = existing == to->source && step->depth == 0,
@@ -158,15 +161,30 @@ static fatsh_status require_room(const struct copy *copy, const struct step *ste
     to->spent += needed;
     if (to->free_blocks < needed)
         TRY(fs->driver->files->count_up_to(fs, to->spent, &to->free_blocks));
-    if (to->free_blocks < needed)
-        return fail(fs->env, FATSH_E_NO_SPACE, "needs %s, %s free",
-                    size_text((needed + freed) * fs->block_size).text,
-                    size_text((to->free_blocks + freed) * fs->block_size).text);
+    if (to->free_blocks < needed) {
+        copy->volume->bytes_wanted = size;
+        volume_describe_shortage(copy->volume);
+        return FATSH_E_NO_SPACE;
+    }
     to->free_blocks -= needed;
     return FATSH_OK;
 }
 
 /* ---- Making the entry ---- */
+
+/* Converting a time is slow, and the files of a tree often share a second. */
+static struct stamp stamp_of(const struct copy *copy, struct timespec instant)
+{
+    struct volume_destination *to = copy->destination;
+    /* A stamp that lost its fraction was cut to a limit, and says nothing of the next. */
+    if (instant.tv_sec != to->latest_second || to->latest_stamp.nanoseconds == 0) {
+        to->latest_second = instant.tv_sec;
+        to->latest_stamp = fs_stamp(&copy->volume->fs, instant);
+    } else {
+        to->latest_stamp.nanoseconds = (uint32_t)instant.tv_nsec;
+    }
+    return to->latest_stamp;
+}
 
 /* Describes the copy of an item. One of a volume takes over all that its entry says. */
 static struct node node_of(const struct copy *copy, const struct step *step,
@@ -181,7 +199,7 @@ static struct node node_of(const struct copy *copy, const struct step *step,
     if (stored && !(new_time && is_dir))
         time = clock_limit(&fs->env->clock, stored->inode.node.modified, fs->years);
     else if (!new_time)
-        time = fs_stamp(fs, step->item->modified);
+        time = stamp_of(copy, step->item->modified);
     if (step->whole_seconds && !new_time)
         time.nanoseconds = 0;
     struct node node =
@@ -230,27 +248,28 @@ static fatsh_status require_sound_source(const struct copy *copy, const struct s
     return verify_file(step->listing->volume, &stored->inode, NULL);
 }
 
+/* Finds what can be known to go wrong before anything is changed. */
+static fatsh_status check_item(const struct copy *copy, const struct step *step, uint64_t size)
+{
+    TRY(error_prefix(copy_env(copy), copy->from.items, require_sound_source(copy, step)));
+    if ((copy->flags & FATSH_KEEP_GOING) && step->action != ACTION_MERGE)
+        TRY(require_room(copy, step, size));
+    return step->action == ACTION_RENEW ? name_check(&copy->volume->fs, step->name) : FATSH_OK;
+}
+
 /* Leaves the item's entry in `existing`, with fresh blocks if it is a file. */
 static fatsh_status make_entry(const struct copy *copy, const struct step *step,
-                               const struct stream *stream)
+                               const struct node *node)
 {
     struct volume_destination *to = copy->destination;
-    const struct fs *fs = &copy->volume->fs;
-    const struct node node = node_of(copy, step, stream);
-    if ((copy->flags & FATSH_KEEP_GOING) && step->action != ACTION_MERGE)
-        TRY(require_room(copy, step, node.size));
-    if (step->action == ACTION_RENEW && fs->driver->check_name)
-        TRY(name_check(fs, step->name));
-    if (step->occupant.is_placed)
-        TRY(withdraw(copy, step));
     if (step->action == ACTION_MERGE)
         return FATSH_OK;
     if (step->action == ACTION_REPLACE)
-        return prepare_overwrite(to->existing, node.size, node.modified, copy->flags);
+        return prepare_overwrite(to->existing, node->size, node->modified, copy->flags);
     if (step->action == ACTION_RENEW)
         TRY(dirent_remove(to->existing, FATSH_FORCE));
     replace_hold(&to->existing, NULL);
-    return dirent_create(to->dir, step->name, &node, &to->existing);
+    return dirent_create(to->dir, step->name, node, &to->existing);
 }
 
 static fatsh_status move_bytes(const struct copy *copy, const struct step *step,
@@ -275,13 +294,19 @@ static fatsh_status store(struct copy *copy, struct step *step, struct stream *s
 {
     struct volume_destination *to = copy->destination;
     struct fs *fs = &copy->volume->fs;
-    const unsigned long changes = fs->changes;
-    fatsh_status status = error_prefix(fs->env, copy->from.items, require_sound_source(copy, step));
-    if (status == FATSH_OK)
-        status = error_prefix(fs->env, copy->to.items, make_entry(copy, step, stream));
+    const struct node node = node_of(copy, step, stream);
+    fatsh_status status = check_item(copy, step, node.size);
+    if (status == FATSH_OK && step->occupant.is_placed) {
+        /* The earlier item has then lost its bytes, so there is no going on after a failure. */
+        TRY(withdraw(copy, step));
+        TRY(make_entry(copy, step, &node));
+    } else if (status == FATSH_OK) {
+        status = make_entry(copy, step, &node);
+    }
     if (status != FATSH_OK)
-        return fs->changes == changes && status != FATSH_E_IO ? copy_skip(copy, step, status)
-                                                              : status;
+        return status == FATSH_E_IO
+                   ? status
+                   : copy_skip(copy, step, error_prefix(fs->env, copy->to.items, status));
     struct vnode *made = to->existing;
     if (!item_is_dir(step->item) && !stream)
         TRY(report_vnode(FATSH_CHANGE_COPIED,

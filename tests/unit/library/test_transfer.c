@@ -157,6 +157,24 @@ static void a_full_volume_keeps_the_earlier_files_and_the_one_to_be_replaced(voi
     expect_files(fixture, "/a:5 /b:2 /c:3 ");
 }
 
+/* Takes a's file away once that has its entry, and has c replace b. */
+static fatsh_choice lose_a_source(void *user, fatsh_item *item)
+{
+    (void)user;
+    if (strcmp(item->path, "in/./c") != 0)
+        return FATSH_CHOICE_COPY;
+    scratch_remove("in/a");
+    item->name = "b";
+    return FATSH_CHOICE_REPLACE;
+}
+
+static void an_entry_never_stays_without_its_bytes(void **state)
+{
+    struct fixture *fixture = *state;
+    assert_int_equal(transfer_in(fixture, FATSH_KEEP_GOING, lose_a_source), FATSH_E_NOT_FOUND);
+    expect_files(fixture, "");
+}
+
 static void sources_may_lie_in_several_places(void **state)
 {
     struct fixture *fixture = *state;
@@ -181,6 +199,7 @@ int main(void)
         TEST(the_callback_cannot_lead_out_of_the_target),
         TEST(keeping_going_leaves_out_only_what_fails),
         TEST(a_full_volume_keeps_the_earlier_files_and_the_one_to_be_replaced),
+        TEST(an_entry_never_stays_without_its_bytes),
         TEST(sources_may_lie_in_several_places),
     };
     scratch_enter();
