@@ -25,13 +25,14 @@ struct figure figure_number(uint64_t number)
     return figure_of("%" PRIu64, number);
 }
 
-/* Returns how many `parts` of a unit are in `bytes`. A half goes to the even number, as in printf.
- */
-static uint64_t count_parts(uint64_t bytes, uint64_t unit, unsigned parts)
+/* Returns how many `parts` of a unit are in `bytes`. Scripts compare these texts, so each style
+ * keeps its own way with an exact half: words round it up, and the others to the even number. */
+static uint64_t count_parts(uint64_t bytes, uint64_t unit, unsigned parts, enum size_style style)
 {
     const uint64_t rest = bytes % unit * parts;
     const uint64_t count = bytes / unit * parts + rest / unit, twice_left = rest % unit * 2;
-    return count + (twice_left > unit || (twice_left == unit && count % 2 != 0));
+    const bool half_goes_up = style == SIZE_IN_WORDS || count % 2 != 0;
+    return count + (twice_left > unit || (twice_left == unit && half_goes_up));
 }
 
 static struct figure as_typed(uint64_t bytes)
@@ -55,11 +56,11 @@ struct figure figure_size(uint64_t bytes, enum size_style style)
     /* The unit is the first in which the size is not printed as 1024.0 or more. */
     const char *prefix = PREFIXES;
     uint64_t unit = KIB;
-    for (; count_parts(bytes, unit, 10) >= 10 * KIB; unit *= KIB)
+    for (; count_parts(bytes, unit, 10, style) >= 10 * KIB; unit *= KIB)
         prefix++;
-    const unsigned tenths = (unsigned)count_parts(bytes, unit, 10);
+    const unsigned tenths = (unsigned)count_parts(bytes, unit, 10, style);
     if (style == SIZE_SHORT && tenths >= 100)
-        return figure_of("%" PRIu64 "%c", count_parts(bytes, unit, 1), *prefix);
+        return figure_of("%" PRIu64 "%c", count_parts(bytes, unit, 1, style), *prefix);
     if (style == SIZE_EXACT)
         return figure_of("%" PRIu64 " (%u.%u %ciB)", bytes, tenths / 10, tenths % 10, *prefix);
     return figure_of(style == SIZE_SHORT ? "%u.%u%c" : "%u.%u %ciB", tenths / 10, tenths % 10,

@@ -33,6 +33,8 @@ static void sizes_never_show_as_1024(void **state)
 {
     (void)state;
     assert_string_equal(figure_size(1023, SIZE_IN_TABLE).text, "1023 B");
+    assert_string_equal(size_text(2304).text, "2.3 KiB");
+    assert_string_equal(figure_size(2304, SIZE_IN_TABLE).text, "2.2 KiB");
     assert_string_equal(figure_size((1 << 20) - 1, SIZE_IN_TABLE).text, "1.0 MiB");
     assert_string_equal(figure_size(UINT64_MAX, SIZE_IN_TABLE).text, "16.0 EiB");
     assert_string_equal(figure_size(1474560, SIZE_SHORT).text, "1.4M");
