@@ -47,10 +47,11 @@ static bool describe_partitions(const struct probed_disk *probed, const struct r
     struct env *env = image_env(probed->image);
     const struct table *table = &probed->table;
     const size_t count = table->partitions.count;
-    if (region->start < table->iso_size)
-        env_describe(env, "the image holds data in an ISO");
-    else if (region->start > 0 || probed->layout == LAYOUT_WHOLE)
+    const bool in_iso = region->start < table->iso_size;
+    if (!in_iso && (region->start > 0 || probed->layout == LAYOUT_WHOLE))
         return false;
+    if (in_iso)
+        env_describe(env, "the image holds data in an ISO");
     else if (table->kind->is_weak)
         env_describe(env, "the image holds data under %s", table->kind->description);
     else if (table->unreadable_gpt)
