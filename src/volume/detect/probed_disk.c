@@ -2,6 +2,7 @@
  * sector 0. */
 #include "volume/detect/probed_disk.h"
 
+#include "base/boot_sector.h"
 #include "fs/common/mkfs_parameters.h"
 #include "volume/detect/table_probe.h"
 #include "volume/options.h"
@@ -202,14 +203,14 @@ static enum layout choose_mbr_layout(const struct probed_disk *probed)
  * That volume is then all that the partition holds. */
 static fatsh_status partition_starts_with_fat(const struct probed_disk *probed, bool *starts)
 {
-    enum { SECTOR = 512, RESERVED_SECTORS = 14, MEDIA = 21 };
+    enum { SECTOR = 512 };
     const struct table *table = &probed->table;
     uint8_t bytes[SECTOR + 3];
     *starts = false;
     if (table->partitions.count != 1 || table->partitions.items[0].start != SECTOR)
         return FATSH_OK;
     TRY(image_read(probed->image, 0, bytes, sizeof bytes, NULL));
-    *starts = le16(bytes + RESERVED_SECTORS) == 1 && bytes[SECTOR] == bytes[MEDIA] &&
+    *starts = le16(bytes + BPB_RsvdSecCnt) == 1 && bytes[SECTOR] == bytes[BPB_Media] &&
               le16(bytes + SECTOR + 1) == 0xFFFF;
     return FATSH_OK;
 }
