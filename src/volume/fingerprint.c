@@ -11,6 +11,7 @@
 #include "host/status.h"
 #include "host/system.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <limits.h>
 #include <stdio.h>
@@ -234,22 +235,30 @@ static fatsh_status update_piece(struct fingerprint *fingerprint, struct fs *fs,
     return update_block(fingerprint, fs, block);
 }
 
-void fingerprint_update(struct fingerprint *fingerprint, struct fs *fs,
-                        const struct span_list *changes)
+static bool follow_changes(struct fingerprint *fingerprint, struct fs *fs,
+                           const struct span_list *changes)
 {
     const struct disk *disk = fs->disk;
     uint64_t offset = 0; /* on the disk; the pieces before it are done */
-    for (size_t i = 0; i < changes->count && fingerprint->scanned_at; i++) {
+    for (size_t i = 0; i < changes->count; i++) {
         const struct span *span = &changes->items[i];
         if (span->end <= disk->start || span->start >= disk->start + disk->size)
             continue;
         const uint64_t end = MIN(span->end - disk->start, disk->size);
         offset = MAX(offset, MAX(span->start, disk->start) - disk->start);
-        while (offset < end && fingerprint->scanned_at)
+        while (offset < end)
             if (update_piece(fingerprint, fs, offset, &offset) != FATSH_OK ||
                 fingerprint->pieces_updated > MAX_PIECES_UPDATED)
-                fingerprint_drop(fingerprint);
+                return false;
     }
+    return true;
+}
+
+void fingerprint_update(struct fingerprint *fingerprint, struct fs *fs,
+                        const struct span_list *changes)
+{
+    if (fingerprint->scanned_at && !follow_changes(fingerprint, fs, changes))
+        fingerprint_drop(fingerprint);
 }
 
 /* ---- The records in the cache folder ---- */
@@ -335,7 +344,7 @@ static bool read_record(struct fingerprint *fingerprint, const struct fs *fs, in
 
 bool fingerprint_recall(struct fingerprint *fingerprint, struct fs *fs)
 {
-    fingerprint_drop(fingerprint);
+    assert(!fingerprint->scanned_at);
     int fd = open_record(fs->disk, HOST_READ);
     uint64_t sum;
     const bool matches = fd >= 0 && read_record(fingerprint, fs, fd) &&
