@@ -73,6 +73,16 @@ bool utf16_to_utf8(const uint16_t *units, size_t count, char *out)
 {
     bool exact = true;
     size_t i = 0;
+    /* Most names are ASCII, which is taken four units at a time. A zero unit borrows. */
+    for (const uint64_t each = UINT64_MAX / UINT16_MAX; i + 4 <= count; i += 4) {
+        uint64_t four;
+        memcpy(&four, units + i, sizeof four);
+        if ((four | (four - each)) & each * 0xFF80)
+            break;
+#pragma GCC unroll 4
+        for (size_t k = 0; k < 4; k++)
+            *out++ = (char)units[i + k];
+    }
     for (; i < count && units[i] - 1U < 0x7F; i++)
         *out++ = (char)units[i];
     for (; i < count && units[i] != 0; i++) {

@@ -79,7 +79,10 @@ fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE])
 /* Skips the printable ASCII that cannot separate names. */
 static const char *skip_plain(const char *text)
 {
-    while ((int8_t)*text >= ' ' && *text != '/' && *text != '\\')
+    /* Every name that is listed passes through here, and a table halves the work. */
+    static const bool plain[UINT8_MAX + 1] = {
+        [' ' ... '/' - 1] = true, ['/' + 1 ... '\\' - 1] = true, ['\\' + 1 ... 0x7F] = true};
+    while (plain[(uint8_t)*text])
         text++;
     return text;
 }
