@@ -5,11 +5,11 @@
  *
  *   - `struct driver` below deals with the volume as a whole.
  *   - The file operations (file_ops.h) read and change files and directories. Every format has
- * them, and mounting, paths, listing, open files, copying and transactions use nothing else.
+ *     them, and mounting, paths, listing, open files, copying and transactions use nothing else.
  *   - The block operations (block_ops.h) are for formats of equal slots and of chains or bitmaps.
- * Such a driver only decodes entries and says which blocks a file has. It gets its file operations
- * ready made, with the search for names, free slots and free blocks, and the check of who owns a
- * block.
+ *     Such a driver only decodes entries and says which blocks a file has. It gets its file
+ *     operations ready made, with the search for names, free slots and free blocks, and the check
+ *     of who owns a block.
  *
  * How a format differs from others is said by the traits in `struct fs`, and never by which
  * operations it leaves out.
@@ -115,7 +115,7 @@ struct fs {
     uint64_t max_file_size;
     uint32_t time_step_ms; /* the resolution of modification times, if the format has them */
     struct years years;    /* the times that it can store; without a setting, those of any year */
-    struct node root;      /* the driver sets `first`, if the root lies in blocks */
+    struct node root;      /* the driver sets `first`, or without block operations `id` */
 
     /* Set by mount(): the traits, or how the format differs from the simplest one. Zero is the
      * default. */

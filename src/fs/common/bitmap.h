@@ -14,5 +14,5 @@ struct bitmap {
 /* Makes a bitmap whose layout has been filled in usable as a space. */
 void bitmap_open(struct bitmap *bitmap, struct fs *fs);
 
-/* Does what defer_frees() in driver.h does. A sector outside the bitmap is left as it is. */
+/* Does what defer_frees() in block_ops.h does. A sector outside the bitmap is left as it is. */
 fatsh_status bitmap_defer_frees(const struct bitmap *bitmap, uint64_t offset, uint8_t *bytes);

@@ -49,10 +49,11 @@ fatsh_status chain_sectors(const struct chains *chains, const struct runs *runs,
 fatsh_status chain_judge_copy(const struct chains *chains, unsigned copy, bool *nonsense,
                               bool *blank);
 
-/* Does what defer_frees() in driver.h does. A sector outside the table is left as it is. */
+/* Does what defer_frees() in block_ops.h does. A sector outside the table is left as it is. */
 fatsh_status chain_defer_frees(const struct chains *chains, uint64_t offset, uint8_t *bytes);
 
-/* The operations of the same names in driver.h, for a format whose space() is a `struct chains`. */
+/* The operations of the same names in block_ops.h, for a format whose space() is a `struct chains`.
+ */
 fatsh_status chained_resize(struct fs *fs, struct inode *inode, uint64_t size);
 fatsh_status chained_release(struct fs *fs, struct inode *inode);
 fatsh_status chained_mapping_sectors(struct fs *fs, const struct inode *inode,

@@ -7,7 +7,7 @@
 /* Returns how many slots a mapped directory has without growing. */
 uint32_t directory_capacity(const struct fs *fs, const struct inode *dir);
 
-/* Reads the first entry at or after `slot`, as next() in driver.h does, and makes its name safe
+/* Reads the first entry at or after `slot`, as next() in block_ops.h does, and makes its name safe
  * to use in a path. */
 fatsh_status directory_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
 

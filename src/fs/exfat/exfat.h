@@ -151,7 +151,8 @@ static inline uint32_t checksum32(uint32_t sum, const uint8_t *bytes, size_t siz
     return sum;
 }
 
-/* A function below that has no comment is the operation of that name in fs/driver.h. */
+/* A function below that has no comment is the operation of that name in fs/driver.h or
+ * fs/block_ops.h. */
 
 /* boot.c */
 

@@ -64,9 +64,8 @@ enum { LARGEST_FLOPPY = 2880 * 1024, USUAL_ROOT_SLOTS = 512 };
 
 /* A standard floppy format. */
 struct floppy {
-    uint16_t kib, sector_size;
+    uint16_t kib, sector_size, root_slots;
     uint8_t media, cluster_sectors, fat_sectors, track_sectors, heads;
-    uint16_t root_slots;
     bool common; /* every PC knows it */
 };
 
@@ -146,7 +145,8 @@ static inline bool slot_lacks_short_name(const uint8_t *slot)
     return (slot[DIR_NTRes] & ~CASE_FLAGS) == NO_SHORT_NAME;
 }
 
-/* A function below that has no comment is the operation of that name in fs/driver.h. */
+/* A function below that has no comment is the operation of that name in fs/driver.h or
+ * fs/block_ops.h. */
 
 /* floppy.c */
 

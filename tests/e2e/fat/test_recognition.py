@@ -107,6 +107,13 @@ class X68000(Case):
         self.script("disk.img", "mv DISKTOOLBOX.X a.x; cp a.x LongerName.doc; rm DISKTOOL0*; mkdir DIRECTORY1; check")
         self.assertEqual(self.names(), {b"a       x  ", b"LongerNadocme", b"DIRECTOR   Y1"})
 
+    def test_a_japanese_letter_can_straddle_the_two_parts(self):
+        name = "A日本語の名前.doc"
+        self.fatsh("--codepage", 932, "-c", f"touch {name}; check", "disk.img")
+        stored = name[:-4].encode("cp932")
+        self.assertIn(stored[:8] + b"doc" + stored[8:], self.names())
+        self.assertIn(name, self.fatsh("--codepage", 932, "disk.img", "ls").out)
+
     def test_a_deleted_file_gets_its_tail_back(self):
         self.script("disk.img", "rm DISKTOOLBOX.X; undelete _ISKTOOLBOX.X; check")
         self.assertIn(b"_ISKTOOLX  BOX", self.names())
@@ -157,6 +164,16 @@ class WrongParameter(Case):
     def test_with_small_files_alone(self):
         self.tool("mformat", "-C", "-f", 1440, "-i", "disk.img", "::")
         self.each(self.fill({"a": 100, "b": 200, "c": 300}), [("cluster", 2), ("root", 112), ("root", 512)])
+
+    def test_in_fat32_and_in_its_backup(self):
+        self.tool("mkfs.fat", "-C", "-F32", "-s1", "disk.img", 34000)
+        tree = self.fill({"a": 100, "d/f": 3900})
+        for sectors in (0,), (0, 6):
+            for sector in sectors:
+                self.patch("disk.img", sector * 512 + 13, b"\2")
+            self.fatsh("disk.img", "check", "--repair")
+            self.fsck_fat("disk.img")
+            self.assertEqual(self.mtools_extract("disk.img"), tree)
 
     def test_an_odd_layout_is_not_wrong(self):
         for shape in (1440, 0xF0, 2, 9, 224), (1440, 0xF0, 1, 9, 64), (720, 0xF9, 1, 12), (360, 0xFD, 2, 2, 112, 1):

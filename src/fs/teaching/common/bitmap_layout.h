@@ -28,8 +28,8 @@ enum { POINTERS = BLOCK / 2 - 1, FILE_SIZE_MAX = POINTERS * BLOCK };
 #define CONTIGUOUS_MARK "CONTIG"
 enum { MARK_OFFSET = 2 * BLOCK - 8, VERSION_OFFSET = 2 * BLOCK - 2, CONTIGUOUS_VERSION = 1 };
 
-/* Apart from bitmap_layout_map_root(), these are the operations of the same names in fs/driver.h.
- * The driver's state must be a `struct bitmap`. */
+/* Apart from bitmap_layout_map_root(), these are the operations of the same names in fs/driver.h or
+ * fs/block_ops.h. The driver's state must be a `struct bitmap`. */
 
 fatsh_status bitmap_layout_mount(struct fs *fs, const char *type);
 struct space *bitmap_layout_space(struct fs *fs);

@@ -61,7 +61,7 @@ fatsh_status sffs_note_entries(struct fs *fs, struct checker *checker, struct in
 /* Gives the number of blocks in a node's chain, or 0 if the chain is broken. */
 fatsh_status sffs_chain_length(struct fs *fs, const struct node *node, uint32_t *blocks);
 
-/* The operations of the same names in fs/driver.h. */
+/* The operations of the same names in fs/driver.h or fs/block_ops.h. */
 fatsh_status sffs_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
 fatsh_status sffs_check_name(const struct fs *fs, const char *name);
 fatsh_status sffs_link(struct fs *fs, struct inode *dir, struct entry *entry,
