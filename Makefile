@@ -44,7 +44,7 @@ HOST_SYSTEM ?= linux
 HOST_SOURCES := $(sort $(wildcard src/host/*.c src/host/$(HOST_SYSTEM)/*.c))
 # These act on the whole process, which is no library's business.
 PROGRAM_HOST_SOURCES := src/host/signals.c src/host/terminal.c src/host/program.c \
-	src/host/$(HOST_SYSTEM)/program.c
+	src/host/expand.c src/host/$(HOST_SYSTEM)/program.c
 
 # The tests can put a store of their own under the library.
 STORE_OPEN ?= src/store/open.c

@@ -16,9 +16,7 @@ static fatsh_status fail_file(struct overlay *overlay, int number)
 
 static fatsh_status open_file(struct overlay *overlay)
 {
-    /* /dev is kept in memory, so it does not suit a large file. */
-    const bool in_dev = strncmp(overlay->beside, "/dev/", 5) == 0;
-    const int fault = host_scratch_open(in_dev ? NULL : overlay->beside, &overlay->file, NULL);
+    const int fault = host_scratch_open(overlay->beside, &overlay->file, NULL);
     return fault ? fail_file(overlay, fault) : FATSH_OK;
 }
 

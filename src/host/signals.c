@@ -107,11 +107,6 @@ int signals_pending(void)
     return interrupted ? SIGINT : 0;
 }
 
-bool signals_pending_is_interrupt(void)
-{
-    return signals_pending() == SIGINT;
-}
-
 bool signals_pending_from_keyboard(void)
 {
     return signals_pending() == SIGINT && !interrupted_by_process;

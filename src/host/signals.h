@@ -23,9 +23,6 @@ void signals_heed_interrupt(void);
  * Ctrl-C have come, it returns the former. */
 int signals_pending(void);
 
-/* Whether that signal is Ctrl-C's, whoever sent it. */
-bool signals_pending_is_interrupt(void);
-
 /* Whether the pending signal is a Ctrl-C from the terminal, which child processes receive too. */
 bool signals_pending_from_keyboard(void);
 

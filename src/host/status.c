@@ -34,7 +34,7 @@ static enum host_kind kind_of(mode_t mode)
     }
 }
 
-struct host_status host_status_from_stat(const struct stat *file)
+static struct host_status translate(const struct stat *file)
 {
     enum { BLOCK_UNIT = 512 };
     struct host_status status = {.kind = kind_of(file->st_mode),
@@ -55,7 +55,7 @@ struct host_status host_status_from_stat(const struct stat *file)
 
 static int describe(int fault, const struct stat *file, struct host_status *status)
 {
-    *status = fault ? (struct host_status){0} : host_status_from_stat(file);
+    *status = fault ? (struct host_status){0} : translate(file);
     return fault;
 }
 
@@ -137,12 +137,6 @@ int host_set_modified(int fd, const struct timespec *time)
         return FAULT_OF(futimens(fd, NULL));
     const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, *time};
     return FAULT_OF(futimens(fd, times));
-}
-
-int host_set_times_in(int folder, const char *name, struct timespec time)
-{
-    const struct timespec times[] = {time, time};
-    return FAULT_OF(utimensat(native_folder(folder), name, times, AT_SYMLINK_NOFOLLOW));
 }
 
 void host_share_like(int fd, const struct host_status *model)

@@ -87,9 +87,6 @@ bool host_was_modified_since(int fd, const struct host_status *before);
 /* Sets the modification time, or with NULL sets that and the access time to the present. */
 int host_set_modified(int fd, const struct timespec *time);
 
-/* Sets the modification time and the access time of a name, without following a link. */
-int host_set_times_in(int folder, const char *name, struct timespec time);
-
 /* Lets those who may read or write `model` do the same to a file of ours, as far as the host
  * allows, and nobody else. */
 void host_share_like(int fd, const struct host_status *model);

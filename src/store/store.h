@@ -11,7 +11,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <sys/stat.h>
 
 /* Finds whether the first `size` bytes of a file, taken as a raw disk, begin with a volume or a
  * partition table. The layers above supply this, since a store does not know the formats. */

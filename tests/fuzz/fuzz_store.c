@@ -4,7 +4,7 @@
  * the same reads succeed and give what they gave before. */
 #include "base/bytes.h"
 #include "fuzz/files.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/store.h"
 
 enum { PLACES = 3, PIECE = 1024, MAX_PROGRESS_CALLS = 200 };

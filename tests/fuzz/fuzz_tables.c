@@ -2,7 +2,7 @@
  * table, a header, or the boot catalog of an ISO. Listed boot images must not overlap, and a new
  * partition must leave all the others where they were. */
 #include "fuzz/files.h"
-#include "host/io.h"
+#include "host/file.h"
 
 #include "table/table.h"
 

@@ -5,10 +5,11 @@
  * regular files of its own folder. That has a link to the outside for the fuzzer to find. */
 #include "base/bytes.h"
 #include "fuzz/files.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/virtual/chain.h"
 
 #include <stdio.h>
+#include <sys/stat.h>
 
 enum { PATH_ROOM = PATH_MAX + 16 };
 

@@ -2,7 +2,7 @@
 #include "support/scratch.h"
 
 #include "base/hash.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "support/random.h"
 
 #include <fcntl.h>
@@ -10,6 +10,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 

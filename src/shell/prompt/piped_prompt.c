@@ -3,6 +3,7 @@
 
 #include "frontend/decoder.h"
 #include "host/file.h"
+#include "host/program.h"
 #include "host/signals.h"
 #include "shell/mounts.h"
 #include "shell/prompt/history.h"
@@ -48,7 +49,7 @@ static enum decoded read_line(struct shell *shell, struct decoder *decoder)
 /* Prompts must not be written into an image, as they would be by `fatsh -i a.img >> a.img`. */
 static bool check_standard_output(struct shell *shell)
 {
-    return !fatsh_is_mounted(shell->context, "/proc/self/fd/1") ||
+    return !fatsh_is_mounted(shell->context, host_descriptor_path(HOST_STDOUT).text) ||
            shell_fail(shell, "standard output is a mounted image, and output would destroy it");
 }
 

@@ -17,6 +17,7 @@ WRITERS = {
     ">": "fatsh -c 'cat d/file > out/file' disk.img",
     ">>": "fatsh -c 'cat d/file >> out/file' disk.img",
     "mcopy": "mcopy -n -i disk.img ::d/file out/file",
+    "mcopy -t": "mcopy -n -t -i disk.img ::d/file out/file",
     "mkfs": "fatsh out/file mkfs --force -s 64K",
     "FAT": "FAT j export 1 out/file",
     "FATRW": "FATRW j export 1 out/file",

@@ -1,12 +1,13 @@
 /* Records a history, and plays it back without the writes that a crash would lose. */
 #include "safety/crash/history.h"
 
-#include "host/io.h"
+#include "host/file.h"
 #include "support/scratch.h"
 
 #include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { PIECE = 512, MAX_NAMES = 8 };

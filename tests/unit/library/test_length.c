@@ -4,6 +4,7 @@
 #include "disk/commit/preamble.h"
 #include "support/scratch.h"
 
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define IMAGE "image"

@@ -5,6 +5,7 @@
 #include "support/scratch.h"
 
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define IMAGE "disk.img"

@@ -1,6 +1,6 @@
 /* What a store must do, shown on the one that store_open() gives for a plain file. */
 #include "base/bytes.h"
-#include "host/io.h"
+#include "host/file.h"
 #include "store/store.h"
 #include "support/scratch.h"
 

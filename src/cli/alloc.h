@@ -1,4 +1,0 @@
-/* Superseded: include frontend/alloc.h. */
-#pragma once
-
-#include "frontend/alloc.h"

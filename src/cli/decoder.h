@@ -1,4 +1,0 @@
-/* Superseded: include frontend/decoder.h. */
-#pragma once
-
-#include "frontend/decoder.h"

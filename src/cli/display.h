@@ -1,4 +1,0 @@
-/* Superseded: include frontend/display.h. */
-#pragma once
-
-#include "frontend/display.h"

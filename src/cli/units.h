@@ -1,4 +1,0 @@
-/* Superseded: include base/units.h. */
-#pragma once
-
-#include "base/units.h"

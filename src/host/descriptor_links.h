@@ -1,4 +1,0 @@
-/* Superseded: include host/path.h. */
-#pragma once
-
-#include "host/path.h"

@@ -1,4 +1,0 @@
-/* Superseded: include host/signals.h. */
-#pragma once
-
-#include "host/signals.h"
