@@ -378,18 +378,21 @@ static fatsh_status finish(struct copy *copy, fatsh_status status)
 
 /* ---- Running a copy ---- */
 
-/* Each source in a volume is listed only when its turn comes, since an earlier one may change it.
- */
+/* Sources that follow each other in one place are listed together. But a tree that is copied within
+ * its volume may change a later source, and so may a callback's choice of names. */
 static fatsh_status list_and_run(struct copy *copy)
 {
+    const bool may_change_sources =
+        copy->callback || (copy->flags & (FATSH_RECURSIVE | FATSH_ONE_LEVEL));
     for (size_t first = 0, end; first < copy->count && !copy->stopped; first = end) {
+        const fatsh_volume *from = copy->sources[first].volume;
+        const bool alone = from == copy->volume && may_change_sources;
         struct listing_rules rules = {.flags = copy->flags, .avoid = copy->volume->image};
-        end = first + 1;
-        if (!copy->sources[first].volume) {
+        for (end = first + 1; !alone && end < copy->count && copy->sources[end].volume == from;)
+            end++;
+        if (!from) {
             rules.exclusions = exclusions_of(copy->context, NULL);
             rules.keeps_tops = copy->sources[first].descriptor != NULL;
-            while (end < copy->count && !copy->sources[end].volume)
-                end++;
         } else if (copy->flags & FATSH_KEEP_GOING) {
             rules.problems = &copy->problems;
         }
