@@ -239,10 +239,15 @@ fatsh_status fatsh_unmount(fatsh_volume *volume);
  * before the image is formatted or mounted again. Only turning it on can fail. */
 fatsh_status fatsh_keep_locks(fatsh_context *context, bool keep);
 
-/* Call these before and after a time in which the caller changes nothing, but a program that
- * ignores the lock might write to an image. Resuming reads each changed image again, and makes
- * the volumes of a removed image read-only. If such an image has uncommitted changes, resuming
- * fails and the pause goes on: roll back, and resume again. Repeating either call does nothing. */
+/* Call these before and after a time in which the caller changes nothing, but another program might
+ * write to an image, rename it or replace it. Resuming reads each changed image again. A volume
+ * whose image has lost its name can then only be read, and one whose partition has moved or gone
+ * can only be unmounted. If such an image has uncommitted changes, resuming fails and the pause
+ * goes on: roll back, and resume again. Repeating either call does nothing.
+ *
+ * A call that waits for a pipe or for fatsh_clash_fn pauses by itself, and a change or a commit
+ * ends a pause. These fail with FATSH_E_BUSY if another program has interfered; resume before going
+ * on. */
 void fatsh_pause(fatsh_context *context);
 fatsh_status fatsh_resume(fatsh_context *context);
 

@@ -43,6 +43,11 @@ uint64_t image_size_at(const struct image *image, unsigned depth)
     return image->savepoints[depth].size;
 }
 
+uint64_t image_stored_size(const struct image *image)
+{
+    return image->stored_size;
+}
+
 bool image_is_writable(const struct image *image)
 {
     return image->writable;

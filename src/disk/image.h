@@ -67,6 +67,9 @@ uint64_t image_size(const struct image *image);
 uint64_t image_committed_size(const struct image *image);
 uint64_t image_size_at(const struct image *image, unsigned depth);
 
+/* What the file has now, which includes an end that the transaction has cut off. */
+uint64_t image_stored_size(const struct image *image);
+
 bool image_is_writable(const struct image *image);
 
 /* Whether writing was asked for, and the file's permissions forbid it. */
@@ -223,6 +226,10 @@ void image_reset_savepoints(struct image *image);
 
 /* ---- The stored bytes, whatever changes are pending: image_io.c ---- */
 
+/* Writes outside a commit, to bytes that nothing committed refers to (invariant 1). */
+fatsh_status image_write_ahead(struct image *image, uint64_t offset, const uint8_t *data,
+                               size_t size);
+
 /* Skips the holes of a sparse file: returns the first offset from `offset` on that may hold
  * anything but zeros, or UINT64_MAX. */
 uint64_t image_next_data(struct image *image, uint64_t offset);
@@ -302,5 +309,3 @@ bool temporary_image_can_replace(const struct image *image);
 
 /* The same for a temporary image that is to become a container, and so can replace a container. */
 bool temporary_image_can_replace_file(const struct image *image);
-
-#include "disk/image_private.h"

@@ -94,10 +94,6 @@ fatsh_status image_read_file(struct image *image, uint64_t offset, uint8_t *buff
 fatsh_status image_write_file(struct image *image, uint64_t offset, const uint8_t *data,
                               size_t size);
 
-/* Writes outside a commit, to bytes that nothing committed refers to (invariant 1). */
-fatsh_status image_write_ahead(struct image *image, uint64_t offset, const uint8_t *data,
-                               size_t size);
-
 /* Waits until the writes so far are on stable storage if `sync` is set, and else does nothing. */
 fatsh_status image_sync(struct image *image);
 

@@ -69,6 +69,7 @@ static bool start(struct shell *shell, bool mount, bool atomic)
     shell->launch_state = mount && shell->launch.image ? LAUNCH_PENDING : LAUNCH_SETTLED;
     if (shell_is_interactive(shell))
         mounts_open_launch(shell);
+    fatsh_pause(shell->context);
     /* At a prompt there is no script for it to span, so it is up to the user to commit. */
     if (atomic && !shell_is_interactive(shell))
         shell->session = SESSION_ATOMIC;

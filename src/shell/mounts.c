@@ -181,7 +181,6 @@ void mounts_open_launch(struct shell *shell)
         shell->launch_failure = advice_append(shell->context, fatsh_message(shell->context));
     }
     savepoints_reset_to_now(shell);
-    fatsh_pause(shell->context);
 }
 
 void mounts_open_launch_raw(struct shell *shell)

@@ -151,7 +151,7 @@ static fatsh_status reopen_for_writing(fatsh_context *context, struct image *ima
     for (fatsh_volume *volume = context->volumes; volume; volume = volume->next) {
         if (volume->image == image) {
             volume_drop_caches(volume);
-            volume->needs_reload = true;
+            volume_mark_stale(volume);
         }
     }
     return status;
@@ -160,7 +160,7 @@ static fatsh_status reopen_for_writing(fatsh_context *context, struct image *ima
 struct image *context_find_temporary(const fatsh_context *context, const char *name)
 {
     for (const fatsh_volume *volume = context->volumes; volume; volume = volume->next)
-        if (image_is_temporary(volume->image) && !volume->gone &&
+        if (image_is_temporary(volume->image) && !volume_is_gone(volume) &&
             strcmp(image_name(volume->image), name) == 0)
             return volume->image;
     return NULL;

@@ -169,7 +169,7 @@ static fatsh_status run_scan(fatsh_volume *volume)
     assert(!volume->scanned && !volume->hazard);
     struct fs *fs = &volume->fs;
     /* A fingerprint is of the stored bytes, and a repair's changes may be pending. */
-    const bool may_remember = volume->disk.bulk && !volume->repaired && !volume->reshaped;
+    const bool may_remember = volume->disk.bulk && !volume_did(volume, DID_REPAIR | DID_RESHAPE);
     struct scan scan = {.volume = volume, .takes_fingerprint = may_remember};
     const bool known_sound = may_remember && fingerprint_recall(&volume->fingerprint, fs);
     const fatsh_status status = known_sound ? FATSH_OK : find_hazard(&scan);

@@ -75,6 +75,15 @@ static fatsh_status find_volume(fatsh_context *context, struct image *image,
     return require_driver(context, image, opening->type, region, driver);
 }
 
+bool volume_has_signature(const fatsh_volume *volume)
+{
+    const struct region region = {.start = volume->disk.start, .size = volume->disk.size};
+    const struct driver *driver;
+    enum probe_score score;
+    return detect_driver(volume->image, region, volume->fs.driver, &driver, &score) == FATSH_OK &&
+           score == SCORE_SIGNED;
+}
+
 fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver)
 {
     const char *type = volume->fs.asked_type;
@@ -162,7 +171,7 @@ static fatsh_status open_raw(fatsh_context *context, struct image *image, struct
     if (type)
         driver = driver_for(type);
     raw->partition = region.partition;
-    raw->unidentified = raw->needs_reload = true;
+    raw->state = VOLUME_UNIDENTIFIED;
     raw->fs = (struct fs){.env = &context->env,
                           .disk = &raw->disk,
                           .driver = driver,

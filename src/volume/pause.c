@@ -24,7 +24,7 @@ static fatsh_status find_place(const fatsh_volume *volume, struct volume_place *
 {
     const struct disk *disk = &volume->disk;
     /* A whole disk that is open for the sake of its sectors has no place in a table. */
-    if (volume->unidentified && disk->start == 0 && (!volume->partition || disk->size == 0)) {
+    if (!volume->fs.state && disk->start == 0 && (!volume->partition || disk->size == 0)) {
         const uint64_t size = volume->partition ? 0 : image_size(volume->image);
         *place = (struct volume_place){volume->partition, size, size};
         return FATSH_OK;
@@ -50,7 +50,7 @@ static fatsh_status require_fit(const fatsh_volume *volume, const struct volume_
 static fatsh_status require_same_place(const fatsh_volume *volume)
 {
     struct volume_place place;
-    if (volume->gone || volume->unlocated || image_is_broken(volume->image) ||
+    if (volume->state >= VOLUME_UNLOCATED || image_is_broken(volume->image) ||
         image_is_temporary(volume->image))
         return FATSH_OK;
     TRY(find_place(volume, &place));
@@ -64,16 +64,20 @@ fatsh_status volume_relocate(fatsh_volume *volume)
     TRY(find_place(volume, &place));
     if (start > image_size(volume->image))
         return fail_misplaced(volume, "cut the image before the mounted volume");
-    const bool is_raw = volume->unidentified && place.room > 0;
+    const bool is_raw = !volume->fs.state && place.room > 0;
     volume_move(volume, start, is_raw ? MIN(place.size, place.room) : place.size);
+    /* Without its signature the volume may have given way to another format, which the old driver
+     * could still mount by a backup of its boot sector. */
+    volume->state =
+        volume->fs.state && volume_has_signature(volume) ? VOLUME_STALE : VOLUME_UNIDENTIFIED;
     volume_try_reload(volume);
     const fatsh_status status = require_fit(volume, &place, had);
     if (status != FATSH_OK) {
         volume_move(volume, start, had);
+        volume->state = VOLUME_UNLOCATED;
         return status;
     }
     volume->partition = place.partition;
-    volume->unlocated = false;
     return FATSH_OK;
 }
 
@@ -139,7 +143,7 @@ static void distrust(fatsh_volume *volume)
     struct disk *disk = &volume->disk;
     const uint64_t end = image_size(volume->image);
     disk_set_size(disk, MIN(disk->size, end - MIN(end, disk->start)));
-    volume->unlocated = volume->needs_reload = true;
+    volume->state = VOLUME_UNLOCATED;
     /* If this fails, each later use of the volume tries again and says why it cannot. */
     (void)volume_relocate(volume);
 }
@@ -154,7 +158,7 @@ static void follow(fatsh_context *context, struct image *image)
         image_read_anew(image);
     image_resume(image);
     FOR_VOLUMES (volume, context) {
-        if (volume->image != image || found == INTERFERENCE_NONE || volume->gone ||
+        if (volume->image != image || found == INTERFERENCE_NONE || volume_is_gone(volume) ||
             image_is_broken(image))
             continue;
         if (anew || require_same_place(volume) != FATSH_OK)

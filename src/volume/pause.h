@@ -17,6 +17,6 @@ fatsh_status context_end_wait(fatsh_context *context);
 /* Ends a pause as volume_end_wait() does, and fails if the image has lost its name. */
 fatsh_status volume_require_own_file(fatsh_volume *volume);
 
-/* Finds the place of a volume that is `unlocated`, and mounts it afresh if it can be mounted. Fails
- * if the table no longer has room for it there. */
+/* Finds the place of a volume that is VOLUME_UNLOCATED, and mounts it afresh if it can be mounted.
+ * Fails if the table no longer has room for it there. */
 fatsh_status volume_relocate(fatsh_volume *volume);

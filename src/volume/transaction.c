@@ -53,7 +53,7 @@ fatsh_status fatsh_begin(fatsh_context *context)
         *savepoint = (struct savepoint){.changes = volume->fs.changes,
                                         .renames = volume->renames.count,
                                         .disk_size = volume->disk.size,
-                                        .resized = volume->resized};
+                                        .transaction = volume->transaction};
         if (volume->fs.state && volume->fs.driver->files->savepoint)
             volume->fs.driver->files->savepoint(&volume->fs, context->depth);
     }
@@ -71,8 +71,7 @@ static void end_transaction(fatsh_volume *volume)
     renames_forget(volume);
     volume->savepoints[0] =
         (struct savepoint){.changes = volume->fs.changes, .disk_size = volume->disk.size};
-    volume->formatted_at = 0;
-    volume->repaired = volume->resized = volume->reshaped = false;
+    volume->transaction = (struct transaction_record){0};
 }
 
 /* A volume that was mounted after the savepoint may lie in a part of the image that goes. */
@@ -82,8 +81,11 @@ static void roll_back_size(fatsh_volume *volume, unsigned depth)
     struct disk *disk = &volume->disk;
     const uint64_t end = image_size_at(volume->image, depth);
     const uint64_t size = MIN(savepoint->disk_size, end - MIN(end, disk->start));
-    volume->needs_reload |= size < savepoint->disk_size || (volume->resized && size != disk->size);
-    volume->resized = savepoint->resized;
+    if (size < savepoint->disk_size || (volume_did(volume, DID_RESIZE) && size != disk->size))
+        volume_mark_stale(volume);
+    /* The rest of the record stays until the end, since a rollback must go on allowing for it. */
+    if (!(savepoint->transaction.did & DID_RESIZE))
+        volume->transaction.did &= ~(unsigned)DID_RESIZE;
     disk_set_size(disk, size);
 }
 
@@ -99,14 +101,16 @@ static void roll_back_volume(fatsh_volume *volume, unsigned depth, bool overlay_
     volume_drop_caches(volume);
     if (volume->fs.state &&
         !volume->fs.driver->files->roll_back(&volume->fs, depth, savepoint->changes))
-        volume->needs_reload = true;
+        volume_mark_stale(volume);
     renames_undo(volume, savepoint->renames);
     volume->flushed = volume->fs.changes = savepoint->changes;
     if (volume->task_set_at > savepoint->changes)
         volume->task = NULL;
-    volume->needs_reload |= volume->repaired || volume->reshaped;
-    volume->gone |= volume->formatted_at > depth;
-    if (volume->gone)
+    if (volume_did(volume, DID_REPAIR | DID_RESHAPE))
+        volume_mark_stale(volume);
+    if (volume->transaction.formatted_at > depth)
+        volume->state = VOLUME_GONE;
+    if (volume_is_gone(volume))
         disk_restore_blank(&volume->disk);
 }
 
@@ -118,17 +122,17 @@ static void roll_back(fatsh_context *context, bool commit_failed)
         roll_back_volume(volume, depth, commit_failed || image_changed_since(volume->image, depth));
     FOR_VOLUMES (volume, context) {
         image_roll_back(volume->image, depth);
+        /* Taking a poke back may change the sector size, and whether the volume mounts. Taking a
+         * resize back may change the type. Callers can ask for those without using the volume. */
+        const bool may_look_different = volume_did(volume, DID_REPAIR | DID_RESHAPE);
         if (depth == 0) {
             volume->task = NULL;
             end_transaction(volume);
         }
-    }
-    /* Taking a poke back may change the sector size, and whether the volume mounts. Taking a resize
-     * back may change the type. */
-    FOR_VOLUMES (volume, context)
-        if ((volume->poked || volume->ever_reshaped) && volume->needs_reload && !volume->gone &&
-            !volume->unlocated && !image_is_broken(volume->image))
+        if (may_look_different && !image_is_broken(volume->image) &&
+            (volume->state == VOLUME_STALE || volume->state == VOLUME_UNIDENTIFIED))
             volume_try_reload(volume);
+    }
 }
 
 void context_drop_transient_volumes(fatsh_context *context)
@@ -171,7 +175,7 @@ static bool is_first_on_changed_image(const fatsh_volume *volume)
     const struct image *image = volume->image;
     /* A new image goes with the volume that it was made for. */
     return volume_is_first_on_image(volume) && image_has_changes(image) &&
-           !(volume->gone && image_is_temporary(image));
+           !(volume_is_gone(volume) && image_is_temporary(image));
 }
 
 static fatsh_status add_images(fatsh_context *context, bool freeing, struct image_list *images)
@@ -195,8 +199,8 @@ static fatsh_status prepare_volume(fatsh_volume *volume, const struct span_list 
     struct fs *fs = &volume->fs;
     /* Before a format or a repair there is no sound old state to keep, and before a resize it had
      * another layout. */
-    if (pending->count == 0 || volume->formatted_at || volume->repaired || volume->resized ||
-        !fs->state || !fs->mounted_by_others)
+    if (pending->count == 0 || volume->transaction.formatted_at ||
+        volume_did(volume, DID_REPAIR | DID_RESIZE) || !fs->state || !fs->mounted_by_others)
         return FATSH_OK;
     struct vnode *root;
     TRY(vnode_root(volume, &root));
@@ -241,7 +245,8 @@ static fatsh_status commit_all(fatsh_context *context)
     TRY(commit_tasks_before(context));
     FOR_VOLUMES (volume, context) {
         TRY(volume_flush(volume));
-        volume->was_temporary = image_is_temporary(volume->image);
+        if (image_is_temporary(volume->image))
+            volume->transaction.did |= DID_NEW_IMAGE;
     }
     struct image_list images = {0};
     history_before_commit(context);
@@ -249,7 +254,8 @@ static fatsh_status commit_all(fatsh_context *context)
     history_after_commit(context, status == FATSH_OK);
     array_free(&images);
     FOR_VOLUMES (volume, context) {
-        const bool published = volume->was_temporary && !image_is_temporary(volume->image);
+        const bool published =
+            volume_did(volume, DID_NEW_IMAGE) && !image_is_temporary(volume->image);
         if (status != FATSH_OK && published)
             env_append(&context->env, "; the new image %s was made before that, and stays",
                        image_name(volume->image));
@@ -271,8 +277,8 @@ fatsh_status fatsh_commit(fatsh_context *context)
     }
     context->depth--;
     FOR_VOLUMES (volume, context)
-        if (volume->formatted_at > context->depth)
-            volume->formatted_at = context->depth;
+        if (volume->transaction.formatted_at > context->depth)
+            volume->transaction.formatted_at = context->depth;
     context_drop_transient_volumes(context);
     return context->depth == 0 ? commit_tasks_after(context, only_tasks) : FATSH_OK;
 }
@@ -339,7 +345,7 @@ fatsh_status change_end(fatsh_volume *volume, const char *path, fatsh_status sta
     if (status == FATSH_OK)
         return error_prefix(volume->fs.env, path, fatsh_commit(volume->context));
     roll_back(volume->context, false);
-    if (status == FATSH_E_NO_SPACE && !volume->needs_reload)
+    if (status == FATSH_E_NO_SPACE && volume->state == VOLUME_READY)
         volume_describe_shortage(volume);
     if (status == FATSH_E_NO_SPACE && can_resize(&volume->fs) && !image_is_temporary(volume->image))
         with_cause(volume->fs.env, FATSH_CAUSE_VOLUME_FULL, 0, status);

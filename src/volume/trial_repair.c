@@ -87,7 +87,7 @@ static fatsh_status try_and_roll_back(struct trial *trial, const struct bitset *
     fatsh_notice_fn *on_notice = env->on_notice;
     fatsh_change_fn *on_change = volume->context->on_change;
     fatsh_file *files = volume->files;
-    const bool repaired = volume->repaired;
+    const struct transaction_record before = volume->transaction;
     TRY(fatsh_begin(volume->context));
     files_detach(volume);
     volume->files = NULL;
@@ -96,8 +96,8 @@ static fatsh_status try_and_roll_back(struct trial *trial, const struct bitset *
     fatsh_status status = try_repair(trial, used);
     fatsh_rollback(volume->context);
     /* No change comes before the scan, so only an earlier repair can have freed blocks. */
-    volume->repaired = repaired;
-    if (!repaired)
+    volume->transaction = before;
+    if (!volume_did(volume, DID_REPAIR))
         disk_forget_allocations(&volume->disk);
     if (status == FATSH_OK)
         status = volume_enter(volume);

@@ -60,9 +60,9 @@ void history_before_commit(fatsh_context *context)
         return;
     undo_record_begin(log);
     FOR_VOLUMES (volume, context) {
-        if (volume->formatted_at && !volume->gone)
+        if (volume->transaction.formatted_at && !volume_is_gone(volume))
             undo_record_refuse(log, "it made a new volume");
-        else if (volume->resized)
+        else if (volume_did(volume, DID_RESIZE))
             undo_record_refuse(log, "it changed the size of a volume");
         else if (volume->task)
             undo_record_refuse(log, volume->task->irreversible);
@@ -99,9 +99,9 @@ static void note_volume(struct undo_log *log, fatsh_volume *volume)
     struct undo_part *part = undo_entry_part(log->open, volume->image);
     if (!part)
         return;
-    part->maybe_damaged |= volume->repaired;
+    part->maybe_damaged |= volume_did(volume, DID_REPAIR);
     /* A repair may free blocks without saying which. */
-    volume->disk.all_freed |= volume->repaired;
+    volume->disk.all_freed |= volume_did(volume, DID_REPAIR);
     note_freed(log, part, &volume->disk);
     if (log->open && volume->renames.count > 0)
         take_renames(log, part, volume);
@@ -114,7 +114,7 @@ void history_after_commit(fatsh_context *context, bool committed)
         return;
     bool published = false;
     FOR_VOLUMES (volume, context) {
-        published |= volume->was_temporary && !image_is_temporary(volume->image);
+        published |= volume_did(volume, DID_NEW_IMAGE) && !image_is_temporary(volume->image);
         if (committed && log->open)
             note_volume(log, volume);
     }
@@ -163,11 +163,13 @@ static void adopt_old_bytes(fatsh_volume *volume, const struct undo_part *part)
     disk_set_size(&volume->disk, MIN(volume->disk.size, end - MIN(end, volume->disk.start)));
     /* The driver's state describes the newer volume, so it must not be flushed. */
     volume->flushed = ++volume->fs.changes;
-    volume->repaired = part->maybe_damaged;
+    if (part->maybe_damaged)
+        volume->transaction.did |= DID_REPAIR;
     /* An image that only gained data now gives it up, and so is to be written last. */
     volume->disk.all_freed = part->freed.count == 0;
     /* If this fails, each later use of the volume tries again and says why it cannot. */
-    (void)volume_reload(volume);
+    if (volume->state != VOLUME_UNLOCATED)
+        (void)volume_reload(volume);
     volume->disk.io.reads = reads;
 }
 
@@ -182,7 +184,7 @@ static fatsh_status restore_parts(fatsh_context *context)
     }
     FOR_VOLUMES (volume, context) {
         const struct undo_part *part = undo_entry_part(log->newest, volume->image);
-        if (part && !volume->gone)
+        if (part && !volume_is_gone(volume))
             adopt_old_bytes(volume, part);
     }
     return FATSH_OK;
@@ -201,7 +203,7 @@ static fatsh_status commit_old_bytes(fatsh_context *context)
     log->undoing = false;
     FOR_VOLUMES (volume, context)
         if (status != FATSH_OK && undo_entry_part(log->newest, volume->image))
-            volume->needs_reload = true;
+            volume_mark_stale(volume);
     return status;
 }
 

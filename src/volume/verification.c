@@ -70,7 +70,7 @@ bool context_learn_size(fatsh_context *context, struct image *image)
         disk_set_size(disk, image_size(image) - disk->start);
         for (unsigned depth = 0; depth < MAX_SAVEPOINTS; depth++)
             volume->savepoints[depth].disk_size = disk->size;
-        volume->needs_reload = true;
+        volume_mark_stale(volume);
     }
     return true;
 }

@@ -118,7 +118,7 @@ void volume_free(fatsh_volume *volume)
     stop_driver(volume);
     renames_forget(volume);
     /* Only what was blank before a format may be zeroed again. */
-    if (volume->resized)
+    if (volume_did(volume, DID_RESIZE))
         disk_set_size(&volume->disk, volume->savepoints[0].disk_size);
     disk_close(&volume->disk);
     codepage_close(&volume->codepage);
@@ -136,10 +136,11 @@ void volume_drop_caches(fatsh_volume *volume)
 
 fatsh_status volume_reload(fatsh_volume *volume)
 {
+    assert(volume->state < VOLUME_UNLOCATED);
     TRY(volume_flush(volume));
     /* A repair changes which blocks count as free, so none of them is safe to write ahead. */
-    volume->disk.all_freed |= volume->repaired;
-    volume->needs_reload = true;
+    volume->disk.all_freed |= volume_did(volume, DID_REPAIR);
+    volume_mark_stale(volume);
     stop_driver(volume);
     cache_drop(&volume->disk);
     /* The first mount has given its warnings already. */
@@ -148,15 +149,15 @@ fatsh_status volume_reload(fatsh_volume *volume)
     env->on_notice = NULL;
     const struct driver *driver = volume->fs.driver;
     const uint32_t sector_size = volume->disk.io.sector_size;
-    fatsh_status status = volume->unidentified ? volume_identify(volume, &driver) : FATSH_OK;
+    fatsh_status status =
+        volume->state == VOLUME_UNIDENTIFIED ? volume_identify(volume, &driver) : FATSH_OK;
     if (status == FATSH_OK)
         status = volume_start(volume, driver, volume->fs.asked_type);
     if (status == FATSH_OK)
-        volume->unidentified = false;
+        volume->state = VOLUME_READY;
     else
         disk_set_sector_size(&volume->disk, sector_size);
     env->on_notice = on_notice;
-    volume->needs_reload = status != FATSH_OK;
     return status;
 }
 
@@ -165,15 +166,15 @@ fatsh_status volume_enter(fatsh_volume *volume)
     struct env *env = volume->fs.env;
     if (!volume->context->walking)
         env_expect(env, 0);
-    if (volume->gone)
+    if (volume_is_gone(volume))
         return fail_at(env, FATSH_E_NOT_FOUND, image_name(volume->image),
                        "the formatting of this volume was rolled back");
     if (image_is_broken(volume->image))
         return fail_at(env, FATSH_E_IO, image_name(volume->image),
                        "unusable after an earlier failure; unmount it and mount it again");
-    if (volume->unlocated)
+    if (volume->state == VOLUME_UNLOCATED)
         TRY(volume_relocate(volume));
-    if (volume->needs_reload)
+    if (volume->state != VOLUME_READY)
         TRY(error_prefix(env, image_name(volume->image), volume_reload(volume)));
     return files_attach(volume);
 }
@@ -191,11 +192,11 @@ void volume_try_reload(fatsh_volume *volume)
 
 fatsh_status volume_enter_sectors(fatsh_volume *volume)
 {
-    if (volume->gone || image_is_broken(volume->image))
+    if (volume_is_gone(volume) || image_is_broken(volume->image))
         return volume_enter(volume);
-    if (volume->unlocated)
+    if (volume->state == VOLUME_UNLOCATED)
         TRY(volume_relocate(volume));
-    if (volume->fs.state && volume->needs_reload)
+    if (volume->fs.state && volume->state != VOLUME_READY)
         volume_try_reload(volume);
     return volume->fs.state ? volume_enter(volume) : FATSH_OK;
 }

@@ -31,12 +31,36 @@ struct rename {
     bool partial;    /* some open files could not follow */
 };
 
+/* What must happen before a volume is next used. Each state but the last includes those before it.
+ */
+enum volume_state {
+    VOLUME_READY,
+    VOLUME_STALE,        /* its driver must mount it afresh */
+    VOLUME_UNIDENTIFIED, /* its format is at most a guess, so a driver must be found first */
+    VOLUME_UNLOCATED,    /* another program may have changed its place; see pause.h */
+    VOLUME_GONE          /* its formatting was rolled back, so it can only be unmounted */
+};
+
+/* The changes after which more is to be done at a commit or a rollback than after ordinary ones. */
+enum {
+    DID_REPAIR = 1 << 0,   /* a repair or a poke: nothing that was known of the volume holds */
+    DID_RESIZE = 1 << 1,   /* its file or its partition has another size */
+    DID_RESHAPE = 1 << 2,  /* blocks have moved, and it has been mounted afresh */
+    DID_NEW_IMAGE = 1 << 3 /* its image was a temporary one when the commit began */
+};
+
+/* What the outermost transaction has done to a volume. It is all zeros while none is open. */
+struct transaction_record {
+    unsigned did;
+    unsigned formatted_at; /* the depth of the transaction that made the volume, or 0 */
+};
+
 /* What a rollback restores of a volume, besides the image's pending changes. */
 struct savepoint {
     unsigned long changes; /* fs.changes when the transaction began */
     size_t renames;        /* how many renames there were */
     uint64_t disk_size;
-    bool resized;
+    struct transaction_record transaction;
 };
 
 struct fatsh_volume {
@@ -45,6 +69,7 @@ struct fatsh_volume {
     struct image *image; /* shared by the volumes on it */
     struct disk disk;
     struct fs fs;
+    enum volume_state state;
     struct codepage codepage;
     unsigned partition;
     bool writable;
@@ -80,22 +105,30 @@ struct fatsh_volume {
     /* transaction.c */
     struct savepoint savepoints[MAX_SAVEPOINTS];
     unsigned long flushed; /* fs.changes when the driver last flushed */
-    unsigned formatted_at; /* the depth of the transaction that made it; 0 once committed */
-    bool gone;             /* its formatting was rolled back, so it can only be unmounted */
-    bool repaired;         /* the open transaction includes a repair */
-    bool resized;          /* the open transaction has given its file or partition another size */
-    bool reshaped;         /* the open transaction has moved blocks, and mounted it afresh */
-    bool ever_reshaped;    /* some transaction has done that */
-    bool poked;            /* fatsh_poke() has been used on it */
-    bool unidentified;     /* it has never mounted, so its format is at most a guess */
-    bool unlocated;        /* another program may have changed its place; see pause.h */
-    bool needs_reload;     /* it must be mounted afresh before its next use */
-    bool was_temporary;    /* its image was a temporary one when the latest commit began */
+    struct transaction_record transaction;
     uint64_t bytes_wanted; /* by the current change, for the message if space runs out */
 };
 
 #define FOR_VOLUMES(each, context)                                                                 \
     for (fatsh_volume * (each) = (context)->volumes; (each); (each) = (each)->next)
+
+static inline bool volume_is_gone(const fatsh_volume *volume)
+{
+    return volume->state == VOLUME_GONE;
+}
+
+/* Has the volume mounted afresh before its next use. */
+static inline void volume_mark_stale(fatsh_volume *volume)
+{
+    if (volume->state == VOLUME_READY)
+        volume->state = VOLUME_STALE;
+}
+
+/* Whether the open transaction has done any of these things. */
+static inline bool volume_did(const fatsh_volume *volume, unsigned things)
+{
+    return (volume->transaction.did & things) != 0;
+}
 
 /* context.c */
 
@@ -123,7 +156,10 @@ fatsh_status context_require_unmounted(fatsh_context *context, const struct imag
 
 /* mount.c */
 
-/* Finds the driver of a volume that is `unidentified`, or fails as fatsh_mount() would. */
+/* Whether the volume's driver still finds its format's signature there. */
+bool volume_has_signature(const fatsh_volume *volume);
+
+/* Finds the driver of a volume that is VOLUME_UNIDENTIFIED, or fails as fatsh_mount() would. */
 fatsh_status volume_identify(fatsh_volume *volume, const struct driver **driver);
 
 /* What the partition table says of the offset at which a volume starts. */

@@ -63,8 +63,8 @@ static fatsh_status view(const char *path, enum access access, struct contents *
     struct env env = {0};
     struct image *image;
     TRY(image_open(&env, path, access, 0, &image));
-    require(image->size <= FUZZED_IMAGE_SIZE, "recovery has lengthened the image");
-    *seen = (struct contents){.size = image->size};
+    require(image_size(image) <= FUZZED_IMAGE_SIZE, "recovery has lengthened the image");
+    *seen = (struct contents){.size = image_size(image)};
     require(image_read(image, 0, seen->bytes, (size_t)seen->size, NULL) == FATSH_OK, "%s",
             env.message);
     image_close(image);

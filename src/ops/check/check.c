@@ -176,7 +176,8 @@ static fatsh_status repair_pass(fatsh_volume *volume, struct pass *pass, unsigne
 static fatsh_status run_rounds(fatsh_volume *volume, struct pass *pass)
 {
     struct checker *checker = &pass->checker;
-    checker->repair = volume->repaired = true;
+    checker->repair = true;
+    volume->transaction.did |= DID_REPAIR;
     volume->fs.changes++;
     TRY(volume_reload(volume));
     for (unsigned round = 0; round < MAX_ROUNDS; round++) {

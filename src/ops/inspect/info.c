@@ -11,7 +11,8 @@ const char *fatsh_volume_type(const fatsh_volume *volume)
 unsigned fatsh_volume_traits(const fatsh_volume *volume)
 {
     return volume->fs.traits | (volume->writable ? FATSH_TRAIT_WRITABLE : 0) |
-           (volume->gone ? FATSH_TRAIT_GONE : 0) | (volume->fs.state ? 0 : FATSH_TRAIT_RAW);
+           (volume_is_gone(volume) ? FATSH_TRAIT_GONE : 0) |
+           (volume->fs.state ? 0 : FATSH_TRAIT_RAW);
 }
 
 uint32_t fatsh_volume_sector_size(const fatsh_volume *volume)

@@ -80,7 +80,7 @@ void sector_uses_list(fatsh_volume *volume, struct sector_uses *uses)
     fatsh_volume *copy; /* a second mount of the volume, with a cache and counters of its own */
     *uses = (struct sector_uses){.env = fs->env, .origin = fs->origin};
     const struct driver *driver = format_driver(fs);
-    if (!driver || volume->gone || image_is_broken(volume->image))
+    if (!driver || volume_is_gone(volume) || image_is_broken(volume->image))
         return;
     fs->env->on_notice = NULL;
     if (volume_flush(volume) == FATSH_OK &&

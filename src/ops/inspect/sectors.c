@@ -82,7 +82,7 @@ static fatsh_status poke(fatsh_volume *volume, uint64_t offset, const void *data
 {
     struct fs *fs = &volume->fs;
     /* As after a repair, nothing that is known of the volume can be trusted from here on. */
-    volume->repaired = volume->poked = true;
+    volume->transaction.did |= DID_REPAIR;
     volume->flushed = ++fs->changes; /* the driver must not write its own state over the bytes */
     TRY(disk_write_meta(&volume->disk, offset, data, size, STEP_DATA));
     TRY(cache_flush(&volume->disk));

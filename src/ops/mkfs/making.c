@@ -41,7 +41,7 @@ fatsh_status making_replace_image(fatsh_context *context, const char *name, uint
         return fail(&context->env, FATSH_E_UNSUPPORTED, "this empty file cannot be replaced by %s",
                     new_kind->wrapper.description);
     TRY(temporary_image_create(&context->env, name, size, *image, image));
-    (*image)->new_kind = new_kind;
+    temporary_image_set_container(*image, new_kind);
     return FATSH_OK;
 }
 
@@ -49,7 +49,7 @@ static fatsh_status transact(fatsh_volume *volume, making_fn *make, void *job)
 {
     fatsh_context *context = volume->context;
     TRY(fatsh_begin(context));
-    volume->formatted_at = context->depth;
+    volume->transaction.formatted_at = context->depth;
     volume->fs.changes++;
     const fatsh_status status = make(job, volume);
     if (status == FATSH_OK)

@@ -230,7 +230,7 @@ static fatsh_status check_space(struct partitioner *job, uint64_t start)
     TRY(unclaimed_find(image, table, partition->start, end, &found));
     /* What this transaction has cut off the image comes back as it was. */
     job->blank = found == NOTHING_FOUND &&
-                 (end <= image_size(image) || image_size(image) == image->stored_size);
+                 (end <= image_size(image) || image_size(image) == image_stored_size(image));
     return FATSH_OK;
 }
 
@@ -312,7 +312,7 @@ static fatsh_status write_partition(void *user, fatsh_volume *volume)
     struct partitioner *job = user;
     const struct partition *partition = &job->partition;
     struct table *table = job->table;
-    const struct span cut = {.start = image_size(job->image), .end = job->image->stored_size};
+    const struct span cut = {.start = image_size(job->image), .end = image_stored_size(job->image)};
     volume->partition = partition->number;
     table->io = &volume->table_io;
     table->step = STEP_FREE; /* another tool then finds the contents ready if it finds the entry */
@@ -323,7 +323,7 @@ static fatsh_status write_partition(void *user, fatsh_volume *volume)
 
     const bool formats = job->kind == CONTENTS_VOLUME;
     if (!formats) {
-        volume->unidentified = volume->needs_reload = true;
+        volume->state = VOLUME_UNIDENTIFIED;
         volume->fs.type = "unknown";
         volume->fs.block_size = table->sector_size;
     }

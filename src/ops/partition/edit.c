@@ -27,7 +27,8 @@ static fatsh_status check_image(const fatsh_volume *volume)
                     "this is %s, which a partition table would damage; %s first",
                     wrapper->description, wrapper->remedy);
     FOR_VOLUMES (other, volume->context)
-        if (other->image == image && !other->gone && other->fs.state && other->disk.start == 0)
+        if (other->image == image && !volume_is_gone(other) && other->fs.state &&
+            other->disk.start == 0)
             return fail(image_env(image), FATSH_E_BUSY,
                         "sector 0 belongs to a mounted volume, and is no partition table");
     return FATSH_OK;
@@ -69,7 +70,7 @@ static fatsh_status write_entry(fatsh_volume *volume, struct table *table,
         TRY(table_set(table, partition));
     TRY(table_store(table));
     FOR_VOLUMES (other, volume->context) {
-        if (other->image != volume->image || other->gone)
+        if (other->image != volume->image || volume_is_gone(other))
             continue;
         if (other->disk.start == 0)
             cache_drop(&other->disk);
@@ -141,7 +142,7 @@ static fatsh_status check_change(const struct table *table, const struct partiti
 static fatsh_status describe_change(const struct table *table, unsigned number,
                                     const struct make_request *asked, struct partition *partition)
 {
-    struct env *env = table->image->env;
+    struct env *env = image_env(table->image);
     const struct partition *old = table_partition(table, number);
     if (old)
         *partition = *old;
@@ -169,7 +170,7 @@ static fatsh_status describe_removal(const struct table *table, unsigned number,
 {
     const struct partition *old = table_partition(table, number);
     if (!old)
-        return fail(table->image->env, FATSH_E_NOT_FOUND, "there is no partition %u", number);
+        return fail(image_env(table->image), FATSH_E_NOT_FOUND, "there is no partition %u", number);
     *partition = *old;
     partition->size = 0;
     return FATSH_OK;
@@ -188,7 +189,7 @@ struct edit {
 static fatsh_status store_in_image(struct edit *edit, const struct partition *partition)
 {
     FOR_VOLUMES (other, edit->context)
-        if (other->image == edit->image && other->writable && !other->gone)
+        if (other->image == edit->image && other->writable && !volume_is_gone(other))
             return store(other, &edit->table, partition);
     fatsh_volume *volume;
     TRY(open_empty_volume(edit->context, edit->image, &edit->asked.opening, &volume));
@@ -205,7 +206,7 @@ static fatsh_status edit_entry(struct edit *edit, const char *name, unsigned num
     if (opening->read_only || opening->reader)
         return fail(&edit->context->env, FATSH_E_READ_ONLY, "the image is opened read-only");
     TRY(open_disk_to_write(edit->context, name, opening, &edit->image));
-    edit->image->sync |= opening->sync;
+    image_ask_durability(edit->image, opening->sync);
     TRY(image_read_table(edit->image, table));
     TRY(require_table(table));
     TRY(table_prepare(table));

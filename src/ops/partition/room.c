@@ -163,7 +163,7 @@ static void limit_by_mounts(struct surroundings *around)
     const fatsh_volume *volume = around->volume;
     FOR_VOLUMES (other, volume->context) {
         if (other->image == volume->image && other->disk.start > volume->disk.start &&
-            !other->gone) {
+            !volume_is_gone(other)) {
             limit_room(around, other->disk.start, "another mounted volume is in the way");
             around->last = false;
         }
@@ -327,7 +327,7 @@ static fatsh_status resize(struct surroundings *around, uint64_t old_size, uint6
     if (size > room->limit)
         return room_fail_limit(volume->fs.env, room);
     volume->fs.changes++;
-    volume->resized = true;
+    volume->transaction.did |= DID_RESIZE;
     if (size < old_size)
         image_note_released(volume->image, start + size, start + old_size);
     if (start == 0)

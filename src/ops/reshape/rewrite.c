@@ -87,7 +87,7 @@ fatsh_status reshape_apply(const struct reshape_plan *plan)
 {
     fatsh_volume *volume = plan->volume;
     struct fs *fs = &volume->fs;
-    volume->reshaped = volume->ever_reshaped = true;
+    volume->transaction.did |= DID_RESHAPE;
     fs->changes++;
     files_detach(volume);
     vnodes_drop(volume);

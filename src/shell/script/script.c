@@ -54,6 +54,7 @@ static void prepare_launch(struct script *script, const struct line *line)
     shell->launch_state = time == LOCK_AFTER_STANDARD_INPUT ? LAUNCH_AWAITS_INPUT : LAUNCH_PENDING;
     if (time == LOCK_NOW && !signals_pending())
         mounts_open_launch(shell);
+    fatsh_pause(shell->context);
 }
 
 static void run_line(struct script *script, const struct chars *text)

@@ -84,8 +84,9 @@ fatsh_status open_disk_to_write(fatsh_context *context, const char *name,
 {
     TRY(open_disk(context, name, ACCESS_WRITE, opening, image));
     TRY(image_refuse_read_only_container(*image));
-    return (*image)->writable ? FATSH_OK
-                              : fail(&context->env, FATSH_E_READ_ONLY, "the image is read-only");
+    return image_is_writable(*image)
+               ? FATSH_OK
+               : fail(&context->env, FATSH_E_READ_ONLY, "the image is read-only");
 }
 
 fatsh_status open_empty_volume(fatsh_context *context, struct image *image,

@@ -83,6 +83,11 @@ class TheName(Waiting):
                 self.sh("ls; !mkswap disk.img >/dev/null 2>&1; !cp disk.img after; mkdir d", status=1)
                 self.assertEqual(self.digest("disk.img"), self.digest("after"))
 
+    def test_a_volume_of_another_format_is_followed(self):
+        self.fatsh("exfat.img", "mkfs", "-t", "exfat", "-s", "2M")
+        self.assertIn("exfat", self.sh("ls; !cp exfat.img disk.img; mkdir d; mounts").out)
+        self.assertEqual(self.names("disk.img"), ["d"])
+
     def test_within_a_command(self):
         self.tool("mkfifo", "pipe")
         for action in REPLACE, ADD:

@@ -106,11 +106,12 @@ static uint64_t observe_layout(struct fixture *fixture, fatsh_volume *volume,
 
 static uint64_t hash_disk(struct image *image)
 {
-    uint64_t hash = image->size;
-    for (uint64_t at = 0; at < image->size; at += 64 * KIB) {
+    uint64_t hash = image_size(image);
+    for (uint64_t at = 0; at < image_size(image); at += 64 * KIB) {
         uint8_t bytes[64 * KIB];
-        const size_t size = (size_t)MIN(sizeof bytes, image->size - at);
-        require(image_read(image, at, bytes, size, NULL) == FATSH_OK, "%s", image->env->message);
+        const size_t size = (size_t)MIN(sizeof bytes, image_size(image) - at);
+        require(image_read(image, at, bytes, size, NULL) == FATSH_OK, "%s",
+                image_env(image)->message);
         hash = hash_bytes(bytes, size, hash);
     }
     return hash;
