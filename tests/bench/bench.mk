@@ -4,6 +4,6 @@
 PACKAGES_bench := python3 mtools dosfstools exfatprogs 7zip sleuthkit time rsync xz-utils fdisk fatresize fatsort \
 	qemu-utils
 
-# ONLY=text picks the rows whose names contain it.
+# ONLY is a regular expression that picks rows. bench.py explains it, BASELINE and ROW_SECONDS.
 bench: all ## time fatsh against mtools, 7-Zip, dosfstools and rsync
-	PATH="$$PATH:/usr/sbin:/sbin" python3 -B tests/bench/bench.py $(BUILD) '$(ONLY)'
+	PATH="$$PATH:/usr/sbin:/sbin" python3 -B tests/bench/bench.py $(BUILD) '$(value ONLY)'

@@ -1,11 +1,17 @@
 """Time fatsh against its peers, and against itself on ten times the work.
 
-Usage: bench.py BUILD_FOLDER [WORD]. Prints Markdown tables; WORD picks rows by name.
+Usage: bench.py BUILD_FOLDER [PATTERN]. Prints Markdown tables. PATTERN is a regular expression that
+picks rows by name, or whole tables as `peers`, `scaling` and `mkfs`. The environment may give:
+
+  BENCH_DIR    the folder for inputs and images
+  BASELINE     the build folder of another version, which then takes turns with this one
+  ROW_SECONDS  the time after which a row starts no further round
 """
 import filecmp
 import json
 import os
 import random
+import re
 import shutil
 import sys
 from functools import partial
@@ -22,7 +28,8 @@ from timing import ENVIRONMENT, Side, median_ratio, race, run
 
 BUILD = Path(sys.argv[1]).resolve()
 FATSH = BUILD / "fatsh"
-WORK = Path(os.environ.get("BENCH_DIR", BUILD / "bench"))
+WORK = Path(os.environ.get("BENCH_DIR", BUILD / "bench")).resolve()
+BASELINE = os.environ.get("BASELINE") and Path(os.environ["BASELINE"]).resolve()
 MCOPY, MDIR, SEVEN_ZIP, FSCK = map(shutil.which, ("mcopy", "mdir", "7zz", "fsck.fat"))
 IMAGE, OUT = "disk.img", Path("out")
 given = partial(inputs.get, WORK / "inputs")
@@ -146,23 +153,23 @@ def on_one_core(make_side, kind, peer=False):
 
 RESHAPE_ROWS = reshape_rows.Rows(FATSH, given, holds)
 
-# name, peer, goal, rounds, side
+# name, peer, rounds, side
 AGAINST_PEERS = [
-    ("one 512 MiB file in", "mcopy", 0.50, 11, partial(copy_in, "big.bin")),
-    ("that file out", "7zz x", 0.85, 11, partial(copy_out, "big.bin")),
-    ("a tree of 10,000 files in", "mcopy -s", 0.35, 11, partial(copy_in, "tree")),
-    ("that tree in, on one core", "mcopy -s", 0.45, 11,
+    ("one 512 MiB file in", "mcopy", 11, partial(copy_in, "big.bin")),
+    ("that file out", "7zz x", 11, partial(copy_out, "big.bin")),
+    ("a tree of 10,000 files in", "mcopy -s", 11, partial(copy_in, "tree")),
+    ("that tree in, on one core", "mcopy -s", 11,
      partial(on_one_core, partial(copy_in, "tree"))),
-    ("that tree out, times kept", "mcopy -sm", 0.55, 11, partial(copy_out, "tree")),
-    ("1,000 similar long names in", "mcopy -s", 0.01, 5, partial(copy_in, "similar-1000")),
-    ("find over the tree", "mdir -/ -b", 0.50, 51,
+    ("that tree out, times kept", "mcopy -sm", 11, partial(copy_out, "tree")),
+    ("1,000 similar long names in", "mcopy -s", 5, partial(copy_in, "similar-1000")),
+    ("find over the tree", "mdir -/ -b", 51,
      partial(looking, ["find"], [MDIR, "-/", "-b", "-i", "IMAGE", "::"], 10267)),
-    ("check", "fsck.fat -n", 0.20, 51, partial(looking, ["check"], [FSCK, "-n", "IMAGE"], 0)),
-    ("a script of 1,000 cpin lines", "1,000 runs of mcopy", 0.05, 5, many_lines),
-    ("300 runs that each add a file beside the tree", "mcopy", 1.00, 11,
+    ("check", "fsck.fat -n", 51, partial(looking, ["check"], [FSCK, "-n", "IMAGE"], 0)),
+    ("a script of 1,000 cpin lines", "1,000 runs of mcopy", 5, many_lines),
+    ("300 runs that each add a file beside the tree", "mcopy", 11,
      partial(one_process_a_file, False)),
-    ("300 runs that each replace one", "mcopy -o", 1.00, 11, partial(one_process_a_file, True)),
-    ("one ls of a small directory", "mdir", 1.00, 501,
+    ("300 runs that each replace one", "mcopy -o", 11, partial(one_process_a_file, True)),
+    ("one ls of a small directory", "mdir", 501,
      partial(looking, ["ls", "/tree"], [MDIR, "-i", "IMAGE", "::/tree"], 16)),
     *mirror_rows.against_peers(FATSH, given, filled),
     *compressed_rows.against_peers(FATSH),
@@ -281,38 +288,70 @@ def milliseconds(times):
     return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f} ms"
 
 
-def main(word=""):
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def race_with_baseline(sides, own, rounds):
+    """Gives the sides' times, and a cell for each of the `own` ones that compares it with BASELINE."""
+    earlier = [side.from_build(BUILD, BASELINE) for side in own] if BASELINE else []
+    times = race(sides + earlier, rounds)
+    return times[: len(sides)], [f"{median_ratio(times[sides.index(side)], before):.3f}"
+                                 for side, before in zip(own, times[len(sides) :])]
+
+
+def print_against_peers(rows):
+    heading("work", "peer", "its time", "fatsh", "ratio", "peak memory", "fatsh on exFAT",
+            *(["to baseline", "on exFAT"] if BASELINE else []))
+    for name, peer, rounds, side in rows:
+        # A row that has no exFAT form gives None for it.
+        sides = list(filter(None, [side("fat32"), side("fat32", peer=True), side("exfat")]))
+        (ours, theirs, *exfat), changes = race_with_baseline(sides, sides[::2], rounds)
+        row(name, f"`{peer}`" if "runs" not in peer else peer, milliseconds(theirs),
+            milliseconds(ours), f"{median_ratio(ours, theirs):.3f}",
+            f"{max(own.peak_mib() for own in sides[::2]):.1f} MiB",
+            milliseconds(*exfat) if exfat else "", *changes)
+
+
+def print_against_itself(rows):
+    heading("ten times the work", "format", "small", "large", "ratio", "peak memory",
+            *(["large to baseline"] if BASELINE else []))
+    for name, kinds, side in rows:
+        for kind in kinds:
+            sides = [side(kind, 1), side(kind, 10)]
+            (small, large), changes = race_with_baseline(sides, sides[1:], 7)
+            row(name, kind, milliseconds(small), milliseconds(large),
+                f"{median_ratio(large, small):.1f}", f"{sides[1].peak_mib():.1f} MiB", *changes)
+
+
+def print_formatting():
+    heading("formatting", "FAT", "exFAT")
+    fat, exfat = formatting("fat32"), formatting("exfat")
+    for name, figure in fat.items():
+        row(name, figure, exfat[name])
+
+
+def main(pattern=""):
+    try:
+        wanted = re.compile(pattern)
+    except re.error as error:
+        raise SystemExit(f"{pattern} is no regular expression: {error}") from None
+    peers = [each for each in AGAINST_PEERS if wanted.fullmatch("peers") or wanted.search(each[0])]
+    scaling = [each for each in AGAINST_ITSELF if wanted.fullmatch("scaling") or wanted.search(each[0])]
+    mkfs = not pattern or wanted.fullmatch("mkfs")
+    if not (peers or scaling or mkfs):
+        raise SystemExit(f"no row's name matches {pattern}")
     (WORK / "inputs").mkdir(parents=True, exist_ok=True)
     os.chdir(WORK)
-    ENVIRONMENT["XDG_CACHE_HOME"] = str(WORK.resolve() / "cache")
-    row("work", "peer", "its time", "fatsh", "ratio", "goal", "peak memory", "fatsh on exFAT")
-    row(*["---"] * 8)
-    for name, peer, goal, rounds, side in AGAINST_PEERS:
-        if word in name:
-            # A row that has no exFAT form gives None for it.
-            sides = list(filter(None, [side("fat32"), side("fat32", peer=True), side("exfat")]))
-            ours, theirs, *exfat = race(sides, rounds)
-            ratio = median_ratio(ours, theirs)
-            row(name, f"`{peer}`" if "runs" not in peer else peer, milliseconds(theirs),
-                milliseconds(ours), f"{ratio:.3f}" + (" (missed)" if ratio > goal else ""),
-                f"{goal:.2f}", f"{max(own.peak_mib() for own in sides[::2]):.1f} MiB",
-                milliseconds(*exfat) if exfat else "")
-    print()
-    row("ten times the work", "format", "small", "large", "ratio (goal: 12)", "peak memory")
-    row(*["---"] * 6)
-    for name, kinds, side in AGAINST_ITSELF:
-        for kind in kinds if word in name else ():
-            sides = [side(kind, 1), side(kind, 10)]
-            small, large = race(sides, 7)
-            row(name, kind, milliseconds(small), milliseconds(large),
-                f"{median_ratio(large, small):.1f}", f"{sides[1].peak_mib():.1f} MiB")
-    if word in "mkfs":
-        print()
-        row("formatting", "FAT", "exFAT")
-        row(*["---"] * 3)
-        fat, exfat = formatting("fat32"), formatting("exfat")
-        for name, figure in fat.items():
-            row(name, figure, exfat[name])
+    ENVIRONMENT["XDG_CACHE_HOME"] = str(WORK / "cache")
+    if peers:
+        print_against_peers(peers)
+    if scaling:
+        print_against_itself(scaling)
+    if mkfs:
+        print_formatting()
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def small_file(fatsh, table, indexed, kind, peer=False):
 
 def against_peers(fatsh):
     return [
-        ("cat to a terminal of a small file in a 600 MiB .img.xz of one block, MBR", "xz -t", 0.10, 3,
+        ("cat to a terminal of a small file in a 600 MiB .img.xz of one block, MBR", "xz -t", 3,
          partial(small_file, fatsh, "dos", False)),
-        ("the same with blocks of 24 MiB, GPT", "xz -t", 0.10, 3, partial(small_file, fatsh, "gpt", True)),
+        ("the same with blocks of 24 MiB, GPT", "xz -t", 3, partial(small_file, fatsh, "gpt", True)),
     ]

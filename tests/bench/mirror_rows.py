@@ -27,6 +27,6 @@ def nothing_to_do(fatsh, given, filled, quick, kind, peer=False):
 def against_peers(fatsh, given, filled):
     side = partial(nothing_to_do, fatsh, given, filled)
     return [
-        ("mirror of the tree, with nothing to do", "rsync -ac", 0.50, 11, partial(side, False)),
-        ("the same mirror with --quick", "rsync -a", 0.50, 21, partial(side, True)),
+        ("mirror of the tree, with nothing to do", "rsync -ac", 11, partial(side, False)),
+        ("the same mirror with --quick", "rsync -a", 21, partial(side, True)),
     ]

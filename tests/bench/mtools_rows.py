@@ -44,11 +44,11 @@ def against_peers(build, image, given, filled, format_volume, holds):
                     prepare, verify)
 
     return [
-        *((f"our {name}, {RUNS} runs {place}", name, 0.90, 7,
+        *((f"our {name}, {RUNS} runs {place}", name, 7,
            partial(one_a_process, name, beside_tree))
           for name in ("mcopy", "mmd", "mdir")
           for place, beside_tree in (("on an empty image", False), ("beside the tree", True))),
-        ("our mcopy -s of the tree", "mcopy -s", 0.35, 11, partial(copy_in, "tree")),
-        ("our mcopy -s of the 1,000 similar names", "mcopy -s", 0.01, 5,
+        ("our mcopy -s of the tree", "mcopy -s", 11, partial(copy_in, "tree")),
+        ("our mcopy -s of the 1,000 similar names", "mcopy -s", 5,
          partial(copy_in, "similar-1000")),
     ]

@@ -172,12 +172,12 @@ class Rows:
 
     def against_peers(self):
         return [
-            ("resize of the tree's image from 1 to 2 GiB", "mcopy, mkfs.fat, mcopy", 0.20, 7, self.grow),
-            ("that resize in a partition", "fatresize", 1.00, 7, partial(self.resize_partition, GIB, 2 * GIB)),
-            ("that resize, where the table has room", "fatresize", 1.00, 7, self.grow_within_table),
-            ("resize from 2 GiB to 1", "fatresize", 1.00, 7, partial(self.resize_partition, 2 * GIB, GIB)),
-            ("sort -R of the tree", "fatsort", 1.00, 11, partial(self.sort, "tree")),
-            ("sort of 10,000 names in one directory", "fatsort", 1.00, 5, partial(self.sort, "similar-10000")),
+            ("resize of the tree's image from 1 to 2 GiB", "mcopy, mkfs.fat, mcopy", 7, self.grow),
+            ("that resize in a partition", "fatresize", 7, partial(self.resize_partition, GIB, 2 * GIB)),
+            ("that resize, where the table has room", "fatresize", 7, self.grow_within_table),
+            ("resize from 2 GiB to 1", "fatresize", 7, partial(self.resize_partition, 2 * GIB, GIB)),
+            ("sort -R of the tree", "fatsort", 11, partial(self.sort, "tree")),
+            ("sort of 10,000 names in one directory", "fatsort", 5, partial(self.sort, "similar-10000")),
         ]
 
     def against_itself(self):

@@ -3,7 +3,7 @@ import os
 import statistics
 import subprocess
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable, Optional
 
 
@@ -11,7 +11,7 @@ def nothing():
     pass
 
 
-@dataclass
+@dataclass(eq=False)
 class Side:
     """Commands that are timed together, with untimed work before and after."""
 
@@ -20,6 +20,11 @@ class Side:
     verify: Callable = nothing  # takes no arguments; the last command's output is in `output`
     output: str = "output.txt"
     processors: Optional[set] = None  # those that the commands may run on; all if None
+
+    def from_build(self, build, other):
+        """The same work, done by the programs of another build folder."""
+        return replace(self, commands=[[other / program.relative_to(build), *words]
+                                       for program, *words in self.commands])
 
     def run(self, prefix=()):
         self.prepare()
@@ -48,6 +53,7 @@ class Side:
 
 
 ENVIRONMENT = {**os.environ, "LC_ALL": "C.UTF-8"}
+ROW_SECONDS = float(os.environ.get("ROW_SECONDS") or "inf")
 
 
 def run(*command, **options):
@@ -61,10 +67,13 @@ def race(sides, rounds):
     for side in sides:
         side.run()
         side.verify()
+    deadline = time.monotonic() + ROW_SECONDS
     times = [[] for _ in sides]
     for _ in range(rounds):
         for side, own in zip(sides, times):
             own.append(side.run())
+        if time.monotonic() > deadline:
+            break
     return times
 
 

@@ -51,4 +51,4 @@ def add_file(fatsh, kind, peer=False):
 
 
 def against_peers(fatsh):
-    return [("one file into a 2 GiB qcow2 with 1 GiB in use", "qemu-img, mcopy", 0.10, 3, partial(add_file, fatsh))]
+    return [("one file into a 2 GiB qcow2 with 1 GiB in use", "qemu-img, mcopy", 3, partial(add_file, fatsh))]
