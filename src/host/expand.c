@@ -1,57 +1,134 @@
-/* Expands a file's name with wordexp(). */
+/* Expands `~`, variables and wildcards in a file's name. It does without wordexp(), which in some C
+ * libraries starts a shell. */
 #include "host/expand.h"
 
+#include "host/program.h"
+#include "host/status.h"
+
+#include <ctype.h>
 #include <errno.h>
-#include <stdbool.h>
+#include <glob.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <wordexp.h>
 
-/* Puts a backslash before each sign that would split or quote the word, except within ${...}. */
-static char *protect_signs(const char *name)
+/* Writes the folder that the `~` or `~user` at `*at` stands for, if any, and steps over that. */
+static int put_home(FILE *out, const char **at, const char *end)
 {
-    char *word = malloc(2 * strlen(name) + 1), *end = word;
-    bool in_braces = false;
-    for (const char *at = name; word && *at; at++) {
-        in_braces |= *at == '{' && at > name && at[-1] == '$';
-        if (!in_braces && strchr(" \t|&;<>(){}'\"", *at))
-            *end++ = '\\';
-        in_braces &= *at != '}';
-        *end++ = *at;
+    const char *slash = memchr(*at, '/', (size_t)(end - *at));
+    const size_t length = (size_t)((slash ? slash : end) - *at) - 1;
+    char *user = strndup(*at + 1, length);
+    if (!user)
+        return ENOMEM;
+    const char *home = !*user && getenv("HOME") ? getenv("HOME") : host_home_folder(user);
+    free(user);
+    if (home) {
+        fputs(home, out);
+        *at += 1 + length;
     }
-    if (word)
-        *end = '\0';
-    return word;
+    return 0;
 }
 
-/* A variable's value is split at its blanks, which this puts back. */
-static char *join_words(const wordexp_t *words)
+/* Steps over `$NAME`, `${NAME}`, or the `${NAME:-` before a default. `*value` is NULL if the
+ * variable is unset. */
+static int take_variable(const char **at, const char **value, bool *has_default)
 {
-    size_t size = 1;
-    for (size_t i = 0; i < words->we_wordc; i++)
-        size += strlen(words->we_wordv[i]) + 1;
-    char *text = calloc(size, 1), *end = text;
-    for (size_t i = 0; text && i < words->we_wordc; i++)
-        end = stpcpy(stpcpy(end, i > 0 ? " " : ""), words->we_wordv[i]);
-    return text;
+    const bool braced = (*at)[1] == '{';
+    const char *start = *at + 1 + braced, *end = start;
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    *has_default = braced && strncmp(end, ":-", 2) == 0;
+    if (end == start || (braced && !*has_default && *end != '}'))
+        return EINVAL;
+    char *name = strndup(start, (size_t)(end - start));
+    if (!name)
+        return ENOMEM;
+    *value = getenv(name);
+    free(name);
+    *at = end + braced + *has_default;
+    return 0;
+}
+
+static bool starts_variable(const char *text)
+{
+    return text[0] == '$' && (text[1] == '{' || text[1] == '_' || isalpha((unsigned char)text[1]));
+}
+
+/* Returns the brace that closes a default, or NULL. */
+static const char *end_of_default(const char *text)
+{
+    for (size_t depth = 0; *text; text++) {
+        if (*text == '}' && depth-- == 0)
+            return text;
+        depth += strncmp(text, "${", 2) == 0;
+    }
+    return NULL;
+}
+
+/* Writes the text from `at` to `end`, with a leading `~` and its variables replaced. */
+static int put_expanded(FILE *out, const char *at, const char *end, unsigned depth)
+{
+    enum { MAX_DEPTH = 16 }; /* of defaults within defaults */
+    int fault = depth > MAX_DEPTH ? EINVAL : 0;
+    if (!fault && *at == '~')
+        fault = put_home(out, &at, end);
+    while (!fault && at < end) {
+        if (!starts_variable(at)) {
+            at += strncmp(at, "\\$", 2) == 0;
+            fputc(*at++, out);
+            continue;
+        }
+        const char *value = NULL;
+        bool has_default = false;
+        fault = take_variable(&at, &value, &has_default);
+        const char *closing = has_default ? end_of_default(at) : NULL;
+        if (!fault && !(has_default ? closing : value))
+            fault = EINVAL;
+        else if (!fault && value && (*value || !has_default))
+            fputs(value, out);
+        else if (!fault)
+            fault = put_expanded(out, at, closing, depth + 1);
+        at = closing ? closing + 1 : at;
+    }
+    return fault;
+}
+
+/* Replaces a pattern by the one file that it matches, if there is just one. Brackets alone make no
+ * pattern: they are common in names, and a new `disk[1].img` must not replace `disk1.img`. */
+static int match_one_file(char **name)
+{
+    glob_t found;
+    if (!strpbrk(*name, "*?") || host_exists(*name))
+        return 0;
+    const int result = glob(*name, GLOB_NOSORT, NULL, &found);
+    if (result != 0)
+        return result == GLOB_NOSPACE ? ENOMEM : 0;
+    if (found.gl_pathc == 1) {
+        free(*name);
+        *name = strdup(found.gl_pathv[0]);
+    }
+    globfree(&found);
+    return *name ? 0 : ENOMEM;
 }
 
 int host_expand_name(const char *name, char **expanded)
 {
+    size_t length;
     *expanded = NULL;
     if (strchr(name, '`') || strstr(name, "$("))
         return EPERM;
-    char *word = protect_signs(name);
-    if (!word)
+    FILE *out = open_memstream(expanded, &length);
+    if (!out)
         return ENOMEM;
-    /* glibc calls a variable undefined even if it has a default, as in ${NAME:-default}. */
-    const bool has_default = strstr(name, ":-") != NULL;
-    wordexp_t words;
-    const int result = wordexp(word, &words, WRDE_NOCMD | (has_default ? 0 : WRDE_UNDEF));
-    free(word);
-    if (result != 0)
-        return result == WRDE_NOSPACE ? ENOMEM : EINVAL;
-    *expanded = join_words(&words);
-    wordfree(&words);
-    return *expanded ? 0 : ENOMEM;
+    int fault = put_expanded(out, name, name + strlen(name), 0);
+    const bool incomplete = ferror(out);
+    if (fclose(out) != 0 || incomplete)
+        fault = ENOMEM;
+    if (!fault)
+        fault = match_one_file(expanded);
+    if (fault) {
+        free(*expanded);
+        *expanded = NULL;
+    }
+    return fault;
 }

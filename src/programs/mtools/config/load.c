@@ -112,8 +112,7 @@ static void define_image_drive(const char *image)
  * only looks like a pattern stays as it is. */
 static void expand_file_name(struct drive_definition *drive)
 {
-    const bool has_variable = drive->file[0] == '~' || strpbrk(drive->file, "$`");
-    if (!(has_variable || strpbrk(drive->file, "*?[")) || host_exists(drive->file))
+    if (!(drive->file[0] == '~' || strpbrk(drive->file, "$`*?")) || host_exists(drive->file))
         return;
     char *expanded;
     const int fault = host_expand_name(drive->file, &expanded);
@@ -121,10 +120,8 @@ static void expand_file_name(struct drive_definition *drive)
         die("out of memory");
     if (fault == EPERM)
         drive->unsupported = "a command in the name of a file";
-    if (!fault && (has_variable || host_exists(expanded)))
+    if (!fault)
         replace_string(&drive->file, expanded);
-    else
-        free(expanded);
 }
 
 void config_load(const char *image)

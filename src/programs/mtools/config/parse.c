@@ -88,35 +88,44 @@ static char *take_until(struct parser *parser, const char *stops)
     return xmemdup(start, (size_t)(parser->at - start));
 }
 
-/* Whether a value begins with a single quote, or with one that a word processor has curled. */
-static bool starts_with_other_quote(const char *value)
+static bool is_at_text(const char *at, const char *end, const char *text)
 {
-    static const char *const QUOTES[] = {"'", "\u2018", "\u201C", "\u201D", "\u201E"};
+    return (size_t)(end - at) >= strlen(text) && memcmp(at, text, strlen(text)) == 0;
+}
+
+/* Returns the value between a pair of quotes on one line, or NULL if none is here. mtools knows
+ * only the first kind, but people type single quotes too, and some editors curl them. */
+static char *take_quoted(struct parser *parser)
+{
+    static const struct {
+        const char *opening, *closing;
+    } QUOTES[] = {{"\"", "\""},         {"'", "'"},           {"\u2018", "\u2019"},
+                  {"\u201C", "\u201D"}, {"\u201D", "\u201D"}, {"\u201E", "\u201C"}};
     for (size_t i = 0; i < COUNT_OF(QUOTES); i++) {
-        if (strncmp(value, QUOTES[i], strlen(QUOTES[i])) == 0)
-            return true;
+        if (!is_at_text(parser->at, parser->end, QUOTES[i].opening))
+            continue;
+        const char *start = parser->at + strlen(QUOTES[i].opening);
+        for (const char *at = start; at < parser->end && *at && *at != '\n'; at++) {
+            if (is_at_text(at, parser->end, QUOTES[i].closing)) {
+                parser->at = at + strlen(QUOTES[i].closing);
+                return xmemdup(start, (size_t)(at - start));
+            }
+        }
     }
-    return false;
+    return NULL;
 }
 
 /* This and the functions below return NULL, or a message that the caller frees. */
 static char *take_value(struct parser *parser, char **value)
 {
-    if (!take_sign(parser, '"')) {
-        skip_space(parser);
-        *value = take_until(parser, "#");
-        if (starts_with_other_quote(*value))
-            return xformat("%s: only plain double quotes, as in \"NAME\", can enclose a value",
-                           *value);
-        return **value ? NULL : xstrdup("expected a value after =");
-    }
-    const char *start = parser->at;
-    while (parser->at < parser->end && !strchr("\"\n", *parser->at))
-        parser->at++;
-    if (!is_at(parser, '"'))
+    skip_space(parser);
+    *value = take_quoted(parser);
+    if (*value)
+        return NULL;
+    if (is_at(parser, '"'))
         return xstrdup("the closing quote is missing");
-    *value = xmemdup(start, (size_t)(parser->at++ - start));
-    return NULL;
+    *value = take_until(parser, "#");
+    return **value ? NULL : xstrdup("expected a value after =");
 }
 
 /* Drops the definitions of a letter that came from the sources up to `last_source`. */
