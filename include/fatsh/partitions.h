@@ -37,7 +37,8 @@ fatsh_status fatsh_remove_partition(fatsh_context *context, const char *image, u
 /* Describes entry 1 to 4, with the numbers `type`, `active`, `start` and `sectors`, which is 0 if
  * the entry is unused. `signed` tells whether there is an MBR at all, and `sector_size`,
  * `disk_size` and `header_size`, the part of the file before the disk, are in bytes. The text
- * `other_table` names a PC-98 or an Atari table, or is empty. The caller frees the facts. */
+ * `other_table` names a PC-98 or an Atari table, or is empty. `other_contents` likewise names an
+ * ISO or a GPT with partitions, which a new MBR would hide. The caller frees the facts. */
 fatsh_status fatsh_get_mbr_entry(fatsh_volume *volume, unsigned number, fatsh_facts **facts);
 
 /* Sets an entry, or with no sectors removes it. Without FATSH_OPTION_FORCE it refuses a disk that

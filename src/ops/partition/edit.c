@@ -3,6 +3,7 @@
 #include "base/facts.h"
 #include "fs/common/mkfs_parameters.h"
 #include "ops/partition/unclaimed.h"
+#include "table/iso9660.h"
 #include "volume/detect/detect.h"
 #include "volume/detect/open_disk.h"
 #include "volume/detect/table_probe.h"
@@ -338,12 +339,18 @@ fatsh_status fatsh_set_mbr_entry(fatsh_volume *volume, unsigned number, uint8_t 
     return error_prefix(env, image_name(volume->image), status);
 }
 
+/* Whether sector 0 announces a GPT that has partitions. */
+static bool announces_gpt(const struct table *table)
+{
+    return table->kind == &GPT_TABLE && mbr_is_protective(&table->mbr) &&
+           table->partitions.count > 0;
+}
+
 static fatsh_status clear_entries(fatsh_volume *volume, struct table *table, const void *code)
 {
     TRY(image_read_table(volume->image, table));
     TRY(refuse_other_table(table));
-    const bool hides_gpt =
-        table->kind == &GPT_TABLE && mbr_is_protective(&table->mbr) && table->partitions.count > 0;
+    const bool hides_gpt = announces_gpt(table);
     TRY(table_prepare_as_mbr(table));
     mbr_clear(&table->mbr);
     if (code)
@@ -364,7 +371,23 @@ fatsh_status fatsh_clear_mbr(fatsh_volume *volume, const void *code)
     return error_prefix(volume->fs.env, image_name(volume->image), status);
 }
 
-static fatsh_facts *describe_entry(const struct table *table, unsigned number)
+/* What is left of an ISO on a disk that has been partitioned since does not count. */
+static fatsh_status holds_iso(struct image *image, bool *holds)
+{
+    struct iso iso;
+    *holds = false;
+    TRY(iso_read(image, &iso));
+    if (iso.size == 0)
+        return FATSH_OK;
+    struct table table;
+    const fatsh_status status = table_read(
+        image, &(struct table_request){.probe = &TABLE_PROBE, .boot_images = true}, &table);
+    *holds = table.iso_size > 0;
+    table_free(&table);
+    return status;
+}
+
+static fatsh_facts *describe_entry(const struct table *table, unsigned number, bool is_iso)
 {
     const struct table_kind *kind = table->kind;
     const bool is_signed = mbr_is_signed(&table->mbr);
@@ -381,6 +404,8 @@ static fatsh_facts *describe_entry(const struct table *table, unsigned number)
     facts_number(facts, "disk_size", image_size(table->image));
     facts_number(facts, "header_size", image_header_size(table->image));
     facts_text(facts, "other_table", kind && !kind->ops ? kind->description : "");
+    const char *gpt = announces_gpt(table) ? "a GPT with partitions" : "";
+    facts_text(facts, "other_contents", is_iso ? "an ISO" : gpt);
     return facts;
 }
 
@@ -390,9 +415,11 @@ fatsh_status fatsh_get_mbr_entry(fatsh_volume *volume, unsigned number, fatsh_fa
     *facts = NULL;
     TRY(check_number(volume->fs.env, number));
     TRY(volume_enter_sectors(volume));
+    bool is_iso;
+    TRY(holds_iso(volume->image, &is_iso));
     fatsh_status status = image_read_table(volume->image, &table);
     if (status == FATSH_OK) {
-        *facts = describe_entry(&table, number);
+        *facts = describe_entry(&table, number, is_iso);
         status = facts_finish(volume->fs.env, *facts);
     }
     table_free(&table);

@@ -119,6 +119,11 @@ uint64_t call_sectors(const struct call *call, char letter, uint64_t fallback, u
     if (text && (!read_sectors(text, &sectors) || sectors > limit))
         call_refuse(call, "-%c %s: expected up to %" PRIu64 " sectors, or a size such as 8M",
                     letter, text, limit);
+    /* Every other number is octal then, and older versions of mtools read a length so too. */
+    uint64_t as_in_c;
+    if (text && read_c_number(text, &as_in_c) && as_in_c != sectors)
+        report("warning: -%c %s is read as decimal; as octal it would be %" PRIu64, letter, text,
+               as_in_c);
     return sectors;
 }
 

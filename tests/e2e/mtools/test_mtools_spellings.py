@@ -51,6 +51,18 @@ class FileNames(Differential):
         done = self.attempt("""mformat -C -f 360 -i 'x[1]  y' :: && mformat -C -f 360 -i '~/it'"'s  (2)" ::""")
         self.assertTrue((done.folder / "x[1]  y").exists() and (done.folder / "it's  (2)").exists(), done.stderr)
 
+    def test_a_new_name_with_brackets_replaces_no_other_file(self):
+        done = self.attempt("mformat -C -f 360 -i 'i[m]g' ::")
+        self.assertEqual((done.folder / "i[m]g").stat().st_size, 360 * 1024)
+        self.assertEqual((done.folder / "img").read_bytes(), self.read("img"))
+
+    def test_variables(self):
+        for name, made in (("$A.img", "a  b.img"), ("${E:-${U:-$A}x}y", "a  bxy"), ("${A:-$U}", "a  b"),
+                           ("${U:-~}/n$E", "n"), ("${U:-;touch ran}", ";touch ran"), ("\\$A", "$A"), ("1$", "1$"),
+                           ("${A", "${A"), ("${U:-x", "${U:-x"), ("$U${U:-x}", "$U${U:-x}"), ("~no-user", "~no-user")):
+            done = self.attempt(f"A='a  b' E= mformat -C -f 360 -i '{name}' ::")
+            self.assertTrue((done.folder / made).exists(), (name, done.stderr))
+
     def test_no_command_is_run(self):
         for name in "$(touch ran)", "`touch ran`":
             done = self.fails(f"mformat -C -f 360 -i '{name}' ::", "a command in the name of a file")
@@ -68,10 +80,16 @@ class SavedByAnyEditor(Differential):
                         done = self.shell("MTOOLSRC=rc mdir -b x:dir/sub", self.dir, ours=True)
                         self.assertEqual((done.stdout, done.stderr), ("X:/dir/sub/deep.txt\n", ""))
 
+    def test_other_quotes(self):
+        self.write("my img", self.read("img"))
+        for quotes in "''", "\u2018\u2019", "\u201c\u201d", "\u201d\u201d", "\u201e\u201c":
+            self.write("rc", f"drive x: file={quotes[0]}my img{quotes[1]}offset=0\ndrive y: file='unclosed\n")
+            done = self.shell("MTOOLSRC=rc mdir -b x:dir/sub", self.dir, ours=True)
+            self.assertEqual((done.stdout, done.stderr), ("X:/dir/sub/deep.txt\n", ""))
+
     def test_mistakes_are_named(self):
         for text, saying in (("\r\n\rcolour=1".encode("utf-16"), "rc:3: colour"),
-                             ("drive x: file=\u201cimg\u201d", "rc:1: .*plain double quotes"),
-                             ("drive x: file='img'", "rc:1: .*plain double quotes"),
+                             ('drive x: file="img\n"', "rc:1: the closing quote is missing"),
                              (b"\xff\xfe#\0\n\0\0\xdc", "rc:2: half of a surrogate pair")):
             self.write("rc", text)
             self.fails("MTOOLSRC=rc mdir x:", saying)
@@ -81,7 +99,9 @@ class WithoutEffect(Differential):
     def test_each_is_warned_of(self):
         for line, saying in (
             ("mformat -i img -t 40 -h 2 -s 18 ::", "-t has no effect on the size"),
-            ("mformat -C -i img -f 2880 -L 16 ::", "-L has no effect"),
+            ("mformat -C -i img -f 1440 -L 16 ::", "-L has no effect"),
+            ("mformat -C -i img -T 020000 ::", "read as decimal; as octal it would be 8192"),
+            ("mlabel -i img -v -s ::", "-v has no effect"),
             ("mformat -C -i img -f 1440 -K 3 ::", "-K has no effect"),
             ("mformat -C -i img -f 1440 -I 1 ::", "-I has no effect"),
             ("mformat -C -i img -f 1440 -k ::", "-k has no effect"),
@@ -104,6 +124,7 @@ class WithoutEffect(Differential):
 
     def test_usual_calls_are_quiet(self):
         for line in ("mformat -i img -f 1440 ::", "mformat -i img -t 80 -h 2 -s 18 ::/", "mformat -i img -k ::",
+                     "mformat -C -f 2880 -L 16 -i img ::",
                      "mformat -C -i img -t 40 -h 16 -s 63 -H 63 -L 64 ::", "mformat -C -i img -T 64M -F -K 3 ::"):
             done = self.attempt(line)
             self.assertEqual((done.returncode, done.stderr), (0, ""), line)
@@ -120,6 +141,17 @@ class WholeDisks(Differential):
                 self.fails(f"mformat {words} ::", "partition.*-C makes")
             for words in "-i disk@@1M", "-C -i disk -f 1440":
                 self.assertEqual(self.attempt(f"mformat {words} ::").returncode, 0)
+
+    def test_mpartition_hides_no_gpt_and_no_iso(self):
+        self.write(".mtoolsrc", 'drive p: file="disk" partition=1\n')
+        self.fatsh("disk", "mkpart", "-s", "2M")
+        gpt = self.read("disk")
+        self.tool("xorriso", "-as", "mkisofs", "-quiet", "-o", "plain.iso", "data.bin")
+        for image, saying in (gpt, "a GPT with partitions"), (self.read("plain.iso"), "an ISO"):
+            self.write("disk", image)
+            self.fails("mpartition -I -c p:", f"holds {saying}; -f makes")
+            done = self.attempt("mpartition -I -f p: && mpartition -c -b 100 -l 200 p: && od -An -tu4 -j454 -N8 disk")
+            self.assertEqual(done.stdout.split(), ["100", "200"])
 
     def test_a_volume_of_its_own_is_formatted_again(self):
         self.same("mformat -C -T 8M -i disk :: && mformat -i disk -v AGAIN ::")

@@ -265,6 +265,8 @@ static void warn_of_unused_options(const struct call *call, const struct place *
     const uint64_t by_geometry = asked->cylinders * cylinder;
     const bool has_other_size = by_geometry >= layout->total + cylinder + layout->hidden ||
                                 layout->total >= by_geometry + cylinder;
+    /* grub-mkrescue always asks for this, and its users have no way to change that. */
+    const bool is_grubs_call = layout->total == 2 * 2880 && request->fat_length == 16;
     const struct {
         const char *letters;
         bool is_unused;
@@ -273,7 +275,7 @@ static void warn_of_unused_options(const struct call *call, const struct place *
         {"ft48", has_other_size, "on the size, which is that of the room in the image"},
         {"h1", asked->heads != got->heads, "here; give all of -t, -h and -s"},
         {"sn", asked->sectors != got->sectors, "here; give all of -t, -h and -s"},
-        {"L", request->fat_length != layout->fat_length, "on a standard floppy"},
+        {"L", request->fat_length != layout->fat_length && !is_grubs_call, "on a standard floppy"},
         {"r", layout->bits == 32, "on FAT32"},
         {"KI", layout->bits != 32, "except on FAT32"},
         {"k", call_has(call, 'B'), "with -B"},

@@ -70,6 +70,7 @@ static int run_mlabel(const struct call *call)
     const uint32_t given_serial = call_has(call, 'N') ? serial_option(call) : 0;
     if (named && call_has(call, 'c'))
         call_refuse(call, "-c cannot go with a new label");
+    call_warn_unused(call, 'v', "on mlabel; -s shows the label");
     if (shows)
         call_warn_unused(call, 'c', "with -s");
     if (call_has(call, 'N'))

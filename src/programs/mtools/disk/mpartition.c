@@ -181,6 +181,20 @@ static void dump_if_asked(const struct table *table, const char *heading)
     print_hexdump(heading, sector, sizeof sector);
 }
 
+/* An empty MBR would hide these from every other program, and the next step overwrites them. */
+static void refuse_other_contents(const struct table *table)
+{
+    fatsh_facts *facts = disk_entry(table->disk, 1);
+    const char *contents = fatsh_facts_text(facts, "other_contents");
+    const bool refused = *contents;
+    if (refused)
+        report("%s: the image holds %s; -f makes a new table all the same", table->drive->file,
+               contents);
+    fatsh_facts_free(facts);
+    if (refused)
+        exit(EXIT_FAILURE);
+}
+
 static void open_table(struct table *table, bool changes)
 {
     const struct call *call = table->call;
@@ -196,6 +210,8 @@ static void open_table(struct table *table, bool changes)
                         (uint64_t)given.cylinders * given.heads * given.sectors);
     table->disk = disk_open_whole(drive, changes ? DRIVE_WRITE : DRIVE_READ);
     dump_if_asked(table, "Read sector");
+    if (call_has(call, 'I') && !call_has(call, 'f'))
+        refuse_other_contents(table);
     if (changes)
         drives_begin();
     if (call_has(call, 'I'))
