@@ -97,7 +97,8 @@ typedef enum fatsh_cause {
     FATSH_CAUSE_NAME_IN_USE,      /* fatsh_undelete() needs a target */
     FATSH_CAUSE_VOLUME_FULL,      /* fatsh_resize() can make room */
     FATSH_CAUSE_FRAGMENTED,       /* fatsh_defragment() joins the free blocks */
-    FATSH_CAUSE_UNCLAIMED_DATA    /* FATSH_FORCE or FATSH_OPTION_FORCE discards it */
+    FATSH_CAUSE_UNCLAIMED_DATA,   /* FATSH_FORCE or FATSH_OPTION_FORCE discards it */
+    FATSH_CAUSE_PARTITION_TYPE    /* FATSH_OPTION_PARTITION_TYPE is no type of this kind of table */
 } fatsh_cause;
 
 /* The cause of the latest failure or, within a notice's callback, of that notice. Some causes come
@@ -193,14 +194,14 @@ typedef enum fatsh_option {
     FATSH_OPTION_FAT_SECTORS, /* number. TYPE, SIZE and CLUSTER_SIZE are then needed, and exact */
     FATSH_OPTION_PARTITION_NAME, /* text. From here to RAW_FILE, they are for a new partition */
     FATSH_OPTION_PARTITION_TYPE, /* text, as sfdisk takes it */
-    FATSH_OPTION_ACTIVE,         /* switch: a BIOS boots this partition */
+    FATSH_OPTION_ACTIVE,         /* switch: a BIOS boots this partition; 0 takes that mark away */
     FATSH_OPTION_RAW_FILE,       /* text: a host file that it holds in place of a new volume */
     FATSH_OPTION_CONTAINER,      /* text: see fatsh_container_name(); told by content by default */
     FATSH_OPTION_QUICK_INFO,     /* switch: fatsh_info() trusts a recorded count of free blocks, and
                                     omits `room_bytes`, while the volume is not writable */
     FATSH_OPTION_BARE_ALIASES,   /* switch, for a mount: an 8.3 alias gets ~1 only if it is taken */
     FATSH_OPTION_KEEP_PARTITIONS, /* switch: fatsh_format() refuses, even with FORCE, the whole of a
-                                     disk that has partitions or is an ISO */
+                                     disk whose partitions hold data, or that is an ISO */
     FATSH_OPTION_PARTITION_START  /* bytes from the start of the disk */
 } fatsh_option;
 

@@ -30,6 +30,7 @@ struct old_position {
 struct change {
     struct chars description;
     bool abridged;
+    bool without_mount; /* it began while the launch image could not be mounted */
     struct old_directory *directories;
     size_t directory_count;
     struct old_position *positions;
@@ -75,6 +76,7 @@ void undo_before_command(struct shell *shell)
     }
     struct change *next = &shell->undo_history->next;
     change_clear(next);
+    next->without_mount = shell->launch_failure != NULL;
     for (const struct mount *mount = shell->mounts; mount; mount = mount->next)
         *APPEND(next->directories, next->directory_count) =
             (struct old_directory){mount->serial, xstrdup(mount->directory)};
@@ -170,6 +172,35 @@ static void restore_directory(struct shell *shell, struct mount *mount, const st
         replace_string(&mount->directory, found);
 }
 
+/* The library restores only a mounted image, and `setpart` changes the launch image without one.
+ * Returns NULL if no mount is needed, or if there can be none, which fatsh_undo() then reports. */
+static fatsh_volume *mount_launch_disk(struct shell *shell, const struct change *change)
+{
+    const struct mount_spec *launch = &shell->launch;
+    fatsh_volume *disk = NULL;
+    if (!change->without_mount || fatsh_is_mounted(shell->context, launch->image))
+        return NULL;
+    fatsh_options *options = mount_spec_options(&(struct mount_spec){
+        .container = launch->container, .read_only = launch->read_only, .sync = launch->sync});
+    fatsh_options_set_number(options, FATSH_OPTION_WHOLE_DISK, true);
+    const fatsh_status status = fatsh_mount(shell->context, launch->image, options, &disk);
+    fatsh_options_free(options);
+    return status == FATSH_OK ? disk : NULL;
+}
+
+static bool restore_images(struct shell *shell, const struct change *change)
+{
+    fatsh_volume *disk = mount_launch_disk(shell, change);
+    const fatsh_status status = fatsh_undo(shell->context);
+    const bool ok = status == FATSH_OK || status == FATSH_E_CANCELLED
+                        ? shell_ok(shell, status)
+                        : shell_fail(shell, "cannot take back `%s`: %s", change->description.data,
+                                     fatsh_message(shell->context));
+    if (disk)
+        shell_ok(shell, fatsh_unmount(disk));
+    return ok;
+}
+
 bool undo_latest(struct shell *shell)
 {
     struct undo_history *history = shell->undo_history;
@@ -177,12 +208,8 @@ bool undo_latest(struct shell *shell)
         return shell_fail(shell, "there is no change to take back");
     assert(history->count == fatsh_history_length(shell->context));
     struct change *change = &history->changes[history->count - 1];
-    const fatsh_status status = fatsh_undo(shell->context);
-    if (status == FATSH_E_CANCELLED)
-        return shell_ok(shell, status);
-    if (status != FATSH_OK)
-        return shell_fail(shell, "cannot take back `%s`: %s", change->description.data,
-                          fatsh_message(shell->context));
+    if (!restore_images(shell, change))
+        return false;
     char *shown = display_escaped(change->description.data);
     fprintf(shell->out->stream, "took back: %s\n", shown);
     free(shown);

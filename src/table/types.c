@@ -418,10 +418,11 @@ fatsh_status partition_set_type(const struct table *table, const char *text,
 {
     const struct table_kind *kind = table->kind;
     if (!kind->ops->parse_type(text, &partition->type))
-        return fail(image_env(table->image), FATSH_E_INVALID,
-                    "'%s' is not a partition type of %s; give %s, or a name such as linux, swap or "
-                    "uefi",
-                    text, kind->description, kind->ops->type_hint);
+        return fail_because(
+            image_env(table->image), FATSH_E_INVALID, FATSH_CAUSE_PARTITION_TYPE,
+            "'%s' is not a partition type of %s; give %s, or a name such as linux, swap or "
+            "uefi",
+            text, kind->description, kind->ops->type_hint);
     partition->extended = mbr_type_is_extended(partition->type.code);
     return FATSH_OK;
 }

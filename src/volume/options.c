@@ -168,7 +168,9 @@ fatsh_status make_request_read(struct env *env, enum options_call call,
         } else if (row->kind == OPTION_SWITCH) {
             *(bool *)field = true;
         } else {
-            TRY(check_range(env, row, options->numbers[i].value));
+            /* To a mount, too large an offset is one more place that the image does not have. */
+            if (!(MOUNTING & 1U << call))
+                TRY(check_range(env, row, options->numbers[i].value));
             *(struct optional_number *)field = options->numbers[i];
         }
     }

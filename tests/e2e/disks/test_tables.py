@@ -103,11 +103,12 @@ class EachCommand:
             (f"-s 1G {b}", "would need a disk"),
             (f"-s {MIB + self.sector // 2} {b}", f"whole sectors, of {self.sector} bytes"),
             (f"--start 0 -s {self.sector} {b}", "overlap the partition table|leave the extended"),
-            (f"--part-type nonsense {b}", "not a partition type"),
             ("--active 3", "no partition 3"),
             ("--delete 200", "no partition 200"),
         ):
             self.refused("i", "setpart", *words.split(), saying=saying)
+        for kind in "nonsense", "0", "100":
+            self.assertIn("not a partition type", self.fatsh("i", "setpart", "--part-type", kind, b, status=2).err)
         for words in f"--delete {a}", f"-s 1M {a}":
             self.refused("i", "-p", a, "setpart", *words.split(), saying=f"partition {a} is mounted")
         self.refused("i", "-r", "setpart", "--active", a, saying="read-only")
@@ -118,6 +119,15 @@ class EachCommand:
         self.assertEqual(self.digest("i"), before)
         self.fatsh("--atomic", "i", "-c", f"setpart --delete {self.b}; mkpart --force --raw tree/file -s 1M")
         self.expect(b=self.before[self.b]._replace(size=MIB, type=LINUX[self.table]))
+
+    def test_setpart_is_undone_with_nothing_mounted(self):
+        for number in self.a, self.b:
+            self.patch("i", self.before[number].start, bytes(MIB))
+        before = self.digest("i")
+        typed = f"setpart --active {self.a}\nsetpart --delete {self.b}\nundo\nundo\n"
+        done = self.fatsh("-i", "i", stdin=typed, status=1)
+        self.assertEqual(done.out.count("took back"), 2, done.err)
+        self.assertEqual(self.digest("i"), before)
 
     def test_check_repair(self):
         before = self.digest("i")

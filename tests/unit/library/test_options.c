@@ -61,7 +61,7 @@ static void what_is_honoured_or_off_is_quiet(void **state)
     require_ok(context, mount_with(context, FATSH_OPTION_CODEPAGE, 850));
     require_ok(context, mount_with(context, FATSH_OPTION_QUICK_INFO, 1));
     assert_int_equal(notices.count, 0);
-    assert_int_equal(mount_with(context, FATSH_OPTION_OFFSET, UINT64_MAX), FATSH_E_LIMIT);
+    assert_int_equal(mount_with(context, FATSH_OPTION_OFFSET, UINT64_MAX), FATSH_E_INVALID);
     fatsh_context_free(context);
 }
 

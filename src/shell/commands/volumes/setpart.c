@@ -63,6 +63,11 @@ static bool run_setpart(struct shell *shell, const struct call *call)
         sets ? fatsh_set_partition(shell->context, disk->image, number, options)
              : fatsh_remove_partition(shell->context, disk->image, number, options);
     fatsh_options_free(options);
+    if (status != FATSH_OK && fatsh_last_cause(shell->context) == FATSH_CAUSE_PARTITION_TYPE)
+        return shell_misuse(shell, "%s", fatsh_message(shell->context));
+    /* The usual advice is --force, which this command does not have. */
+    if (status != FATSH_OK && fatsh_last_cause(shell->context) == FATSH_CAUSE_UNCLAIMED_DATA)
+        return shell_fail(shell, "%s", fatsh_message(shell->context));
     return shell_ok(shell, status);
 }
 
