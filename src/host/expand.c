@@ -8,12 +8,26 @@
 #include <ctype.h>
 #include <errno.h>
 #include <glob.h>
-#include <stdio.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
+struct name {
+    char text[PATH_MAX];
+    size_t length;
+};
+
+static int put(struct name *out, const char *text, size_t length)
+{
+    if (length >= sizeof out->text - out->length)
+        return ENAMETOOLONG;
+    memcpy(out->text + out->length, text, length);
+    out->length += length;
+    return 0;
+}
+
 /* Writes the folder that the `~` or `~user` at `*at` stands for, if any, and steps over that. */
-static int put_home(FILE *out, const char **at, const char *end)
+static int put_home(struct name *out, const char **at, const char *end)
 {
     const char *slash = memchr(*at, '/', (size_t)(end - *at));
     const size_t length = (size_t)((slash ? slash : end) - *at) - 1;
@@ -22,11 +36,10 @@ static int put_home(FILE *out, const char **at, const char *end)
         return ENOMEM;
     const char *home = !*user && getenv("HOME") ? getenv("HOME") : host_home_folder(user);
     free(user);
-    if (home) {
-        fputs(home, out);
-        *at += 1 + length;
-    }
-    return 0;
+    if (!home)
+        return 0;
+    *at += 1 + length;
+    return put(out, home, strlen(home));
 }
 
 /* Steps over `$NAME`, `${NAME}`, or the `${NAME:-` before a default. `*value` is NULL if the
@@ -66,7 +79,7 @@ static const char *end_of_default(const char *text)
 }
 
 /* Writes the text from `at` to `end`, with a leading `~` and its variables replaced. */
-static int put_expanded(FILE *out, const char *at, const char *end, unsigned depth)
+static int put_expanded(struct name *out, const char *at, const char *end, unsigned depth)
 {
     enum { MAX_DEPTH = 16 }; /* of defaults within defaults */
     int fault = depth > MAX_DEPTH ? EINVAL : 0;
@@ -75,7 +88,7 @@ static int put_expanded(FILE *out, const char *at, const char *end, unsigned dep
     while (!fault && at < end) {
         if (!starts_variable(at)) {
             at += strncmp(at, "\\$", 2) == 0;
-            fputc(*at++, out);
+            fault = put(out, at++, 1);
             continue;
         }
         const char *value = NULL;
@@ -85,7 +98,7 @@ static int put_expanded(FILE *out, const char *at, const char *end, unsigned dep
         if (!fault && !(has_default ? closing : value))
             fault = EINVAL;
         else if (!fault && value && (*value || !has_default))
-            fputs(value, out);
+            fault = put(out, value, strlen(value));
         else if (!fault)
             fault = put_expanded(out, at, closing, depth + 1);
         at = closing ? closing + 1 : at;
@@ -93,42 +106,31 @@ static int put_expanded(FILE *out, const char *at, const char *end, unsigned dep
     return fault;
 }
 
-/* Replaces a pattern by the one file that it matches, if there is just one. Brackets alone make no
- * pattern: they are common in names, and a new `disk[1].img` must not replace `disk1.img`. */
-static int match_one_file(char **name)
+/* Returns a copy of the one path that a pattern matches, or else of the pattern. Brackets alone
+ * make no pattern: they are common in names, and a new `disk[1].img` must not replace `disk1.img`.
+ */
+static char *match_one_file(const char *name)
 {
     glob_t found;
-    if (!strpbrk(*name, "*?") || host_exists(*name))
-        return 0;
-    const int result = glob(*name, GLOB_NOSORT, NULL, &found);
+    if (!strpbrk(name, "*?") || host_exists(name))
+        return strdup(name);
+    const int result = glob(name, GLOB_NOSORT, NULL, &found);
     if (result != 0)
-        return result == GLOB_NOSPACE ? ENOMEM : 0;
-    if (found.gl_pathc == 1) {
-        free(*name);
-        *name = strdup(found.gl_pathv[0]);
-    }
+        return result == GLOB_NOSPACE ? NULL : strdup(name);
+    char *path = strdup(found.gl_pathc == 1 ? found.gl_pathv[0] : name);
     globfree(&found);
-    return *name ? 0 : ENOMEM;
+    return path;
 }
 
 int host_expand_name(const char *name, char **expanded)
 {
-    size_t length;
+    struct name out = {0};
     *expanded = NULL;
     if (strchr(name, '`') || strstr(name, "$("))
         return EPERM;
-    FILE *out = open_memstream(expanded, &length);
-    if (!out)
-        return ENOMEM;
-    int fault = put_expanded(out, name, name + strlen(name), 0);
-    const bool incomplete = ferror(out);
-    if (fclose(out) != 0 || incomplete)
-        fault = ENOMEM;
-    if (!fault)
-        fault = match_one_file(expanded);
-    if (fault) {
-        free(*expanded);
-        *expanded = NULL;
-    }
-    return fault;
+    const int fault = put_expanded(&out, name, name + strlen(name), 0);
+    if (fault)
+        return fault;
+    *expanded = match_one_file(out.text);
+    return *expanded ? 0 : ENOMEM;
 }
