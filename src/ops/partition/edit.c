@@ -49,13 +49,14 @@ static fatsh_status require_still_there(const fatsh_volume *volume)
                 : fail(volume->fs.env, FATSH_E_BUSY, "partition %u is mounted", volume->partition);
 }
 
-/* A GPT on a disk that has been lengthened has its backup where the partition is to go. */
+/* A GPT on a disk that has been lengthened has its backup where the partition is to go. Only
+ * the backup's new place is written, so the partition may take in data that is there already. */
 static fatsh_status clear_the_way(struct table *table, uint64_t end)
 {
     uint64_t found;
     if (table->kind != &GPT_TABLE || end <= table->gpt.usable_end)
         return FATSH_OK;
-    TRY(unclaimed_find_at_risk(table, table->gpt.usable_end, end, &found));
+    TRY(unclaimed_find(table->image, table, table_usable_end(table), UINT64_MAX, &found));
     TRY(unclaimed_refuse(table->image, found));
     return table_make_room(table, end);
 }

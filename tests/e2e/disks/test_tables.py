@@ -329,3 +329,24 @@ class Containers(TableCase):
             self.fatsh("--container", "qcow2", *launch, "-c", " ".join(["mkpart -s 2M -L ONE", *operand]))
             self.assertEqual(self.read("i", 0, 4), b"QFI\xFB")
             self.assertEqual(self.fatsh("i", "label").out, "ONE\n")
+
+
+class GrownGpt(TableCase):
+    table = "gpt"
+
+    def setUp(self):
+        super().setUp()
+        self.fatsh("i", "mkpart", "-s", "2M")
+        self.tool("truncate", "-s", "16M", "i")
+
+    def test_a_new_entry_takes_in_what_was_written_there(self):
+        self.patch("i", 6 * MIB, noise(5000))
+        self.fatsh("i", "setpart", "--start", "6M", "-s", "1M", "--part-type", "linux", 2)
+        self.assertEqual(self.entries()[2], Entry(6 * MIB, MIB, LINUX["gpt"]))
+        self.assertEqual(self.read("i", 6 * MIB, 5000), noise(5000))
+
+    def test_the_backup_overwrites_no_data(self):
+        self.patch("i", 16 * MIB - 512, b"precious")
+        before = self.digest("i")
+        self.assertRegex(self.fatsh("i", "setpart", "-s", "8M", 1, status=1).err, "would be overwritten\n")
+        self.assertEqual(self.digest("i"), before)
