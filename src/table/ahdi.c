@@ -5,7 +5,7 @@
 #include "table/kind.h"
 
 const struct table_kind AHDI_TABLE = {
-    .name = "atari", .description = "an Atari partition table", .is_weak = true};
+    .name = "atari", .description = "an Atari partition table", .for_atari = true, .is_weak = true};
 
 /* Unused entries need not be zeros. */
 static bool is_used(const uint8_t *entry)

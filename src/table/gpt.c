@@ -524,5 +524,9 @@ static const struct table_ops OPS = {.sector_limit = MAX_SECTOR,
                                      .resize = resize,
                                      .store = store};
 
-const struct table_kind GPT_TABLE = {
-    .name = "gpt", .description = "a GPT", .has_names = true, .ops = &OPS};
+const struct table_kind GPT_TABLE = {.name = "gpt",
+                                     .description = "a GPT",
+                                     .has_guids = true,
+                                     .has_backup = true,
+                                     .has_names = true,
+                                     .ops = &OPS};

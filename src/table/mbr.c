@@ -684,7 +684,8 @@ static const struct table_ops OPS = {.sector_limit = UINT32_MAX + UINT64_C(1),
                                      .resize = resize,
                                      .store = store};
 
-const struct table_kind MBR_TABLE = {.name = "mbr", .description = "an MBR", .ops = &OPS};
+const struct table_kind MBR_TABLE = {
+    .name = "mbr", .description = "an MBR", .boots_active = true, .ops = &OPS};
 
 /* ---- Sector 0 of a disk with a GPT ---- */
 

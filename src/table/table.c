@@ -240,7 +240,7 @@ fatsh_status table_prepare_as_mbr(struct table *table)
 fatsh_status table_require_complete(const struct table *table)
 {
     struct env *env = image_env(table->image);
-    const bool has_own_end = table->gpt.sector_size > 0;
+    const bool has_own_end = table_has_backup(table);
     const uint64_t end = has_own_end ? table->gpt.usable_end : image_size(table->image);
     for (size_t i = 0; i < table->partitions.count; i++) {
         const struct partition *partition = &table->partitions.items[i];
@@ -300,7 +300,7 @@ fatsh_status table_make_room(struct table *table, uint64_t end)
     TRY(check_end(image_env(table->image), table->kind, table->sector_size, end));
     if (end > table_usable_end(table))
         return table_set_disk_size(table, end + table_tail(table));
-    if (table->gpt.sector_size > 0 && end > table->gpt.usable_end)
+    if (table_has_backup(table) && end > table->gpt.usable_end)
         return table_set_disk_size(table, image_size(table->image));
     return FATSH_OK;
 }

@@ -23,6 +23,10 @@ enum { PURPOSE_DISK = 0x100, PURPOSE_PARTITION = 0x200 };
 struct table_kind {
     const char *name;        /* as options and fatsh_partitions() have it */
     const char *description; /* such as "a GPT" */
+    bool has_guids;          /* the disk and each partition have one, and a type is one too */
+    bool has_backup;         /* a copy at the end of the disk, which is outside `gpt.usable_end` */
+    bool boots_active;       /* a BIOS starts only a partition that is marked as bootable */
+    bool for_atari;          /* its volumes follow the conventions of that machine */
     bool has_names;          /* a new partition can be given a name */
     bool is_weak;            /* it has no checksum, and sector 0 may be a volume's all the same */
     const struct table_ops *ops; /* NULL if it is only read */
@@ -95,6 +99,11 @@ struct table {
     struct sector_io *io;
     enum write_step step;
 };
+
+static inline bool table_has_backup(const struct table *table)
+{
+    return table->kind && table->kind->has_backup;
+}
 
 /* ---- Reading ---- */
 

@@ -43,7 +43,7 @@ fatsh_status check_gpt_copies(fatsh_volume *volume, struct checker *checker)
     fatsh_status status = image_read_table(volume->image, &table);
     table.io = &volume->table_io;
     table.step = STEP_FREE;
-    if (status == FATSH_OK && table.kind == &GPT_TABLE)
+    if (status == FATSH_OK && table_has_backup(&table))
         status = restore(checker, &table);
     table_free(&table);
     return status;

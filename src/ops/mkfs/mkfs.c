@@ -227,13 +227,12 @@ static fatsh_status write_table(const struct formatter *job, fatsh_volume *volum
     table->chs = parameters->geometry;
     table->io = &volume->table_io;
     table->step = STEP_FREE; /* another tool then finds the volume ready if it finds the table */
-    if (table->kind == &GPT_TABLE) {
+    partition.bootable = table->kind->boots_active;
+    if (table->kind->has_guids) {
         gpt_set_disk_guid(table, guid_of_first_table(&image_env(image)->clock, PURPOSE_DISK));
         partition.guid = guid_of_first_table(&image_env(image)->clock, PURPOSE_PARTITION);
         if (disk_size <= small_disk)
             gpt_use_whole_gap(table);
-    } else {
-        partition.bootable = true;
     }
     TRY(table_put(image, table->io, table->step, 0, NULL, GPT_HEAD));
     TRY(table_put(image, table->io, table->step, disk_size - GPT_TAIL, NULL, GPT_TAIL));

@@ -246,7 +246,7 @@ static bool is_to_be_active(const struct partitioner *job)
     for (size_t i = 0; i < table_own_count(job->table); i++)
         any_active |= job->table->partitions.items[i].bootable;
     return job->asked->active.value ||
-           (has_boot_code(job) && job->table->kind == &MBR_TABLE && !any_active);
+           (has_boot_code(job) && job->table->kind->boots_active && !any_active);
 }
 
 static fatsh_status plan(struct partitioner *job)

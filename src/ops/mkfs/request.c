@@ -75,7 +75,7 @@ static fatsh_status read_table_options(struct env *env, const struct make_reques
                     "a new partition table takes the whole image, so it cannot go with a partition "
                     "or an offset");
     request->parameters.start = PARTITION_START;
-    request->parameters.overhead = PARTITION_START + (request->table == &GPT_TABLE ? GPT_TAIL : 0);
+    request->parameters.overhead = PARTITION_START + (request->table->has_backup ? GPT_TAIL : 0);
     return FATSH_OK;
 }
 

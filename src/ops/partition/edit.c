@@ -54,7 +54,7 @@ static fatsh_status require_still_there(const fatsh_volume *volume)
 static fatsh_status clear_the_way(struct table *table, uint64_t end)
 {
     uint64_t found;
-    if (table->kind != &GPT_TABLE || end <= table->gpt.usable_end)
+    if (!table_has_backup(table) || end <= table->gpt.usable_end)
         return FATSH_OK;
     TRY(unclaimed_find(table->image, table, table_usable_end(table), UINT64_MAX, &found));
     TRY(unclaimed_refuse(table->image, found));

@@ -18,7 +18,7 @@ static fatsh_status report_partition(const struct probed_disk *probed, size_t in
     facts_text(facts, "type", partition->type_name);
     facts_text(facts, "name", partition->name);
     facts_text(facts, "uuid",
-               probed->table.kind == &GPT_TABLE && !partition->boot_image
+               probed->table.kind->has_guids && !partition->boot_image
                    ? guid_text(partition->guid).text
                    : "");
     facts_text(facts, "format", content->identity.format);

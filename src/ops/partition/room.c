@@ -332,7 +332,7 @@ static fatsh_status resize(struct surroundings *around, uint64_t old_size, uint6
         image_note_released(volume->image, start + size, start + old_size);
     if (start == 0)
         TRY(resize_own_entry(&volume->disk, old_size, size, fat_code));
-    if (around->force && around->table.kind != &GPT_TABLE)
+    if (around->force && !table_has_backup(&around->table))
         TRY(erase_covered_gpt(volume, start + old_size, start + size));
     if (around->kind == ROOM_FILE)
         return resize_file(around, old_size, size);

@@ -58,7 +58,7 @@ fatsh_status unclaimed_find_at_risk(const struct table *table, uint64_t start, u
     *found = NOTHING_FOUND;
     if (!image_can_resize(image))
         return FATSH_OK;
-    if (table->kind == &GPT_TABLE) {
+    if (table_has_backup(table)) {
         /* The backup moves to the end of the file, if it moves at all. */
         const uint64_t from = MAX(start, table->gpt.usable_end);
         return end > table->gpt.usable_end ? unclaimed_find(image, table, from, UINT64_MAX, found)

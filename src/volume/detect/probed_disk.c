@@ -26,7 +26,7 @@ static struct region extent_of(const struct probed_disk *probed, size_t index)
                            .partition = partition->number,
                            .sector_size = probed->table.sector_size,
                            .geometry = probed->table.geometry,
-                           .for_atari = probed->table.kind == &AHDI_TABLE};
+                           .for_atari = probed->table.kind->for_atari};
 }
 
 /* Whether a mount failed because of what the partition holds, rather than because of the host or
@@ -338,7 +338,7 @@ static void measure_room(const struct probed_disk *probed, struct region *region
         region->room = 0;
         region->obstacle = OBSTACLE_ISO;
     }
-    if (table->kind == &GPT_TABLE && probed->layout == LAYOUT_PARTITIONED) {
+    if (table_has_backup(table) && probed->layout == LAYOUT_PARTITIONED) {
         limit_room(region, 0, table->gpt.head_end, 0);
         limit_room(region, table->gpt.usable_end, table->gpt.disk_size, 0);
     }
