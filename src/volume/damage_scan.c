@@ -21,6 +21,7 @@ struct scan {
     struct fingerprint fingerprint;
     uint64_t owners;
     unsigned long flawed;
+    bool bad_link;   /* some owner has FLAW_BAD_LINK */
     bool unreadable; /* some directory cannot be read in full */
     bool flawless;   /* nothing at all is amiss */
     uint32_t blocks_for_repair;
@@ -99,6 +100,7 @@ static fatsh_status note_owner(struct owner_scan *owners, struct block_owner *ow
             TRY(note_hazard(scan, path, name, end - 1, "is missing, since the image is truncated"));
     }
     scan->owners++;
+    scan->bad_link |= inode->flaw == FLAW_BAD_LINK;
     const bool flawed = owner->shared || inode->flaw != FLAW_NONE;
     return flawed ? note_flaw(scan, inode, path, name) : FATSH_OK;
 }
@@ -141,7 +143,7 @@ static fatsh_status find_hidden_hazard(struct scan *scan, struct bitset *used)
     if (scan->flawless)
         return FATSH_OK;
     struct tables_verdict tables;
-    TRY(tables_judge(fs, &tables));
+    TRY(tables_judge(fs, &(struct owners_seen){used, free_count, scan->bad_link}, &tables));
     if (tables.nonsense)
         return keep_first(scan, &scan->hazard, "", NULL, tables.nonsense);
     bitset_unite(used, &scan->owned);

@@ -98,7 +98,12 @@ static fatsh_status successor(struct space *space, uint32_t block, uint32_t *nex
 void bitmap_open(struct bitmap *bitmap, struct fs *fs)
 {
     assert(bitmap->bit_zero <= fs->first_block);
-    static const struct space_ops ops = {scan, count_free, first_free, mark, successor, NULL};
+    static const struct space_ops ops = {.scan = scan,
+                                         .count_free = count_free,
+                                         .first_free = first_free,
+                                         .mark = mark,
+                                         .successor = successor,
+                                         .is_bitmap = true};
     bitmap->space.ops = &ops;
     bitmap->space.fs = fs;
     bitmap->space.floor = fs->first_block;

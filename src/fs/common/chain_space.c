@@ -102,7 +102,8 @@ static fatsh_status count_links(const struct chains *chains, struct bitset *reac
                                 uint32_t *impossible)
 {
     const struct fs *fs = chains->space.fs;
-    for (uint32_t block = chains->space.floor; block < fs->block_end; block++) {
+    for (uint32_t block = MAX(chains->space.floor, fs->first_block); block < fs->block_end;
+         block++) {
         uint32_t next, after = 0;
         TRY(chain_get_inline(chains, block, &next));
         *used += next != 0;
@@ -154,8 +155,12 @@ void chains_open(struct chains *chains, struct fs *fs)
 {
     assert(chains->bits == 12 || chains->bits == 16 || chains->bits == 32);
     assert(!chains->big_endian || chains->bits == 32);
-    static const struct space_ops ops = {find_free, count_free, first_free,
-                                         mark,      successor,  judge_links};
+    static const struct space_ops ops = {.scan = find_free,
+                                         .count_free = count_free,
+                                         .first_free = first_free,
+                                         .mark = mark,
+                                         .successor = successor,
+                                         .judge_links = judge_links};
     chains->space.ops = &ops;
     chains->space.fs = fs;
     chains->space.floor = MAX(chains->space.floor, fs->first_block);

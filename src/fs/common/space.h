@@ -22,7 +22,8 @@ struct space {
 enum link_quality {
     LINKS_PLAUSIBLE,
     LINKS_IN_OTHER_COPY, /* the copy that is read is nonsense, but another is not */
-    LINKS_NONSENSE
+    LINKS_NONSENSE,
+    LINKS_MAY_BE_UNUSED /* nonsense, in a format that allows any value in an entry of no chain */
 };
 
 /* What each kind of record provides. */
@@ -43,6 +44,7 @@ struct space_ops {
     fatsh_status (*successor)(struct space *space, uint32_t block, uint32_t *next);
     /* Finds whether the record could be a table of links. It is NULL if any bytes could. */
     fatsh_status (*judge_links)(struct space *space, enum link_quality *quality);
+    bool is_bitmap;
 };
 
 /* Allocates `count` blocks and appends them to `runs`. It prefers the blocks that follow the last

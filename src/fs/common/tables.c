@@ -21,7 +21,23 @@ static fatsh_status count_entries(struct fs *fs, struct inode *root, uint32_t *g
     return slots.status;
 }
 
-static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdict *verdict)
+/* Lost files leave a few long runs. In bytes that are no bitmap, a run starts about every fourth
+ * bit. */
+static bool is_noise(const struct fs *fs, const struct owners_seen *seen)
+{
+    enum { FEWEST_RUNS = 32, SHARE = 8 };
+    uint64_t runs = 0, unowned = seen->free_count;
+    for (uint64_t from = fs->first_block, to;
+         (from = bitset_find(seen->lost, from, fs->block_end, true)) < fs->block_end; from = to) {
+        to = bitset_find(seen->lost, from, fs->block_end, false);
+        unowned += to - from;
+        runs++;
+    }
+    return runs >= FEWEST_RUNS && runs > unowned / SHARE;
+}
+
+static fatsh_status judge(struct fs *fs, struct inode *root, const struct owners_seen *seen,
+                          struct tables_verdict *verdict)
 {
     struct space *space = fs_space(fs);
     enum link_quality links = LINKS_PLAUSIBLE;
@@ -29,8 +45,10 @@ static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdi
     if (space->ops->judge_links)
         TRY(space->ops->judge_links(space, &links));
     TRY(count_entries(fs, root, &good, &bad));
-    if (links != LINKS_PLAUSIBLE)
+    if (links == LINKS_MAY_BE_UNUSED ? seen && seen->bad_link : links != LINKS_PLAUSIBLE)
         verdict->nonsense = "its FAT holds something other than a table";
+    else if (seen && space->ops->is_bitmap && is_noise(fs, seen))
+        verdict->nonsense = "its bitmap holds something other than a record of the blocks in use";
     else if (bad >= FEWEST_BAD_ENTRIES && bad > 3 * good)
         verdict->nonsense = "its root holds something other than a directory";
     if (links != LINKS_NONSENSE || (good > 0 && 3 * good >= bad))
@@ -42,11 +60,12 @@ static fatsh_status judge(struct fs *fs, struct inode *root, struct tables_verdi
     return FATSH_OK;
 }
 
-fatsh_status tables_judge(struct fs *fs, struct tables_verdict *verdict)
+fatsh_status tables_judge(struct fs *fs, const struct owners_seen *seen,
+                          struct tables_verdict *verdict)
 {
     struct inode root = {.node = fs->root};
     *verdict = (struct tables_verdict){0};
-    const fatsh_status status = fs->driver->blocks ? judge(fs, &root, verdict) : FATSH_OK;
+    const fatsh_status status = fs->driver->blocks ? judge(fs, &root, seen, verdict) : FATSH_OK;
     inode_clear(&root);
     /* What is missing from a truncated image shows nothing. */
     return status == FATSH_E_DAMAGED ? FATSH_OK : status;

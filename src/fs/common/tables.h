@@ -11,6 +11,15 @@ struct tables_verdict {
     bool nothing_to_repair;
 };
 
+/* What a scan of the owners has found. */
+struct owners_seen {
+    const struct bitset *lost; /* marked as used, and without an owner */
+    uint32_t free_count;
+    bool bad_link; /* some chain leads to a block that no file can have */
+};
+
 /* Reads the root and the whole table of links. A volume with no flaw, lost block or unreadable
- * entry passes, and so need not be asked about. */
-fatsh_status tables_judge(struct fs *fs, struct tables_verdict *verdict);
+ * entry passes, and so need not be asked about. `seen` may be NULL, and has no bearing on
+ * `nothing_to_repair`. */
+fatsh_status tables_judge(struct fs *fs, const struct owners_seen *seen,
+                          struct tables_verdict *verdict);

@@ -225,6 +225,7 @@ fatsh_status exfat_mount(struct fs *fs)
     bitmap_open(&exfat->bitmap, fs);
     exfat->bitmap_ops = *exfat->bitmap.space.ops;
     exfat->bitmap_ops.successor = exfat_successor;
+    exfat->bitmap_ops.judge_links = exfat_judge_links;
     exfat->bitmap.space.ops = &exfat->bitmap_ops;
 
     struct inode root = {.node = fs->root};

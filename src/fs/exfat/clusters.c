@@ -119,3 +119,11 @@ fatsh_status exfat_successor(struct space *space, uint32_t block, uint32_t *next
         *next = block_exists(space->fs, guess) ? guess : 0;
     return FATSH_OK;
 }
+
+fatsh_status exfat_judge_links(struct space *space, enum link_quality *quality)
+{
+    bool nonsense, blank;
+    TRY(chain_judge_copy(&exfat_of(space->fs)->chains, 0, &nonsense, &blank));
+    *quality = nonsense ? LINKS_MAY_BE_UNUSED : LINKS_PLAUSIBLE;
+    return FATSH_OK;
+}

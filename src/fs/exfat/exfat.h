@@ -199,6 +199,7 @@ fatsh_status exfat_store_runs(struct fs *fs, struct inode *inode);
 
 /* Does successor() of fs/common/space.h, by the FAT where that has a link. */
 fatsh_status exfat_successor(struct space *space, uint32_t block, uint32_t *next);
+fatsh_status exfat_judge_links(struct space *space, enum link_quality *quality);
 
 /* sets.c */
 

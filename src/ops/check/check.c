@@ -229,7 +229,7 @@ static fatsh_status require_volume(struct fs *fs)
     /* The read counter is meant to show what the format costs, so these reads are left out. */
     struct sector_io *io = &fs->disk->io;
     const uint64_t reads = io->reads;
-    TRY(tables_judge(fs, &tables));
+    TRY(tables_judge(fs, NULL, &tables));
     uncount_reads(fs->env, io, io->reads - reads);
     if (!tables.nothing_to_repair)
         return FATSH_OK;
