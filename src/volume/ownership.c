@@ -2,6 +2,7 @@
 #include "volume/ownership.h"
 
 #include "base/bytes.h"
+#include "fs/common/slots.h"
 #include "fs/common/space.h"
 #include "volume/owner_scan.h"
 
@@ -10,25 +11,67 @@
 /* Effort is counted in blocks mapped. The least takes a fraction of the time that starting a
  * process does. */
 enum { LEAST_EFFORT = 32768, ENTRY_EFFORT = 64, DIRECTORY_EFFORT = 1024, TIMES_THE_WORK = 8 };
+#define WHOLE_EFFORT (UINT64_MAX - 1)
+
+struct search {
+    uint64_t effort_left;
+    struct bitset listed_twice; /* the first blocks of directories to which two entries lead */
+    struct fs *fs;
+};
 
 static void spend(struct owner_scan *scan, uint64_t effort)
 {
-    uint64_t *left = scan->user;
+    uint64_t *left = &((struct search *)scan->user)->effort_left;
     scan->walk.stop |= effort > *left;
     *left -= MIN(effort, *left);
 }
 
+/* Either of two entries that lead to one directory may be the wrong one. An entry that leads back
+ * to a directory above it is plainly the wrong one, and casts no doubt on that directory. */
+static fatsh_status note_listed_twice(struct owner_scan *scan, const struct block_owner *owner)
+{
+    const struct fs *fs = &owner->vnode->volume->fs;
+    const uint32_t first = owner->inode->node.first;
+    if (!owner->shared || !block_exists(fs, first) ||
+        !traversal_has_listed(&scan->walk, owner->vnode))
+        return FATSH_OK;
+    for (const struct inode *above = owner->inode->parent; above; above = above->parent)
+        if (above->node.first == first)
+            return FATSH_OK;
+    struct bitset *twice = &((struct search *)scan->user)->listed_twice;
+    TRY(bitset_reserve(fs->env, twice, fs->block_end));
+    bitset_fill(twice, first, 1, true);
+    return FATSH_OK;
+}
+
+/* Two paths lead to each file below such a directory, and so it shares its blocks. */
+static fatsh_status note_file(struct owner_scan *scan, const struct inode *file)
+{
+    const struct search *search = scan->user;
+    const struct fs *fs = search->fs;
+    const struct inode *dir = search->listed_twice.size > 0 ? file->parent : NULL;
+    while (dir && !(block_exists(fs, dir->node.first) &&
+                    bitset_has(&search->listed_twice, dir->node.first)))
+        dir = dir->parent;
+    if (!dir)
+        return FATSH_OK;
+    TRY(bitset_reserve(fs->env, scan->shared, fs->block_end));
+    FOR_OWNED_RUNS (run, fs, file)
+        bitset_fill(scan->shared, run.block, run.count, true);
+    return FATSH_OK;
+}
+
 /* A directory is paid for before it is listed. One of several blocks is taken to be full. */
-static fatsh_status pay_for_directory(struct owner_scan *scan, struct block_owner *owner)
+static fatsh_status visit_owner(struct owner_scan *scan, struct block_owner *owner)
 {
     if (owner->kind != OWNER_DIRECTORY)
-        return FATSH_OK;
+        return owner->kind == OWNER_FILE ? note_file(scan, owner->inode) : FATSH_OK;
     const struct fs *fs = &owner->vnode->volume->fs;
     const uint64_t blocks = runs_end(&owner->inode->runs);
     const uint64_t slots = blocks > 1 ? (blocks - 1) * fs->block_size / fs->slot_size : 0;
     spend(scan, DIRECTORY_EFFORT + slots * ENTRY_EFFORT / 2);
     owner->skip = scan->walk.stop;
-    return FATSH_OK;
+    return note_listed_twice(scan, owner);
 }
 
 /* Its files are paid for before they are mapped. */
@@ -67,15 +110,23 @@ static fatsh_status compare_with_space(struct fs *fs, struct bitset *owned, bool
 static fatsh_status scan_owners(fatsh_volume *volume, uint64_t effort, struct ownership *ownership)
 {
     struct bitset owned = {0};
+    struct search search = {.effort_left = effort, .fs = &volume->fs};
     struct owner_scan scan = {.kinds = SCAN_ALL,
                               .files_early = true,
                               .owned = &owned,
                               .shared = &ownership->shared,
-                              .visit = pay_for_directory,
+                              .visit = visit_owner,
                               .unmapped = pass_over,
                               .listed = pay_for_files,
-                              .user = &effort};
+                              .user = &search};
     fatsh_status status = owner_scan_run(&scan, volume);
+    /* The files of a directory were passed before its second entry was met. */
+    if (status == FATSH_OK && search.listed_twice.size > 0) {
+        search.effort_left = effort;
+        bitset_free(&owned);
+        status = owner_scan_run(&scan, volume);
+    }
+    bitset_free(&search.listed_twice);
     if (status == FATSH_OK && !scan.walk.stop)
         ownership->effort = UINT64_MAX;
     /* A format whose sectors are not counted looks up a file's blocks in its space when asked. */
@@ -106,17 +157,9 @@ static fatsh_status scan_unseen(fatsh_volume *volume, uint64_t effort, struct ow
     return status;
 }
 
-fatsh_status ownership_scan(fatsh_volume *volume, uint64_t files, uint64_t bytes)
+static fatsh_status scan_within(fatsh_volume *volume, uint64_t effort)
 {
-    const struct fs *fs = &volume->fs;
     struct ownership *ownership = &volume->ownership;
-    const uint64_t effort =
-        LEAST_EFFORT + TIMES_THE_WORK * (files * ENTRY_EFFORT + bytes / fs->block_size);
-    /* The scan before a change has found all that this one would. Reading far into a compressed
-     * image is slow, and so is not done for one file. */
-    if (fs->checks_itself || (volume->scanned && volume->disk.bulk) ||
-        (image_is_sequential(volume->image) && files == 1) || effort / 2 < ownership->effort)
-        return FATSH_OK;
     ownership_forget(ownership);
     ownership->effort = effort;
     const fatsh_status status = volume->disk.bulk ? scan_owners(volume, effort, ownership)
@@ -130,6 +173,99 @@ fatsh_status ownership_scan(fatsh_volume *volume, uint64_t files, uint64_t bytes
     if (status != FATSH_OK)
         ownership_forget(ownership);
     return status;
+}
+
+/* The scan before a change has found all that this one would, unless some blocks are shared. */
+static bool all_is_known(const fatsh_volume *volume)
+{
+    return volume->fs.checks_itself || volume->ownership.effort == UINT64_MAX ||
+           (volume->scanned && volume->disk.bulk && volume->fs.shared.size == 0);
+}
+
+fatsh_status ownership_scan(fatsh_volume *volume, uint64_t files, uint64_t bytes)
+{
+    const uint64_t effort =
+        LEAST_EFFORT + TIMES_THE_WORK * (files * ENTRY_EFFORT + bytes / volume->fs.block_size);
+    /* Reading far into a compressed image is slow, and so is not done for one file. */
+    if (all_is_known(volume) || (image_is_sequential(volume->image) && files == 1) ||
+        effort / 2 < volume->ownership.effort)
+        return FATSH_OK;
+    return scan_within(volume, effort);
+}
+
+/* Finds whether the block before one of the runs links to it. That block is another chain's. */
+static fatsh_status find_merging_chain(struct fs *fs, const struct inode *inode, bool *found)
+{
+    struct space *space = fs_space(fs);
+    FOR_RUNS_FROM (run, &inode->runs, 0) {
+        uint32_t next = 0;
+        if (!space->ops->is_bitmap && block_exists(fs, run.block - 1))
+            TRY(space->ops->successor(space, run.block - 1, &next));
+        *found |= next == run.block;
+    }
+    return FATSH_OK;
+}
+
+/* Finds whether an entry near the inode's own claims the block at which one of its runs starts, or
+ * starts within one. */
+static fatsh_status find_rival_entry(struct fs *fs, const struct inode *inode, bool *found)
+{
+    enum { NEAR_SLOTS = 128, MOST_RUNS = 16 };
+    const uint32_t own = inode->node.slot;
+    struct slot_iterator slots = slots_from(fs, inode->parent, own - MIN(own, NEAR_SLOTS));
+    while (slots.next <= own + NEAR_SLOTS && slots_next(&slots)) {
+        const struct node *other = &slots.entry.node;
+        const bool is_own =
+            other->slot < own + inode->node.slots && own < other->slot + other->slots;
+        if (slots.entry.kind != ENTRY_NAMED || is_own || other->first == 0)
+            continue;
+        const uint64_t end =
+            other->first + (other->unchained ? divide_up(other->size, fs->block_size) : 1);
+        *found |= other->first == inode->node.first;
+        for (size_t i = 0; i < MIN(inode->runs.count, MOST_RUNS); i++) {
+            const struct run run = inode->runs.items[i];
+            *found |= other->first < run.block + run.count && run.block < end;
+        }
+    }
+    return slots.status;
+}
+
+/* A look would add to the sectors that a teaching format counts. */
+static bool is_worth_a_look(const fatsh_volume *volume)
+{
+    return !all_is_known(volume) && volume->disk.bulk && volume->ownership.effort != WHOLE_EFFORT;
+}
+
+fatsh_status ownership_look_around(fatsh_volume *volume, const struct inode *inode)
+{
+    enum { MOST_LOOKS = 256 }; /* they cost about as much as the scan of a large volume */
+    if (!inode->parent || !is_worth_a_look(volume))
+        return FATSH_OK;
+    bool suspect = ++volume->ownership.looks > MOST_LOOKS;
+    for (const struct inode *at = inode; at->parent && !suspect; at = at->parent) {
+        fatsh_status status = find_merging_chain(&volume->fs, at, &suspect);
+        if (status == FATSH_OK)
+            status = find_rival_entry(&volume->fs, at, &suspect);
+        if (status != FATSH_E_DAMAGED)
+            TRY(status);
+    }
+    return suspect ? scan_within(volume, WHOLE_EFFORT) : FATSH_OK;
+}
+
+fatsh_status ownership_look_among(fatsh_volume *volume, const struct inode *inode,
+                                  struct bitset *seen)
+{
+    struct fs *fs = &volume->fs;
+    if (!is_worth_a_look(volume))
+        return FATSH_OK;
+    TRY(bitset_reserve(fs->env, seen, fs->block_end));
+    bool suspect = runs_meet(&inode->runs, seen);
+    FOR_RUNS_FROM (run, &inode->runs, 0)
+        bitset_fill(seen, run.block, run.count, true);
+    const fatsh_status status = find_merging_chain(fs, inode, &suspect);
+    if (status != FATSH_E_DAMAGED)
+        TRY(status);
+    return suspect ? scan_within(volume, WHOLE_EFFORT) : FATSH_OK;
 }
 
 static bool has_holes(const struct fs *fs, const struct inode *file)
@@ -189,5 +325,5 @@ void ownership_forget(struct ownership *ownership)
     bitset_free(&ownership->shared);
     bitset_free(&ownership->unallocated);
     bitset_free(&ownership->lost);
-    ownership->effort = 0;
+    ownership->effort = ownership->looks = 0;
 }

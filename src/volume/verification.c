@@ -31,6 +31,7 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
         return fail_damaged(fs->env, "it may be wrong, since the volume is damaged: %s",
                             fs->damage);
     TRY(ownership_scan(volume, 1, inode->node.size));
+    TRY(ownership_look_around(volume, inode));
     TRY(ownership_judge(volume, inode));
     const struct file_ops *files = fs->driver->files;
     return files->require_allocated ? files->require_allocated(fs, inode) : FATSH_OK;

@@ -99,6 +99,9 @@ struct copy {
     bool nameless;              /* the one source is a stream, whose path is no name for its copy */
     const enum action *planned; /* for a mirror: of each item, as far as a comparison tells */
     uint64_t planned_bytes;
+    /* For a mirror to the host: the blocks of doubtful files whose copies there have other bytes.
+     */
+    struct bitset contradicted;
 
     /* The destination sets these. */
     const struct destination_ops *ops;

@@ -74,7 +74,9 @@ static fatsh_status add_vnode(struct lister *lister, const struct traversal *tra
     }
     TRY(add_stored(listing, &item, &stored, lister->previous));
     lister->previous = index;
-    return vnode_is_dir(vnode) ? FATSH_OK : map_file(vnode, &listing->stored.items[index].inode);
+    if (!vnode_is_dir(vnode))
+        TRY(map_file(vnode, &listing->stored.items[index].inode));
+    return top ? ownership_look_around(vnode->volume, &vnode->inode) : FATSH_OK;
 }
 
 static fatsh_status list_one(struct traversal *traversal, struct vnode *vnode, bool *enter)
@@ -211,7 +213,13 @@ fatsh_status list_sources(struct env *env, const fatsh_source *sources, size_t c
     }
     if (!listing->volume)
         return list_host_contents(env, rules, listing);
-    return ownership_scan(listing->volume, listing_count(listing), listing->tree.bytes);
+    struct bitset seen = {0};
+    fatsh_status status =
+        ownership_scan(listing->volume, listing_count(listing), listing->tree.bytes);
+    for (size_t i = 0; i < listing->stored.count && status == FATSH_OK; i++)
+        status = ownership_look_among(listing->volume, &listing->stored.items[i].inode, &seen);
+    bitset_free(&seen);
+    return status;
 }
 
 fatsh_status list_path(struct env *env, fatsh_volume *volume, const char *path,

@@ -149,13 +149,14 @@ static fatsh_status save_partial(struct extraction *extraction, const struct byt
     return FATSH_OK;
 }
 
-/* A file that is whole in itself, and in doubt only because of the blocks around it, may well be
- * right. So a mirror that has no copy of it yet reports the doubt, and then takes it. */
-static bool is_better_than_none(const struct copy *copy, const struct step *step, uint64_t readable)
+/* A file that is whole in itself is taken to be the true owner of shared blocks if the host's copy
+ * of their other owner has other bytes. A mirror that lacks it reports the doubt, and then takes
+ * it. */
+static bool is_true_owner(const struct copy *copy, const struct step *step, uint64_t readable)
 {
     const struct inode *inode = &step_stored(step)->inode;
-    return copy->planned && step->action == ACTION_NEW && inode->flaw == FLAW_NONE &&
-           readable == inode->node.size;
+    return copy->contradicted.size > 0 && runs_meet(&inode->runs, &copy->contradicted) &&
+           step->action == ACTION_NEW && inode->flaw == FLAW_NONE && readable == inode->node.size;
 }
 
 static fatsh_status extract_stored(struct extraction *extraction, const struct step *step,
@@ -170,7 +171,7 @@ static fatsh_status extract_stored(struct extraction *extraction, const struct s
     const fatsh_status status = verify_file(volume, inode, &from.size);
     if (status != FATSH_E_DAMAGED)
         TRY(error_prefix(fs->env, copy->from.items, status));
-    else if (is_better_than_none(copy, step, from.size))
+    else if (is_true_owner(copy, step, from.size))
         problems_add(&copy->problems, fs->env, error_prefix(fs->env, copy->from.items, status));
     else
         return save_partial(extraction, &from, out);

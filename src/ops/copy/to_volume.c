@@ -1,7 +1,6 @@
 /* A volume as the destination of a copy: making the entries and allocating the blocks. The bytes of
  * host files are left to the import of in.h. */
 #include "base/hash.h"
-#include "fs/common/directory.h"
 #include "host/clock.h"
 #include "ops/copy/copy.h"
 #include "ops/copy/in.h"

@@ -19,6 +19,8 @@ struct pairing {
     bool differs;      /* the partner is of another kind, or has other bytes */
     bool time_differs; /* set only in a quick comparison */
     bool unsound;      /* damage keeps its bytes from being compared, and so it differs */
+    bool doubted;      /* it can be read, but its bytes may be wrong, and so it differs */
+    bool contradicted; /* it is doubted, and its partner does have other bytes */
 };
 
 struct side {

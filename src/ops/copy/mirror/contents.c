@@ -244,7 +244,8 @@ static fatsh_status verify_side(struct comparison *comparison, const struct side
     if (status == FATSH_E_DAMAGED && comparison->tolerates_damage) {
         /* One that can be read to its end is left to the rules for a damaged volume. */
         pairing->unsound = readable < inode->node.size;
-        pairing->differs = true;
+        pairing->doubted = !pairing->unsound;
+        pairing->differs |= pairing->unsound;
         return FATSH_OK;
     }
     if (status == FATSH_OK)
@@ -268,7 +269,7 @@ static fatsh_status compare_pair(struct comparer *comparer, struct host_reader *
         pairing->differs = true;
     if (pairing->differs)
         return FATSH_OK;
-    if (comparison->quick && comparer->host) {
+    if (comparison->quick && comparer->host && !pairing->doubted) {
         const uint32_t host_item = index_in(comparison, comparer->host, index);
         if (times_agree(fs, side_item(comparer->host, host_item)->modified, inode->node.modified,
                         pairing))
@@ -291,6 +292,11 @@ static fatsh_status compare_all(struct comparer *comparer, struct host_reader *r
     for (size_t i = 0; i < comparer->pieces.count; i++) {
         const struct piece *piece = &comparer->pieces.items[i];
         comparison->source.pairings[piece->item].differs |= piece->differs;
+    }
+    for (uint32_t i = 0; i < side_count(&comparison->source); i++) {
+        struct pairing *pairing = &comparison->source.pairings[i];
+        pairing->contradicted = pairing->doubted && pairing->differs;
+        pairing->differs |= pairing->doubted;
     }
     return FATSH_OK;
 }

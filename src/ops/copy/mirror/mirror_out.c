@@ -127,6 +127,20 @@ static fatsh_status protect_last_copies(struct mirror *mirror, const char **with
     return FATSH_OK;
 }
 
+static fatsh_status note_contradicted(struct mirror *mirror)
+{
+    const struct fs *fs = &mirror->volume->fs;
+    const struct side *source = &mirror->comparison.source;
+    for (uint32_t i = 1; i < side_count(source); i++) {
+        if (!source->pairings[i].contradicted)
+            continue;
+        TRY(bitset_reserve(fs->env, &mirror->copy.contradicted, fs->block_end));
+        FOR_RUNS_FROM (run, &source->listing.stored.items[i].inode.runs, 0)
+            bitset_fill(&mirror->copy.contradicted, run.block, run.count, true);
+    }
+    return FATSH_OK;
+}
+
 static fatsh_status apply_plan(struct mirror *mirror)
 {
     if (mirror->flags & FATSH_DRY_RUN) {
@@ -176,6 +190,7 @@ static fatsh_status run_mirror(struct mirror *mirror, const char **withheld)
     TRY(list_target(mirror, &rules));
     TRY(mirror_plan_make(&mirror->plan, comparison, NULL, mirror->flags));
     TRY(protect_last_copies(mirror, withheld));
+    TRY(note_contradicted(mirror));
     TRY(mirror_plan_prepare_copy(&mirror->plan, comparison, mirror->flags, &mirror->copy));
     return apply_plan(mirror);
 }
@@ -195,6 +210,7 @@ fatsh_status fatsh_mirror_out(fatsh_volume *volume, const char *directory, const
                             .copy.context = volume->context};
     const char *withheld = NULL;
     const fatsh_status status = copy_end(&mirror.copy, run_mirror(&mirror, &withheld));
+    bitset_free(&mirror.copy.contradicted);
     mirror_plan_free(&mirror.plan);
     comparison_free(&mirror.comparison);
     if (withheld && status == FATSH_OK)
