@@ -480,16 +480,44 @@ static uint64_t record_end(const struct table *table, uint64_t at, unsigned exce
     return end;
 }
 
+/* The first record cannot leave the chain, and fdisk complains of an empty one. So it takes over
+ * the entries of the second, whose partitions then count from its own place. */
+static void take_over_second_record(struct table *table)
+{
+    struct chain_record *first = table->chain.items, *second = first + 1;
+    if (table->chain.count < 2)
+        return;
+    memset(slot_bytes(&first->sector, 0), 0, MBR_ENTRIES * MBR_ENTRY_SIZE);
+    if (second->link < MBR_ENTRIES)
+        memcpy(slot_bytes(&first->sector, second->link), slot_bytes(&second->sector, second->link),
+               MBR_ENTRY_SIZE);
+    for (size_t i = 0; i < table->partitions.count; i++) {
+        const struct partition *partition = &table->partitions.items[i];
+        if (partition->record_at != second->at)
+            continue;
+        uint8_t *entry = slot_bytes(&first->sector, partition->slot);
+        memcpy(entry, slot_bytes(&second->sector, partition->slot), MBR_ENTRY_SIZE);
+        set_le32(entry + MBR_StartingLBA,
+                 (uint32_t)((partition->start - first->at) / table->sector_size));
+    }
+    first->changed = true;
+}
+
 /* The link to a record reaches as far as the record's partitions do. A record that has none left is
- * taken out of the chain, unless it is the first. */
+ * taken out of the chain. */
 static void update_link(struct table *table, const struct partition *partition, uint64_t size)
 {
     struct chain_record *record = table_record_at(table, partition->record_at);
-    if (!record || record == table->chain.items)
+    if (!record)
         return;
-    const struct slot link = link_slot(table, record - 1);
     const uint64_t own_end = size > 0 ? partition->start + size : 0;
     const uint64_t end = MAX(own_end, record_end(table, record->at, partition->number));
+    if (record == table->chain.items) {
+        if (end == 0)
+            take_over_second_record(table);
+        return;
+    }
+    const struct slot link = link_slot(table, record - 1);
     if (end > record->at)
         set_end(link, end / table->sector_size);
     else if (record->link < MBR_ENTRIES)

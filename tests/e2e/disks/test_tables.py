@@ -276,6 +276,20 @@ class WithoutAVolume(TableCase):
         self.fatsh("i", "setpart", "-s", "6M", 1)
         self.assertEqual(self.entries()[1].size, 6 * MIB)
 
+    def test_a_partition_named_at_launch_must_exist(self):
+        self.fatsh("i", "mkpart", "--raw", "/dev/null", "-s", "1M")
+        self.refused("i", "-p", 9, "setpart", "--active", 1, saying="no partition '9'")
+        self.fatsh("i", "-p", 1, "setpart", "--active", 1)
+
+    def test_the_first_logical_partition_leaves_no_empty_record(self):
+        self.script("i", "mkpart --table mbr --part-type extended\n" + "mkpart --raw /dev/null -s 1M\n" * 3)
+        extended, *logical = self.entries().values()
+        while logical:
+            self.fatsh("i", "setpart", "--delete", 5)
+            del logical[0]
+            self.assertEqual(self.entries(), {1: extended, **dict(enumerate(logical, 5))})
+            self.assertEqual(self.listed(), {number: entry[:2] for number, entry in self.entries().items()})
+
     def test_there_must_be_a_table(self):
         self.mkfs_fat("floppy", 12)
         for image in "floppy", self.blank("zeros", MIB):
