@@ -5,6 +5,7 @@
 #include "ops/mkfs/fill.h"
 #include "ops/mkfs/making.h"
 #include "ops/mkfs/placement.h"
+#include "table/iso9660.h"
 #include "volume/detect/choose.h"
 #include "volume/detect/open_disk.h"
 #include "volume/detect/probed_disk.h"
@@ -47,8 +48,10 @@ static bool describe_partitions(const struct probed_disk *probed, const struct r
     struct env *env = image_env(probed->image);
     const struct table *table = &probed->table;
     const size_t count = table->partitions.count;
-    const bool in_iso = region->start < table->iso_size;
-    if (!in_iso && (region->start > 0 || probed->layout == LAYOUT_WHOLE))
+    const struct partition *own = table_partition(table, region->partition);
+    /* A partition with a type for FAT was made over the ISO, and is not that of a hybrid one. */
+    const bool in_iso = region->start < table->iso_size && !(own && strstr(own->type_name, "FAT"));
+    if (!in_iso && (region->start > 0 || region->partition || probed->layout == LAYOUT_WHOLE))
         return false;
     if (in_iso)
         env_describe(env, "the image holds data in an ISO");
@@ -74,8 +77,10 @@ static fatsh_status refuse_contents(const struct formatter *job)
     struct probed_disk probed = {
         .context = job->context, .image = job->target.image, .opening = &DEFAULT_OPENING};
     bool in_use = false;
-    fatsh_status status = region->partition ? FATSH_OK : probed_disk_read(&probed);
-    if (status == FATSH_OK)
+    /* A hybrid ISO has a partition that is the ISO itself. */
+    const bool is_one_volume = region->partition && region->start > ISO_DESCRIPTORS_AT;
+    fatsh_status status = is_one_volume ? FATSH_OK : probed_disk_read(&probed);
+    if (status == FATSH_OK && region->start == 0 && !region->partition)
         status = partitions_hold_data(job->target.image, &probed.table, &in_use);
     const bool partitioned = status == FATSH_OK && describe_partitions(&probed, region, in_use);
     const size_t count = partitioned ? probed.table.partitions.count : 0;

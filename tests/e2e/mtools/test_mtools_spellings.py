@@ -101,6 +101,7 @@ class WithoutEffect(Differential):
             ("mformat -i img -t 40 -h 2 -s 18 ::", "-t has no effect on the size"),
             ("mformat -C -i img -f 1440 -L 16 ::", "-L has no effect"),
             ("mformat -C -i img -T 020000 ::", "read as decimal; as octal it would be 8192"),
+            ("mcopy -m -i img ::a.txt -", "-m has no effect"),
             ("mlabel -i img -v -s ::", "-v has no effect"),
             ("mformat -C -i img -f 1440 -K 3 ::", "-K has no effect"),
             ("mformat -C -i img -f 1440 -I 1 ::", "-I has no effect"),
@@ -152,6 +153,18 @@ class WholeDisks(Differential):
             self.fails("mpartition -I -c p:", f"holds {saying}; -f makes")
             done = self.attempt("mpartition -I -f p: && mpartition -c -b 100 -l 200 p: && od -An -tu4 -j454 -N8 disk")
             self.assertEqual(done.stdout.split(), ["100", "200"])
+
+    def test_mformat_leaves_the_own_partition_of_a_hybrid_iso(self):
+        self.write(".mtoolsrc", 'drive p: file="disk" partition=1\ndrive q: file="disk" partition=2\n')
+        for options in (), ("-partition_offset", 16):
+            (self.dir / "disk").unlink(missing_ok=True)
+            self.tool("xorriso", "-as", "mkisofs", "-quiet", "-o", "disk", *options,
+                      "-append_partition", 2, "0xef", "img", "data.bin")
+            for words in "p:", "-C p:":
+                self.fails(f"mformat {words}", "holds data in an ISO")
+            for line in "mformat q:", "mpartition -I -f p: && mpartition -c p: && mformat p:":
+                done = self.attempt(line)
+                self.assertEqual(done.returncode, 0, done.stderr)
 
     def test_a_volume_of_its_own_is_formatted_again(self):
         self.same("mformat -C -T 8M -i disk :: && mformat -i disk -v AGAIN ::")

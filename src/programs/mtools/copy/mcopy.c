@@ -233,6 +233,10 @@ static int run_mcopy(const struct call *call)
     const size_t count = call->operand_count;
     if (count == 0)
         call_refuse(call, "no file was given");
+    if (count > 1 && strcmp(call->operands[count - 1], "-") == 0) {
+        for (const char *letter = "mp"; *letter; letter++)
+            call_warn_unused(call, *letter, "on standard output");
+    }
     if (count > 1)
         return copy_all(&copy, call->operands, count - 1, call->operands[count - 1]);
     copy.host_clash = HOST_REFUSE;

@@ -207,7 +207,7 @@ static fatsh_volume *format(const struct call *call, const struct place *place,
         uint64_t value; /* 0 leaves the option out */
     } numbers[] = {
         {FATSH_OPTION_FORCE, 1},
-        {FATSH_OPTION_KEEP_PARTITIONS, !call_has(call, 'C')},
+        {FATSH_OPTION_KEEP_PARTITIONS, !call_has(call, 'C') || place->drive->partition},
         {place->disk || place->reuses_file ? FATSH_OPTION_IN_PLACE : FATSH_OPTION_KEEP_FILE, 1},
         {FATSH_OPTION_SIZE, layout->total * unit},
         {FATSH_OPTION_SECTOR_SIZE, unit},
@@ -237,7 +237,8 @@ static fatsh_volume *format(const struct call *call, const struct place *place,
     const fatsh_status status =
         fatsh_format(drives_context(), place->drive->file, options, &volume);
     fatsh_options_free(options);
-    if (status != FATSH_OK && fatsh_last_cause(drives_context()) == FATSH_CAUSE_HOLDS_DATA)
+    if (status != FATSH_OK && fatsh_last_cause(drives_context()) == FATSH_CAUSE_HOLDS_DATA &&
+        !place->drive->partition)
         die("%s; IMAGE@@OFFSET formats one volume, and -C makes the whole file anew",
             fatsh_message(drives_context()));
     require(status);
