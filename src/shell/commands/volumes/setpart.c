@@ -32,10 +32,13 @@ static fatsh_options *entry_options(const struct call *call, const struct mount_
     return options;
 }
 
-/* The table needs no volume, so it does not matter if the launch image has several or none. */
+/* The table needs no volume, so it does not matter if the launch image has several or none. A
+ * partition or an offset that was named must be there all the same. */
 static const struct mount_spec *choose_disk(struct shell *shell)
 {
-    if (shell->launch_failure) {
+    if (shell->launch.partition || shell->launch.has_offset) {
+        mounts_open_launch_raw(shell);
+    } else if (shell->launch_failure) {
         shell->launch_failure_handled = true;
         return &shell->launch;
     }
