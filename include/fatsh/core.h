@@ -252,6 +252,11 @@ fatsh_status fatsh_keep_locks(fatsh_context *context, bool keep);
 void fatsh_pause(fatsh_context *context);
 fatsh_status fatsh_resume(fatsh_context *context);
 
+/* Like fatsh_pause(), for a time in which no wait is expected. Resuming then relies on the file's
+ * times alone, which a write through a mapping may leave as they are. After fatsh_pause() it also
+ * reads the sectors again that it remembers. */
+void fatsh_pause_briefly(fatsh_context *context);
+
 /* Whether writing to this host file would overwrite a mounted image. */
 bool fatsh_is_mounted(const fatsh_context *context, const char *host_path);
 

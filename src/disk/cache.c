@@ -142,6 +142,25 @@ static fatsh_status load(struct disk *disk, struct page *page, uint64_t wanted)
     return status == FATSH_E_DAMAGED ? read_sectors(disk, page, wanted) : status;
 }
 
+bool cache_is_outdated(struct disk *disk)
+{
+    const uint32_t sector = disk->io.sector_size;
+    uint8_t stored[SECTOR_SIZE_MAX];
+    for (size_t i = 0; i < disk->pages_in_use; i++) {
+        const struct page *page = disk->pages.items[i];
+        const uint64_t clean = page->valid & ~page->dirty;
+        if (!clean)
+            continue;
+        const size_t size = (size_t)(64 - __builtin_clzll(clean)) * sector;
+        if (disk_read_committed(disk, page->offset, stored, size) != FATSH_OK)
+            continue;
+        for (size_t at = 0; at < size; at += sector)
+            if ((clean >> at / sector & 1) && memcmp(stored + at, page->bytes + at, sector) != 0)
+                return true;
+    }
+    return false;
+}
+
 fatsh_status cache_move_view(struct disk *disk, uint64_t offset, size_t size)
 {
     assert(size > 0 && rest_of_page(disk, offset, size) == size);

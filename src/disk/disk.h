@@ -102,6 +102,10 @@ bool disk_has_dirty_sectors(const struct disk *disk);
 /* Empties the cache, and discards the changes that have not been flushed. */
 void cache_drop(struct disk *disk);
 
+/* Whether a cached sector differs from the stored one. The image must have no pending changes. The
+ * reads are not counted. */
+bool cache_is_outdated(struct disk *disk);
+
 enum sector_property { SECTOR_CACHED, SECTOR_DIRTY };
 
 /* Sets `*is` to whether the first sector of a range has the property, and returns the length in

@@ -166,9 +166,9 @@ static bool run_call(struct shell *shell, const struct statement *statement, str
     if ((flags & NO_IMAGE) != NO_IMAGE && !(flags & DISCARDS_CHANGES) &&
         !shell_ok(shell, fatsh_resume(shell->context)))
         return false;
-    /* Opening the file of a redirection is a wait if that is a FIFO. */
-    if (statement->redirection != REDIRECT_NONE && call_writes(call))
-        fatsh_pause(shell->context);
+    /* Results may have to wait for their reader, and the file of a redirection may be a FIFO. */
+    if (statement->redirection != REDIRECT_NONE || (!call_writes(call) && !(flags & NO_PIPELINE)))
+        fatsh_pause_briefly(shell->context);
     if (flags & ACCEPTS_RAW)
         mounts_open_launch_raw(shell);
     if (flags & COUNTED)
@@ -220,8 +220,8 @@ bool execute_statement(struct shell *shell, const struct statement *statement)
     struct call call;
     bool ok = execute_prepare(shell, statement, &call) && execute_call(shell, statement, &call);
     call_free(&call);
-    /* Any program may run while the prompt waits, or while the next line of a script is awaited. */
-    fatsh_pause(shell->context);
+    /* A wait for the next line makes this a full pause. */
+    fatsh_pause_briefly(shell->context);
     shell->location.command = NULL;
     shell->typed_nonbreaking_space = false;
     return ok;

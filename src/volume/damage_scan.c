@@ -3,6 +3,7 @@
 
 #include "fs/common/space.h"
 #include "fs/common/tables.h"
+#include "volume/open_file.h"
 #include "volume/owner_scan.h"
 #include "volume/trial_repair.h"
 
@@ -206,6 +207,18 @@ void damage_scan_forget(fatsh_volume *volume)
     fingerprint_drop(&volume->fingerprint);
     ownership_forget(&volume->ownership);
     volume->scanned = false;
+}
+
+void damage_scan_forget_if_outdated(fatsh_volume *volume)
+{
+    if (!volume->fingerprint.scanned_at || fingerprint_matches(&volume->fingerprint, &volume->fs))
+        return;
+    /* The cause may be our own file data, in a block that was a directory's. So the search for free
+     * blocks goes on where it was, or a wait would change the bytes of a reproducible image. */
+    files_detach(volume);
+    vnodes_drop(volume);
+    indexes_drop(&volume->fs);
+    damage_scan_forget(volume);
 }
 
 fatsh_status damage_scan_before_change(fatsh_volume *volume)

@@ -19,3 +19,7 @@ fatsh_status damage_scan_count_flawed(fatsh_volume *volume, unsigned long *count
 
 /* Drops the result of the scan, so that the next change scans again. */
 void damage_scan_forget(fatsh_volume *volume);
+
+/* Does so, and forgets the directories too, if the volume no longer matches its fingerprint. Only
+ * open files may hold vnodes. */
+void damage_scan_forget_if_outdated(fatsh_volume *volume);

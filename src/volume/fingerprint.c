@@ -111,6 +111,12 @@ static fatsh_status hash_volume(const struct fingerprint *fingerprint, struct fs
     return FATSH_OK;
 }
 
+bool fingerprint_matches(const struct fingerprint *fingerprint, struct fs *fs)
+{
+    uint64_t sum;
+    return hash_volume(fingerprint, fs, &sum) == FATSH_OK && sum == fingerprint->sum;
+}
+
 static fatsh_status list_table(struct fingerprint *fingerprint, const struct fs *fs, uint64_t start,
                                uint64_t size)
 {
@@ -346,10 +352,9 @@ bool fingerprint_recall(struct fingerprint *fingerprint, struct fs *fs)
 {
     assert(!fingerprint->scanned_at);
     int fd = open_record(fs->disk, HOST_READ);
-    uint64_t sum;
     const bool matches = fd >= 0 && read_record(fingerprint, fs, fd) &&
                          list_tables(fingerprint, fs) == FATSH_OK &&
-                         hash_volume(fingerprint, fs, &sum) == FATSH_OK && sum == fingerprint->sum;
+                         fingerprint_matches(fingerprint, fs);
     host_close_if_open(&fd);
     if (!matches)
         fingerprint_drop(fingerprint);

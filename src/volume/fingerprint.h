@@ -33,6 +33,9 @@ struct fingerprint {
     unsigned pieces_updated;
 };
 
+/* Hashes the stored bytes again. */
+bool fingerprint_matches(const struct fingerprint *fingerprint, struct fs *fs);
+
 /* Loads the volume's fingerprint from the cache folder, and returns whether it still matches. */
 bool fingerprint_recall(struct fingerprint *fingerprint, struct fs *fs);
 

@@ -3,13 +3,21 @@
 
 #include "base/bytes.h"
 #include "disk/undo/undo_log.h"
+#include "volume/damage_scan.h"
 
-void fatsh_pause(fatsh_context *context)
+void fatsh_pause_briefly(fatsh_context *context)
 {
     FOR_VOLUMES (volume, context)
         image_pause(volume->image);
     for (size_t i = 0; i < context->kept.count; i++)
         image_pause(context->kept.items[i]);
+}
+
+void fatsh_pause(fatsh_context *context)
+{
+    fatsh_pause_briefly(context);
+    FOR_VOLUMES (volume, context)
+        volume->waited = true;
 }
 
 /* ---- The volume's place ---- */
@@ -148,9 +156,29 @@ static void distrust(fatsh_volume *volume)
     (void)volume_relocate(volume);
 }
 
+/* Looks in the volumes themselves for a write that has left the file's times alone. With changes
+ * pending the cache is not what is stored, so the search is left to a later call. */
+static enum interference find_unstamped_write(fatsh_context *context, struct image *image)
+{
+    enum interference found = image_interference_so_far(image);
+    FOR_VOLUMES (volume, context) {
+        if (volume->image != image || !volume->waited || !context_is_idle_on(context, image))
+            continue;
+        volume->waited = false;
+        if (found == INTERFERENCE_WRITE || volume->state != VOLUME_READY ||
+            image_is_broken(image) || image_compression(image))
+            continue;
+        if (cache_is_outdated(&volume->disk))
+            found = INTERFERENCE_WRITE;
+        else
+            damage_scan_forget_if_outdated(volume);
+    }
+    return found;
+}
+
 static void follow(fatsh_context *context, struct image *image)
 {
-    const enum interference found = image_interference_so_far(image);
+    const enum interference found = find_unstamped_write(context, image);
     const bool anew = needs_reading_anew(context, image, found);
     if (found == INTERFERENCE_WRITE || image_is_displaced(image))
         undo_log_note_foreign_write(image);

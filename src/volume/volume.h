@@ -90,6 +90,8 @@ struct fatsh_volume {
 
     bool quick_info; /* see FATSH_OPTION_QUICK_INFO */
 
+    bool waited; /* there has been a fatsh_pause() since pause.c last compared its sectors */
+
     /* damage_scan.c */
     bool scanned; /* the scan has run, or the volume is new and needs none */
     char *hazard; /* why any change could do harm, or NULL */

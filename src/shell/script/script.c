@@ -54,7 +54,7 @@ static void prepare_launch(struct script *script, const struct line *line)
     shell->launch_state = time == LOCK_AFTER_STANDARD_INPUT ? LAUNCH_AWAITS_INPUT : LAUNCH_PENDING;
     if (time == LOCK_NOW && !signals_pending())
         mounts_open_launch(shell);
-    fatsh_pause(shell->context);
+    fatsh_pause_briefly(shell->context);
 }
 
 static void run_line(struct script *script, const struct chars *text)
@@ -90,6 +90,8 @@ static bool feed(struct script *script)
     size_t length = 0;
     int fault = ahead->file >= 0 ? host_read_some(ahead->file, buffer, sizeof buffer, &length) : 0;
     if (!fault && length == 0 && !ahead->ended) {
+        if (script->is_pipe)
+            fatsh_pause(script->shell->context);
         if (!signals_await_input(script->descriptor, WAIT_FOREVER, NULL))
             return true;
         fault = host_read_some(script->descriptor, buffer, sizeof buffer, &length);
@@ -205,6 +207,7 @@ bool script_run_text(struct shell *shell, const char *name, const char *text)
 
 bool script_run_typed(struct shell *shell, const char *text, size_t length)
 {
+    fatsh_pause(shell->context); /* the prompt has waited for the text */
     return run_text(shell, NULL, text, length);
 }
 

@@ -1,5 +1,6 @@
 """Another program renames, rewrites or repartitions an image while fatsh waits, or wants its lock."""
 import fcntl
+import mmap
 import os
 import pty
 import subprocess
@@ -99,6 +100,38 @@ class TheName(Waiting):
                     self.write("disk.img", self.original)
                     self.assertIn("another program", self.sh(script, status=1).err)
                     self.assertEqual(self.digest("disk.img"), self.digest("after"))
+
+    def test_while_results_wait_for_their_reader(self):
+        self.write("big", bytes(200_000))
+        self.tool("mkfifo", "pipe")
+        for command in "cat big", "cat big > pipe", "cpout big pipe":
+            with self.subTest(command):
+                self.fatsh("disk.img", "-c", "mkfs --force -s 1M; cpin big")
+                process = self.launch("disk.img", "-c", f"mkdir a; {command}; mkdir b")
+                with open(self.dir / "pipe") if "pipe" in command else process.stdout as results:
+                    results.read(1)
+                    self.tool("sh", "-c", ADD)
+                    results.read()
+                self.assertEqual(process.wait(60), 0)
+                self.assertEqual(self.names("disk.img"), ["a", "b", "big", "theirs"])
+
+    def test_a_write_through_a_mapping_that_leaves_the_times_alone(self):
+        for kind, size in ("fat12", "200K"), ("exfat", "2M"), ("sffs", "200K"):
+            for mode in (), ("-i",):
+                with self.subTest(kind=kind, mode=mode):
+                    self.fatsh("disk.img", "mkfs", "--force", "-t", kind, "-s", size)
+                    self.write("theirs.img", self.read("disk.img"))
+                    self.fatsh("theirs.img", "cpin", "in/small", "theirs")
+                    with open(self.dir / "disk.img", "r+b") as file, mmap.mmap(file.fileno(), 0) as image:
+                        image[:] = image[:]  # only the first store to a page changes the times
+                        process = self.launch(*mode, "disk.img")
+                        print("ls; echo waiting", file=process.stdin, flush=True)
+                        self.assertIn("waiting", process.stdout.readline())
+                        image[:] = self.read("theirs.img")
+                        print("cpin in/small ours", file=process.stdin)
+                        self.assertEqual(self.outcome(process), ("", 0))
+                    self.assertEqual(sorted(self.names("disk.img")), ["ours", "theirs"])
+                    self.fatsh("disk.img", "check")
 
     def edit(self, editor, status):
         self.write("editor", editor)

@@ -86,11 +86,26 @@ class Fingerprint(Case):
         with open(self.dir / "i", "r+b") as file, mmap.mmap(file.fileno(), 0) as image, ThreadPoolExecutor() as pool:
             image[at] = image[at]
             # The second commit writes another sector of the page that is damaged meanwhile.
-            session = pool.submit(self.script, "i", "attrib +h /D7/F117\n!cat go\nattrib -h /D7/F117\n")
-            with open(self.dir / "go", "wb"):
+            # Only the file's times are compared after a wait for the reader of results.
+            session = pool.submit(self.script, "i", "attrib +h /D7/F117\ncat /D*/F* > go\nattrib -h /D7/F117\n")
+            with open(self.dir / "go", "rb", buffering=0) as results:
                 image[at] = 0
+                results.read()
             session.result()
         self.refused("i", "cpin", "new", "/", saying="early-end")
+
+    def test_damage_during_a_wait_is_seen_by_the_same_mount(self):
+        os.mkfifo(self.dir / "go")
+        for kind in SIZES:
+            self.make(kind)
+            at = self.entry("F107")
+            with self.subTest(kind), open(self.dir / "i", "r+b") as file, \
+                    mmap.mmap(file.fileno(), 0) as image, ThreadPoolExecutor() as pool:
+                image[at] = image[at]
+                session = pool.submit(self.fatsh, "i", "-c", "attrib +h /TOP\n!cat go\ncpin new /", status=1)
+                with open(self.dir / "go", "wb"):
+                    image[at] = 0
+                self.assertIn("early-end", session.result().err)
 
     def test_the_fingerprint_follows_every_ordinary_change(self):
         for kind in SIZES:
