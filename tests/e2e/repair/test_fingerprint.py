@@ -87,7 +87,7 @@ class Fingerprint(Case):
             image[at] = image[at]
             # The second commit writes another sector of the page that is damaged meanwhile.
             # Only the file's times are compared after a wait for the reader of results.
-            session = pool.submit(self.script, "i", "attrib +h /D7/F117\ncat /D*/F* > go\nattrib -h /D7/F117\n")
+            session = pool.submit(self.script, "i", f"attrib +h /D7/F117\ncat {'TOP ' * 40} > go\nattrib -h /D7/F117\n")
             with open(self.dir / "go", "rb", buffering=0) as results:
                 image[at] = 0
                 results.read()
