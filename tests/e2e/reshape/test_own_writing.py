@@ -36,3 +36,22 @@ class OwnWriting(DosCase):
                         chain = volume.chain(raw.number(raw.special(kind) + 20, 4))
                         self.assertEqual(chain, list(range(chain[0], chain[0] + len(chain))))
                     self.assert_sound("exfat.img")
+
+    def test_a_size_that_would_split_the_up_case_table_is_refused(self):
+        self.fatsh("exfat.img", "mkfs", "-t", "exfat", "-s", "2M", "--cluster-size", "512")
+        raw = Exfat(self.dir / "exfat.img")
+        # The table moves to the volume's end, and every fourth cluster before it is bad.
+        field, end = raw.special(0x82) + 20, raw.number(92, 4) + 2
+        old = self.volume("exfat.img").chain(raw.number(field, 4))
+        new = range(end - len(old), end)
+        raw.put(raw.cluster(new[0]), raw.get(raw.cluster(old[0]), len(old) * 512))
+        raw.set_number(field, 4, new[0])
+        links = dict.fromkeys(old, 0) | dict(zip(new, [*new[1:], 0xFFFFFFFF]))
+        links |= {bad: 0xFFFFFFF7 for bad in range(old[0], new[0], 4) if bad != raw.number(96, 4)}
+        for cluster, link in links.items():
+            raw.set_link(cluster, link)
+            raw.mark(cluster, link != 0)
+        self.assert_sound("exfat.img")
+        self.refused("exfat.img", "resize", "2040K", saying="bad blocks leave no room")
+        self.fatsh("exfat.img", "resize", "min")
+        self.assert_sound("exfat.img")
