@@ -115,6 +115,18 @@ class TheName(Waiting):
                 self.assertEqual(process.wait(60), 0)
                 self.assertEqual(self.names("disk.img"), ["a", "b", "big", "theirs"])
 
+    def test_while_the_list_of_changes_waits_for_its_reader(self):
+        names = " ".join(f"{'d' * 200}/{'f' * 200}{number}" for number in range(200))
+        for action in REPLACE, ADD:
+            with self.subTest(action):
+                self.fatsh("disk.img", "-c", f"mkfs --force -s 1M; mkdir {'d' * 200}; touch {names}")
+                process = self.launch("disk.img", "rm", "-v", *names.split())
+                os.read(process.stdout.fileno(), 1)
+                self.tool("sh", "-c", f"{action}; cp disk.img after")
+                message, status = self.outcome(process)
+                self.assertEqual((status, self.digest("disk.img")), (1, self.digest("after")))
+                self.assertIn("another program" if action == ADD else "replaced", message)
+
     def test_a_write_through_a_mapping_that_leaves_the_times_alone(self):
         for kind, size in ("fat12", "200K"), ("exfat", "2M"), ("sffs", "200K"):
             for mode in (), ("-i",):

@@ -108,6 +108,9 @@ bool selection_run(struct shell *shell, const struct call *call,
     fatsh_on_change(shell->context, NULL, NULL);
     fatsh_on_clash(shell->context, NULL, NULL);
     fatsh_exclude(shell->context, NULL);
+    /* The lines may have to wait for their reader, and the commit is yet to come. */
+    if (ok && log.lines.count > 0 && !shell->out->regular_file)
+        fatsh_pause_briefly(shell->context);
     for (size_t i = 0; ok && i < log.lines.count; i++)
         output_line(shell->out, log.lines.items[i]);
     texts_clear(&log.lines);
