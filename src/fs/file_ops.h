@@ -49,6 +49,12 @@ struct file_ops {
      * search for a name does not read other files' blocks. */
     fatsh_status (*load)(struct fs *fs, struct node *node);
 
+    /* Optional, for a format in which a directory's id is its first block, and the blocks of two
+     * directories can merge. Returns how many of a mapped directory's blocks are read to list it as
+     * far as `last`, which is NULL if it has no entry. */
+    uint32_t (*blocks_listed)(const struct fs *fs, const struct inode *dir,
+                              const struct node *last);
+
     /* Fails if the directory is damaged, as do all the operations that change one. */
     fatsh_status (*is_empty)(struct fs *fs, struct inode *dir, bool *empty);
 

@@ -96,15 +96,15 @@ static fatsh_status visit_children(struct traversal *traversal, struct vnode *di
     return FATSH_OK;
 }
 
-/* Chains that merge could make a small image list the same entries without end. In a format of
- * slots, a block is also the id of any directory that starts there. */
+/* Chains that merge could make a small image list the same entries without end. A block that is
+ * noted is also the id of any directory that starts there. */
 static fatsh_status note_blocks(struct traversal *traversal, const struct vnode *dir,
                                 const struct children *children)
 {
     const struct fs *fs = &dir->volume->fs;
-    const uint64_t last_slot = children->count ? children->items[children->count - 1].node.slot : 0;
-    const uint64_t blocks =
-        MIN(last_slot * fs->slot_size / fs->block_size + 1, runs_end(&dir->inode.runs));
+    const struct file_ops *files = fs->driver->files;
+    const struct node *last = children->count ? &children->items[children->count - 1].node : NULL;
+    const uint32_t blocks = files->blocks_listed ? files->blocks_listed(fs, &dir->inode, last) : 0;
     for (uint32_t index = 0; index < blocks; index++) {
         const uint32_t block = runs_from(&dir->inode.runs, index).block;
         if (!map_find(&traversal->entered, block))
@@ -132,8 +132,7 @@ static fatsh_status list_directory(struct traversal *traversal, struct vnode *di
     const fatsh_status status = children_read(dir, children);
     if (status != FATSH_OK && status != FATSH_E_DAMAGED)
         return status;
-    if (dir->volume->fs.driver->blocks)
-        TRY(note_blocks(traversal, dir, children));
+    TRY(note_blocks(traversal, dir, children));
     if ((status == FATSH_OK || children->count > 0) && !traversal_has_listed(traversal, dir))
         TRY(map_add(env, &traversal->entered, dir->inode.node.id, (union map_value){0}));
     return status;

@@ -98,6 +98,12 @@ static fatsh_status fill(struct fs *fs, struct inode *inode, uint64_t position, 
     return fs->driver->blocks->fill(fs, inode, position, size);
 }
 
+static uint32_t blocks_listed(const struct fs *fs, const struct inode *dir, const struct node *last)
+{
+    const uint64_t slot = last ? last->slot : 0;
+    return (uint32_t)MIN(slot * fs->slot_size / fs->block_size + 1, runs_end(&dir->runs));
+}
+
 static fatsh_status require_allocated(struct fs *fs, const struct inode *inode)
 {
     /* The teaching formats count each sector that a read needs, and this is not one of them. */
@@ -194,6 +200,7 @@ const struct file_ops slot_file_ops = {
     .map = map,
     .resize = resize,
     .fill = fill,
+    .blocks_listed = blocks_listed,
     .require_allocated = require_allocated,
     .count_blocks = count_blocks,
     .count_up_to = count_up_to,
