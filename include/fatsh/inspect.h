@@ -68,6 +68,10 @@ fatsh_status fatsh_poke(fatsh_volume *volume, uint64_t sector, uint64_t offset, 
 /* Fills `buffer` with fatsh_volume_sector_size() bytes. */
 fatsh_status fatsh_read_sector(fatsh_volume *volume, uint64_t sector, void *buffer);
 
+/* Fails if the sectors that have been read may be wrong, since a checksum of a compressed image is
+ * wrong or a virtual disk is marked as corrupt. It may have to decode the whole image. */
+fatsh_status fatsh_verify_sectors(fatsh_volume *volume);
+
 /* The next three calls describe the structures on the disk field by field. They call back with
  * sets of facts, which are the records that docs/inspecting.md lists. */
 typedef void fatsh_facts_fn(void *user, const fatsh_facts *facts);

@@ -4,6 +4,14 @@
 #include "base/bytes.h"
 #include "volume/data.h"
 
+static fatsh_status require_untainted(fatsh_volume *volume)
+{
+    const struct store_damage *damage = image_damage(volume->image);
+    if (!damage || !damage->taints_all)
+        return FATSH_OK;
+    return fail_damaged(volume->fs.env, "it may be wrong, since %s %s", damage->path, damage->text);
+}
+
 fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint64_t *readable)
 {
     struct fs *fs = &volume->fs;
@@ -21,9 +29,7 @@ fatsh_status verify_file_blocks(fatsh_volume *volume, struct inode *inode, uint6
         TRY(data_read(fs, inode, length, &byte, 1, &got));
     }
     TRY(inode_require_sound(fs, inode));
-    const struct store_damage *damage = image_damage(volume->image);
-    if (damage && damage->taints_all)
-        return fail_damaged(fs->env, "it may be wrong, since %s %s", damage->path, damage->text);
+    TRY(require_untainted(volume));
     /* The blocks of a deleted file are free, and its entry says how far they are to be trusted. */
     if (inode->node.deleted_state)
         return FATSH_OK;
@@ -97,4 +103,11 @@ fatsh_status volume_verify_reads(fatsh_volume *volume)
 fatsh_status volume_verify_image(fatsh_volume *volume)
 {
     return verify(volume, true);
+}
+
+fatsh_status fatsh_verify_sectors(fatsh_volume *volume)
+{
+    TRY(volume_enter_sectors(volume));
+    TRY(volume_verify_reads(volume));
+    return require_untainted(volume);
 }

@@ -56,7 +56,11 @@ class DamageCase(VirtualCase):
         self.files = {path: data for path, data in read_tree(self.dir / "good").items() if data is not None}
         self.assertEqual(sorted(self.files.values()), sorted(contents(*item) for item in sizes.items()))
         self.ways = [self.cat, self.cpout_to_pipe, self.head, self.tail, self.grep, self.descriptor,
-                     self.redirect, self.redirect_into_volume, self.cp, self.cpout]
+                     self.redirect, self.redirect_into_volume, self.cp, self.cpout, self.diff, self.edit]
+        if kind == "jdisk":
+            self.ways += [self.export, self.fatrw] * 2
+        if kind == "360fs":
+            self.ways += [self.cat360fs] * 3
         if kind in ("fat12", "fat16", "fat32"):
             self.ways += [self.mtype, self.mcopy]
 
@@ -104,6 +108,28 @@ class DamageCase(VirtualCase):
 
     def mcopy(self, image, path, data):
         return self.over_good_copy(data, BUILD / "mtools/mcopy", "-n", "-i", image, "::" + path, "copy")
+
+    def export(self, image, path, data):
+        return self.over_good_copy(data, BUILD / "fatsh", image, "export", path.lstrip("/"), "copy")
+
+    def fatrw(self, image, path, data):
+        return self.over_good_copy(data, BUILD / "FATRW", image, "export", path.lstrip("/"), "copy")
+
+    def cat360fs(self, image, path, data):
+        done = self.tool(BUILD / "cat360fs", "--image", image, "--file", path, status=None)
+        return done, done.stdout, data
+
+    def diff(self, image, path, data):
+        """A file may not be called different for damage that goes unreported."""
+        self.write("copy", data)
+        done = self.fatsh(image, "diff", "--host", "copy", path, status=None)
+        self.assertTrue(not done.out or done.err, f"diff of {path} compared wrong bytes")
+        return done, data, data
+
+    def edit(self, image, path, data):
+        """The editor shows what it was given, and changes nothing."""
+        done = self.tool("env", "VISUAL=cat", BUILD / "fatsh", image, "edit", path, status=None)
+        return done, done.stdout, data
 
     def mtype(self, image, path, data):
         done = self.tool(BUILD / "mtools/mtype", "-i", image, "::" + path, status=None)

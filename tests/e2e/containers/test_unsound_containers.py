@@ -23,6 +23,7 @@ class WrongChecksum(VirtualCase):
     def test_every_way_out_fails(self):
         self.fatsh("other.img", "mkfs", "-s", "2M")
         for command in ("cat text", "cat empty", "head -1 text", "tail -c 0 text", "grep -l 1 text", "grep -r 7 /",
+                        "dump 0", "explain 0", "explain text", "diff --host text text",
                         "hexdump text", "less text", "cpout text -", "cat text > text", "open text; read 3 4",
                         "mount other.img b; cat a:text > b:new", "mount other.img b; cp a:text b:new"):
             with self.subTest(command):

@@ -106,7 +106,7 @@ static bool run_dump(struct shell *shell, const struct call *call)
     bool ok = true;
     for (uint64_t block = first; ok && block < end && !shell_output_stopped(shell); block++)
         ok = dump_block(shell, &dump, mount->volume, block, shifted, block + 1 == end);
-    return ok && shell_uninterrupted(shell);
+    return ok && finish_showing_sectors(shell, mount);
 }
 
 const struct command DUMP_COMMAND = {

@@ -1,5 +1,6 @@
 /* The explain command, which shows a sector or a file's entries field by field. */
 #include "base/units.h"
+#include "shell/commands/inspect/sector_operands.h"
 #include "shell/output/record.h"
 #include "shell/paths.h"
 
@@ -206,14 +207,15 @@ static bool run_explain(struct shell *shell, const struct call *call)
     if (!mount)
         return false;
     if (read_position(word + prefix, &sector))
-        return shell_ok(shell,
-                        fatsh_explain_sector(mount->volume, sector, flags, print_facts, &printer));
+        return shell_ok(shell, fatsh_explain_sector(mount->volume, sector, flags, print_facts,
+                                                    &printer)) &&
+               finish_showing_sectors(shell, mount);
     if (flags)
         return shell_misuse(shell, "--disk needs the number of a sector, not a path");
     char *path = paths_absolute(mount, word + prefix);
     const fatsh_status status = fatsh_explain_path(mount->volume, path, print_facts, &printer);
     free(path);
-    return shell_ok(shell, status);
+    return shell_ok(shell, status) && finish_showing_sectors(shell, mount);
 }
 
 const struct command EXPLAIN_COMMAND = {

@@ -19,3 +19,12 @@ void warn_of_guessed_sector_size(struct shell *shell, const struct mount *mount)
                   " bytes; if that is wrong, name the type with -t",
                   fatsh_volume_sector_size(mount->volume));
 }
+
+bool finish_showing_sectors(struct shell *shell, const struct mount *mount)
+{
+    if (!shell_uninterrupted(shell))
+        return false;
+    if (!shell->out->regular_file)
+        fflush(shell->out->stream);
+    return shell_ok(shell, fatsh_verify_sectors(mount->volume));
+}
