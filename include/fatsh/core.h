@@ -269,7 +269,10 @@ enum fatsh_trait {
     FATSH_TRAIT_ATTRIBUTES = 1 << 4,
     FATSH_TRAIT_NUMBERED = 1 << 5, /* a file's only name is the number of its first block */
     FATSH_TRAIT_GONE = 1 << 6,     /* its fatsh_format() was rolled back: unmount it */
-    FATSH_TRAIT_RAW = 1 << 7       /* it does not mount: only the calls that take a sector work */
+    FATSH_TRAIT_RAW = 1 << 7,      /* it does not mount: only the calls that take a sector work */
+    /* A name is any bytes but `/`. Otherwise `\` separates names too, and the two spellings of an
+     * accent are one name. */
+    FATSH_TRAIT_BYTE_NAMES = 1 << 8
 };
 
 /* These five describe a volume without reading the image. */

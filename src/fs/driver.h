@@ -120,9 +120,6 @@ struct fs {
     /* Set by mount(): the traits, or how the format differs from the simplest one. Zero is the
      * default. */
 
-    /* A name is any bytes but `/`. Otherwise `\` separates names too, and the two spellings of an
-     * accent are one name. */
-    bool names_are_bytes;
     bool has_dot_entries; /* a subdirectory has `.` and `..`, so moving it writes to it */
     /* check_volume() is the whole check, and mount() has set `damage` if changes are unsafe. No
      * scan for the owners of blocks is made. It must be set without block operations. */
@@ -235,7 +232,7 @@ struct driver {
     /* Writes an empty volume, with parameters that plan() has completed. */
     fatsh_status (*format)(struct disk *disk, const struct mkfs_parameters *parameters);
 
-    /* Names. See also `names_are_bytes`. */
+    /* Names. See also FATSH_TRAIT_BYTE_NAMES. */
 
     /* Unless `chooses_names`: fails with FATSH_E_BAD_NAME, and the reason, if the format cannot
      * store the name. common/names.h has the usual rules. */
@@ -272,7 +269,7 @@ static inline struct stamp fs_stamp(const struct fs *fs, struct timespec instant
 /* Returns the characters that separate the names of a path. */
 static inline const char *fs_separators(const struct fs *fs)
 {
-    return fs->names_are_bytes ? "/" : "/\\";
+    return (fs->traits & FATSH_TRAIT_BYTE_NAMES) ? "/" : "/\\";
 }
 
 /* Every driver, in the order of probing, ending in NULL. */

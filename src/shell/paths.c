@@ -6,9 +6,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool paths_is_separator(char byte)
+const char *paths_separators(const struct mount *mount)
 {
-    return byte == '/' || byte == '\\';
+    return !mount || mount_has(mount, FATSH_TRAIT_BYTE_NAMES) ? "/" : "/\\";
+}
+
+bool paths_is_separator(const struct mount *mount, char byte)
+{
+    return byte && strchr(paths_separators(mount), byte);
 }
 
 struct mount *paths_mount(const struct shell *shell, const char *text, size_t *prefix)
@@ -27,16 +32,16 @@ struct mount *paths_require_mount(struct shell *shell, const char *text, size_t 
     /* Some formats allow a colon in a name, but "x:" and "x:/" can only mean a mount. */
     size_t length = mount_name_length(text);
     if (*prefix == 0 && length > 0 && text[length] == ':' &&
-        (!text[length + 1] || paths_is_separator(text[length + 1])))
+        (!text[length + 1] || paths_is_separator(mount, text[length + 1])))
         return mount_named(shell, text);
     return mount;
 }
 
-char *paths_join(const char *directory, const char *name)
+char *paths_join(const struct mount *mount, const char *directory, const char *name)
 {
     struct chars path = {0};
     chars_add_text(&path, directory);
-    if (*name && path.length > 0 && !paths_is_separator(path.data[path.length - 1]))
+    if (*name && path.length > 0 && !paths_is_separator(mount, path.data[path.length - 1]))
         chars_add_char(&path, '/');
     chars_add_text(&path, name);
     return path.data;
@@ -44,7 +49,8 @@ char *paths_join(const char *directory, const char *name)
 
 char *paths_absolute(const struct mount *mount, const char *path)
 {
-    return paths_is_separator(*path) ? xstrdup(path) : paths_join(mount->directory, path);
+    return paths_is_separator(mount, *path) ? xstrdup(path)
+                                            : paths_join(mount, mount->directory, path);
 }
 
 char *paths_as_typed(const struct value *operand)
@@ -54,33 +60,34 @@ char *paths_as_typed(const struct value *operand)
     size_t prefix = strlen(mount->name);
     prefix = strncasecmp(text, mount->name, prefix) == 0 && text[prefix] == ':' ? prefix + 1 : 0;
     size_t directory = strlen(mount->directory);
-    if (!paths_is_separator(text[prefix]) && strncmp(path, mount->directory, directory) == 0)
+    if (!paths_is_separator(mount, text[prefix]) && strncmp(path, mount->directory, directory) == 0)
         path += directory + strspn(path + directory, "/");
     return xformat("%.*s%s", (int)prefix, text, path);
 }
 
-size_t paths_last_name(const char *path)
+size_t paths_last_name(const struct mount *mount, const char *path)
 {
     size_t start = strlen(path);
-    while (start > 0 && !paths_is_separator(path[start - 1]))
+    while (start > 0 && !paths_is_separator(mount, path[start - 1]))
         start--;
     return start;
 }
 
-bool paths_ends_in_dots(const char *path)
+bool paths_ends_in_dots(const struct mount *mount, const char *path)
 {
     size_t end = strlen(path), dots = 0;
-    while (end > 0 && paths_is_separator(path[end - 1]))
+    while (end > 0 && paths_is_separator(mount, path[end - 1]))
         end--;
     while (dots < end && path[end - dots - 1] == '.')
         dots++;
-    return dots >= 1 && dots <= 2 && (dots == end || paths_is_separator(path[end - dots - 1]));
+    return dots >= 1 && dots <= 2 &&
+           (dots == end || paths_is_separator(mount, path[end - dots - 1]));
 }
 
 /* Makes an absolute path its own parent. */
-static void cut_last(char *path)
+static void cut_last(const struct mount *mount, char *path)
 {
-    size_t start = paths_last_name(path);
+    size_t start = paths_last_name(mount, path);
     path[start > 1 ? start - 1 : 1] = '\0';
 }
 
@@ -136,8 +143,8 @@ static char *hint_for(const struct value *value, const char *message)
     char *path = xstrdup(value->path);
     char *name = NULL;
     while (path[1] && is_missing(value->mount, path)) {
-        replace_string(&name, xstrdup(path + paths_last_name(path)));
-        cut_last(path);
+        replace_string(&name, xstrdup(path + paths_last_name(value->mount, path)));
+        cut_last(value->mount, path);
     }
     char *hint = name && mentions(message, name) ? suggest_in(value->mount, path, name) : NULL;
     free(name);

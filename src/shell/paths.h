@@ -5,9 +5,10 @@
 
 #include "shell/mounts.h"
 
-#define SEPARATORS "/\\"
-
-bool paths_is_separator(char byte);
+/* Returns the characters that separate names on a mount. Here and wherever a path is only taken
+ * apart or joined, a mount of NULL stands for the host. */
+const char *paths_separators(const struct mount *mount);
+bool paths_is_separator(const struct mount *mount, char byte);
 
 /* Returns the mount whose name the text begins with, or else the current one, which may be NULL.
  * Sets `*prefix` to the length of "NAME:", or to 0. */
@@ -18,7 +19,7 @@ struct mount *paths_require_mount(struct shell *shell, const char *text, size_t 
 
 /* Joins a directory and a name without simplifying them, so that a final "/" or "/." keeps its
  * meaning. */
-char *paths_join(const char *directory, const char *name);
+char *paths_join(const struct mount *mount, const char *directory, const char *name);
 
 /* Puts the mount's working directory before a relative path. */
 char *paths_absolute(const struct mount *mount, const char *path);
@@ -27,10 +28,10 @@ char *paths_absolute(const struct mount *mount, const char *path);
 char *paths_as_typed(const struct value *operand);
 
 /* Returns the index at which the text after the last separator begins. */
-size_t paths_last_name(const char *path);
+size_t paths_last_name(const struct mount *mount, const char *path);
 
 /* Whether the last name is `.` or `..`. */
-bool paths_ends_in_dots(const char *path);
+bool paths_ends_in_dots(const struct mount *mount, const char *path);
 
 /* Whether the absolute path can be looked up. Nothing is reported if it cannot. */
 bool paths_exists(const struct mount *mount, const char *path);

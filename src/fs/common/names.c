@@ -66,7 +66,7 @@ fatsh_status name_key(const struct fs *fs, const char *name, char key[KEY_SIZE])
     if (fold_ascii(fs, name, key))
         return FATSH_OK;
     char *composed = NULL;
-    if (!fs->names_are_bytes && utf8_is_valid(name)) {
+    if (!(fs->traits & FATSH_TRAIT_BYTE_NAMES) && utf8_is_valid(name)) {
         composed = utf8_compose(name);
         if (!composed)
             return fail_memory(fs->env);
@@ -108,7 +108,8 @@ void name_sanitize(const struct fs *fs, struct entry *entry)
         char *start = name + (at - name);
         const int32_t character = utf8_next(&at);
         entry->illegal |= character < ' ';
-        if (character == '/' || (!fs->names_are_bytes && (character < 0 || character == '\\'))) {
+        if (character == '/' ||
+            (!(fs->traits & FATSH_TRAIT_BYTE_NAMES) && (character < 0 || character == '\\'))) {
             *start = '_';
             entry->garbled = true;
         }

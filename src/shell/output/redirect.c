@@ -145,7 +145,7 @@ static void tell_of_host_file(struct shell *shell, const char *path, bool append
     shell->location.command = NULL;
     size_t mount = mount_name_length(path);
     bool has_unknown_mount = mount > 0 && path[mount] == ':';
-    const char *name = path + (has_unknown_mount ? mount + 1 : paths_last_name(path));
+    const char *name = path + (has_unknown_mount ? mount + 1 : paths_last_name(NULL, path));
     char *advice = advise_image_redirection(shell, name, append);
     if (has_unknown_mount)
         shell_say(shell, "wrote %s on the host, as no mount is called %.*s; %s", path, (int)mount,

@@ -32,7 +32,7 @@ static const char *ambiguous_match(const struct mount *mount, const struct word 
 {
     assert(matches->count > 0);
     bool only_brackets = !word_has_unquoted(word, 0, word->length, "*?");
-    bool chooses_name = word_has_wildcard(word, paths_last_name(word->text), word->length);
+    bool chooses_name = word_has_wildcard(word, paths_last_name(mount, word->text), word->length);
     if (!(flags & TARGET))
         return only_brackets ? matches->items[0] : NULL;
     for (size_t i = 0; (only_brackets || chooses_name) && i < matches->count; i++) {

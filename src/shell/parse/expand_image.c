@@ -41,7 +41,7 @@ static bool descend(struct shell *shell, const struct mount *mount, const struct
     struct texts matches = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < paths->count; i++) {
-        char *literal = paths_join(paths->items[i], name);
+        char *literal = paths_join(mount, paths->items[i], name);
         if (paths_exists(mount, literal))
             texts_add(&matches, xstrdup(literal));
         else if (word_has_wildcard(word, from, to))
@@ -76,15 +76,15 @@ bool expand_image_path(struct shell *shell, const struct mount *mount, const str
 {
     const char *text = word->text;
     if (word_has_wildcard(word, start, word->length)) {
-        texts_add(paths, xstrdup(paths_is_separator(text[start]) ? "/" : mount->directory));
-        size_t at = start + strspn(text + start, SEPARATORS);
+        texts_add(paths, xstrdup(paths_is_separator(mount, text[start]) ? "/" : mount->directory));
+        size_t at = start + strspn(text + start, paths_separators(mount));
         while (text[at]) {
-            size_t end = at + strcspn(text + at, SEPARATORS);
+            size_t end = at + strcspn(text + at, paths_separators(mount));
             if (!descend(shell, mount, word, at, end, paths))
                 return false;
-            at = end + strspn(text + end, SEPARATORS);
+            at = end + strspn(text + end, paths_separators(mount));
             bool is_last = !text[at];
-            if (!is_last && paths->count > 1 && paths_ends_in_dots(paths->items[0]))
+            if (!is_last && paths->count > 1 && paths_ends_in_dots(mount, paths->items[0]))
                 merge_directories(mount, paths);
         }
         texts_sort(paths);

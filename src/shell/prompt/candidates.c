@@ -88,7 +88,7 @@ static void offer_image_paths(struct finder *finder, const struct argument *argu
     const struct mount *mount = paths_mount(finder->shell, text, &prefix);
     if (!mount)
         return;
-    size_t name_length = strlen(text + prefix + paths_last_name(text + prefix));
+    size_t name_length = strlen(text + prefix + paths_last_name(mount, text + prefix));
     size_t kept = finder->word.length - name_length;
     char *typed = xmemdup(text + prefix, kept - prefix);
     char *directory = paths_absolute(mount, typed);

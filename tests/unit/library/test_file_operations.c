@@ -52,8 +52,8 @@ static fatsh_status probe(struct disk *disk, enum probe_score *score)
 static fatsh_status mount(struct fs *fs)
 {
     fs->type = "inodefs";
-    fs->traits = FATSH_TRAIT_DIRECTORIES | FATSH_TRAIT_TIMES;
-    fs->names_are_bytes = fs->checks_itself = fs->disk->bulk = true;
+    fs->traits = FATSH_TRAIT_DIRECTORIES | FATSH_TRAIT_TIMES | FATSH_TRAIT_BYTE_NAMES;
+    fs->checks_itself = fs->disk->bulk = true;
     fs->block_size = BLOCK;
     fs->first_block = FIRST_BLOCK;
     fs->block_end = BLOCKS;

@@ -140,7 +140,7 @@ static fatsh_step search_visited(void *user, const fatsh_entry *entry, unsigned 
         search->top_length = strlen(path);
     if (!fatsh_entry_is_directory(entry)) {
         const char *below = path + search->top_length;
-        char *name = paths_join(search->typed, below + strspn(below, "/"));
+        char *name = paths_join(search->mount, search->typed, below + strspn(below, "/"));
         search->failed |= !search_file(search, path, name);
         free(name);
     } else if (search->recursive) {

@@ -11,7 +11,8 @@ static bool copy_stream(struct shell *shell, const struct call *call)
     const struct value *source = &call->operands[0], *target = &call->target;
     bool named = !is_dash(source) && !mount_has(target->mount, FATSH_TRAIT_NUMBERED);
     char *directory = named ? paths_find_directory(target->mount, target->path) : NULL;
-    char *path = directory ? paths_join(directory, source->text + paths_last_name(source->text))
+    char *path = directory ? paths_join(target->mount, directory,
+                                        source->text + paths_last_name(NULL, source->text))
                            : xstrdup(target->path);
     bool ok = input_store(shell, source->text, target->mount->volume, path, copy_flags(call));
     free(path);

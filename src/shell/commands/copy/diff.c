@@ -12,6 +12,7 @@ struct diff_report {
     struct shell *shell;
     bool json;
     char *tops[2]; /* the two operands, as the lines name them */
+    const struct mount *mounts[2];
     bool differ;
 };
 
@@ -33,8 +34,10 @@ static char *describe(const struct diff_report *report, fatsh_difference differe
 {
     if (difference == FATSH_ONLY_IN_FIRST || difference == FATSH_ONLY_IN_SECOND)
         return xformat("Only in %s: %s", report->tops[difference == FATSH_ONLY_IN_SECOND], path);
-    char *first = *path ? paths_join(report->tops[0], path) : xstrdup(report->tops[0]);
-    char *second = *path ? paths_join(report->tops[1], path) : xstrdup(report->tops[1]);
+    char *first =
+        *path ? paths_join(report->mounts[0], report->tops[0], path) : xstrdup(report->tops[0]);
+    char *second =
+        *path ? paths_join(report->mounts[1], report->tops[1], path) : xstrdup(report->tops[1]);
     char *line = difference == FATSH_BYTES_DIFFER
                      ? xformat("Files %s and %s differ", first, second)
                      : xformat("%s and %s differ: only one is a directory", first, second);
@@ -89,7 +92,7 @@ static char *compared_path(const struct shell *shell, const struct value *operan
     if (is_file(operand) || !is_file(other))
         return xstrdup(path);
     const char *other_path = other->mount ? other->path : other->text;
-    return paths_join(path, other_path + paths_last_name(other_path));
+    return paths_join(operand->mount, path, other_path + paths_last_name(other->mount, other_path));
 }
 
 static bool is_whole_volume(const struct shell *shell, const struct value *operand)
@@ -121,6 +124,7 @@ static bool run_diff(struct shell *shell, const struct call *call)
     for (size_t i = 0; i < 2; i++) {
         const struct mount *mount = operands[i].mount;
         paths[i] = compared_path(shell, &operands[i], &operands[1 - i]);
+        report.mounts[i] = mount;
         report.tops[i] = mount ? xformat("%s:%s", mount->name, paths[i]) : xstrdup(paths[i]);
     }
     fatsh_volume *second = operands[1].mount->volume;

@@ -37,9 +37,9 @@ static const char *setting(const char *name, const char *otherwise)
 
 /* Returns a name for the copy on the host. It keeps the extension, by which editors choose their
  * mode, and drops whatever could form a path or mean something to a shell or a terminal. */
-static char *copy_name(const char *path)
+static char *copy_name(const struct value *file)
 {
-    const char *name = path + paths_last_name(path);
+    const char *name = file->path + paths_last_name(file->mount, file->path);
     if (strlen(name) > MAX_COPY_NAME)
         name += strlen(name) - MAX_COPY_NAME;
     char *safe = xstrdup(*name ? name : "file");
@@ -94,9 +94,9 @@ static bool make_copy(struct edit *edit)
         free(folder);
         return false;
     }
-    char *name = copy_name(edit->file->path);
+    char *name = copy_name(edit->file);
     edit->folder = folder;
-    edit->copy = paths_join(folder, name);
+    edit->copy = paths_join(NULL, folder, name);
     free(name);
     const char *path = edit->file->path;
     return !edit->original ||

@@ -4,7 +4,7 @@
 
 static bool remove_path(struct shell *shell, const struct call *call, const struct value *path)
 {
-    if (paths_ends_in_dots(path->path))
+    if (paths_ends_in_dots(path->mount, path->path))
         return shell_fail(shell, "%s: '.' and '..' are not removed; give the directory's name",
                           path->text);
     unsigned flags =
