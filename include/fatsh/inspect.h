@@ -73,7 +73,7 @@ fatsh_status fatsh_read_sector(fatsh_volume *volume, uint64_t sector, void *buff
 fatsh_status fatsh_verify_sectors(fatsh_volume *volume);
 
 /* The next three calls describe the structures on the disk field by field. They call back with
- * sets of facts, which are the records that docs/inspecting.md lists. */
+ * sets of facts, which are the records that docs/teaching/inspecting.md lists. */
 typedef void fatsh_facts_fn(void *user, const fatsh_facts *facts);
 
 /* A flag of fatsh_explain_sector(): count sectors from the start of the image. */

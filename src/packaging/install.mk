@@ -21,7 +21,7 @@ PROGRAM_ITEMS = 755:$(BUILD)/fatsh:$(BINDIR)/fatsh \
 	644:$(BUILD)/fatsh.bash:$(DATADIR)/bash-completion/completions/fatsh \
 	$(foreach file,$(LIBEXEC_PROGRAMS),755:$(file):$(LIBEXECDIR)/fatsh/$(file:$(BUILD)/%=%)) \
 	$(foreach pair,$(LIBEXEC_LINKS),link:$(call field,2,$(pair)):$(LIBEXECDIR)/fatsh/$(call field,1,$(pair))) \
-	$(foreach file,README.md $(wildcard docs/*.md),644:$(file):$(DATADIR)/doc/fatsh/$(file))
+	$(foreach file,README.md $(wildcard docs/*.md docs/*/*.md),644:$(file):$(DATADIR)/doc/fatsh/$(file))
 LIBRARY_ITEMS = 755:$(SHARED_LIBRARY):$(LIBDIR)/$(notdir $(SHARED_LIBRARY)) \
 	link:$(notdir $(SHARED_LIBRARY)):$(LIBDIR)/$(SONAME)
 DEVELOPMENT_ITEMS = 644:$(BUILD)/libfatsh.a:$(LIBDIR)/libfatsh.a \

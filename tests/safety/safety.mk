@@ -1,4 +1,4 @@
-# The model, crash, fault and damage tests. docs/safety.md says how to run them for longer.
+# The model, crash, fault and damage tests. docs/internals/evidence.md says how to run them for longer.
 
 .PHONY: test-safety
 

@@ -1,4 +1,5 @@
-/* The undo journal: what a commit is about to overwrite. docs/safety.md gives the byte format. */
+/* The undo journal: what a commit is about to overwrite. docs/internals/journal.md gives the byte
+ * format. */
 #pragma once
 
 #include "disk/image_private.h"

@@ -1,7 +1,8 @@
 /* The preamble of a journal of version 3, which is that of a change of the image's length.
  *
  * It is written before the file grows, which may be long before the commit. The commit adds an
- * ordinary journal behind it, whose header has the new length. docs/safety.md gives the bytes. */
+ * ordinary journal behind it, whose header has the new length. docs/internals/journal.md gives the
+ * bytes. */
 #pragma once
 
 #include "disk/commit/journal.h"

@@ -46,7 +46,7 @@ void markdown_write(FILE *stream)
     fputs("<!-- Written by `make docs` from the command table in src/shell/commands. -->\n"
           "# Commands\n\n"
           "`help COMMAND` prints the same text in the shell. PATH, DIRECTORY and DEST are in the "
-          "image, and HOST, FILE and IMAGE are on the host. [Scripting](scripting.md) covers "
+          "image, and HOST, FILE and IMAGE are on the host. [The shell](shell.md) covers "
           "quoting, wildcards, sizes and the JSON keys.\n",
           stream);
     write_index(stream);

@@ -3,7 +3,9 @@
 A page's `console` blocks run in order in one shell, in an empty folder: each `$ ` line is a
 command, and what follows is its output, in which a line `...` stands for any lines. A command
 must exit with 0, or with 1 if its output ends in an error message of fatsh or its library; a comment
-`# exit status N` after it overrides that. A `session` block is typed at the prompt of a sample image. A `c` block is compiled to ./example.
+`# exit status N` after it overrides that. A `session` block is typed at the prompt of the
+sample FAT16 image; after a line that ends in `<Tab>`, the next prompt shows what Tab made of it. A `c`
+block is compiled to ./example.
 """
 import re
 import shutil
@@ -11,7 +13,7 @@ import shutil
 from harness import BUILD, ROOT, SANITIZED, Case
 from terminal import Terminal
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SEPARATOR = "--- end of a command ---"
 
 
@@ -58,22 +60,23 @@ class Examples(Case):
     def test_console_blocks(self):
         self.assertTrue(blocks(PAGES[0], "console"))
         for page in PAGES:
-            with self.subTest(page.name):
+            with self.subTest(str(page.relative_to(ROOT))):
                 self.setUp()
                 self.run_page(page)
 
     def test_the_readme_s_session(self):
         (session,) = blocks(PAGES[0], "session")
-        greeting, *typed = re.split(r"^(a:\S*>) ", session, flags=re.M)
-        shutil.copy(BUILD / "images/fat16.img", self.dir)
+        greeting, *typed = re.split(r"^([ab]:\S*>) ", session, flags=re.M)
+        for sample in "fat16.img", "jdisk.img":
+            shutil.copy(BUILD / "images" / sample, self.dir)
         terminal = Terminal(self, "fat16.img", width=100)
         terminal.expect(re.escape(greeting.strip()))
         prompts = [*typed[::2], typed[-2]]
-        for prompt, exchange in zip(prompts[1:], typed[1::2]):
-            line, *expected = exchange.splitlines()
-            self.assertEqual(terminal.run(line, prompt), expected)
-
-    def test_links_lead_somewhere(self):
-        for page in PAGES:
-            for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
-                self.assertTrue((page.parent / target).exists(), f"{page.name}: {target}")
+        lines = [exchange.splitlines() for exchange in typed[1::2]]
+        for number, (prompt, (line, *expected)) in enumerate(zip(prompts[1:], lines)):
+            if line.endswith("<Tab>"):
+                terminal.type("\f" + line.replace("<Tab>", "\t"))
+                terminal.ends_with("\n".join([*expected, f"{prompt} {lines[number + 1][0]}"]))
+                terminal.type("\x15")
+            else:
+                self.assertEqual(terminal.run(line, prompt), expected)

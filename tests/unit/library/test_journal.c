@@ -14,7 +14,8 @@
 enum { IMAGE_SIZE = 1024 };
 
 /* A commit that turns "oldA" at 510, across two pieces, into "NEWa" and "ob" at 8 into "NB".
- * Spelled out from docs/safety.md: every later release must go on reading these bytes. */
+ * Spelled out from docs/internals/journal.md: every later release must go on reading these bytes.
+ */
 static const char VERSION_1[] =
     /* header: magic, version, zeros, the image's size; checksum */
     "FATSHJNL\x01\0\0\0\0\0\0\0\x00\x04\0\0\0\0\0\0"

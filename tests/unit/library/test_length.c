@@ -12,8 +12,8 @@
 
 enum { OLD_SIZE = 1024, GROWN = 2048, SHRUNK = 512 };
 
-/* Two commits that turn "ob" at 8 into "NB". Spelled out from docs/safety.md: every later release
- * must go on reading these bytes. */
+/* Two commits that turn "ob" at 8 into "NB". Spelled out from docs/internals/journal.md: every
+ * later release must go on reading these bytes. */
 static const char GROWING[] =
     /* preamble: magic, version, zeros, old size, two lengths; hash of the start; checksum */
     "FATSHJNL\x03\0\0\0\0\0\0\0\x00\x04\0\0\0\0\0\0\x00\x08\0\0\0\0\0\0\x00\x08\0\0\0\0\0\0"

@@ -21,9 +21,9 @@ const struct command UNDO_COMMAND = {
     .summary = "Take back the latest change",
     .details = "At the prompt, this takes back the latest command that changed an image, and says "
                "which. Repeat it to go further back, through up to 256 commands and 1 GiB of old "
-               "data. All from `begin` to `commit` counts as one. It stops at `mkfs`, and at a "
-               "change to an image that another program has written to since. Host files stay as "
-               "they are, and an undo cannot itself be taken back.",
+               "data. All from `begin` to `commit` counts as one. It stops at `mkfs`, `mkpart`, "
+               "`resize` and `trim`, and at a change to an image that another program has written "
+               "to since. Host files stay as they are, and an undo cannot itself be taken back.",
     .flags = COUNTED | BEFORE_MOUNT | NO_SAVEPOINT | NO_PIPELINE,
     .run = run_undo,
 };
