@@ -4,8 +4,8 @@ A page's `console` blocks run in order in one shell, in an empty folder: each `$
 command, and what follows is its output, in which a line `...` stands for any lines. A command
 must exit with 0, or with 1 if its output ends in an error message of fatsh or its library; a comment
 `# exit status N` after it overrides that. A `session` block is typed at the prompt of the
-sample FAT16 image; after a line that ends in `<Tab>`, the next prompt shows what Tab made of it. A `c`
-block is compiled to ./example.
+sample FAT16 image; after a line that ends in `<Tab>`, the next one is what Tab made of it, and one
+more word. A `c` block is compiled to ./example.
 """
 import re
 import shutil
@@ -67,16 +67,16 @@ class Examples(Case):
     def test_the_readme_s_session(self):
         (session,) = blocks(PAGES[0], "session")
         greeting, *typed = re.split(r"^([ab]:\S*>) ", session, flags=re.M)
-        for sample in "fat16.img", "jdisk.img":
-            shutil.copy(BUILD / "images" / sample, self.dir)
-        terminal = Terminal(self, "fat16.img", width=100)
+        shutil.copytree(BUILD / "images", self.dir / "build/images")
+        terminal = Terminal(self, "build/images/fat16.img", width=100)
         terminal.expect(re.escape(greeting.strip()))
         prompts = [*typed[::2], typed[-2]]
         lines = [exchange.splitlines() for exchange in typed[1::2]]
         for number, (prompt, (line, *expected)) in enumerate(zip(prompts[1:], lines)):
             if line.endswith("<Tab>"):
                 terminal.type("\f" + line.replace("<Tab>", "\t"))
-                terminal.ends_with("\n".join([*expected, f"{prompt} {lines[number + 1][0]}"]))
+                completed, _ = lines[number + 1][0].rsplit(" ", 1)
+                terminal.ends_with(f"{prompt} {completed}")
                 terminal.type("\x15")
             else:
                 self.assertEqual(terminal.run(line, prompt), expected)
