@@ -206,13 +206,32 @@ static fatsh_status find_merging_chain(struct fs *fs, const struct inode *inode,
     return FATSH_OK;
 }
 
+/* Finds whether the chain jumps past another that has just as many blocks as are still to come.
+ * That one may be its lost end. */
+static fatsh_status find_bypassed_end(struct fs *fs, const struct inode *inode, bool *found)
+{
+    enum { MOST_RUNS = 4 };
+    struct space *space = fs_space(fs);
+    const struct runs *runs = &inode->runs;
+    for (size_t i = 1; i < MIN(runs->count, MOST_RUNS) && !space->ops->is_bitmap; i++) {
+        const uint32_t rest = runs_end(runs) - runs->items[i].index;
+        uint32_t block = runs->items[i - 1].block + runs->items[i - 1].count, length = 0;
+        for (; block_exists(fs, block) && length <= rest; length++)
+            TRY(space->ops->successor(space, block, &block));
+        *found |= length == rest;
+    }
+    return FATSH_OK;
+}
+
 /* Finds whether an entry near the inode's own claims the block at which one of its runs starts, or
- * starts within one. */
+ * starts within one. Files are mostly stored in the order of their entries, so it also counts if
+ * the entries on both sides leave a gap of just its size, and it lies elsewhere. */
 static fatsh_status find_rival_entry(struct fs *fs, const struct inode *inode, bool *found)
 {
     enum { NEAR_SLOTS = 128, MOST_RUNS = 16 };
     const uint32_t own = inode->node.slot;
     struct slot_iterator slots = slots_from(fs, inode->parent, own - MIN(own, NEAR_SLOTS));
+    uint64_t gap = 0; /* where the blocks of the entry before it end */
     while (slots.next <= own + NEAR_SLOTS && slots_next(&slots)) {
         const struct node *other = &slots.entry.node;
         const bool is_own =
@@ -221,7 +240,10 @@ static fatsh_status find_rival_entry(struct fs *fs, const struct inode *inode, b
             continue;
         const uint64_t end =
             other->first + (other->unchained ? divide_up(other->size, fs->block_size) : 1);
-        *found |= other->first == inode->node.first;
+        *found |= other->first == inode->node.first ||
+                  (other->slot > own && gap != 0 && gap != inode->node.first &&
+                   runs_end(&inode->runs) > 0 && gap + runs_end(&inode->runs) == other->first);
+        gap = other->slot < own ? other->first + MAX(divide_up(other->size, fs->block_size), 1) : 0;
         for (size_t i = 0; i < MIN(inode->runs.count, MOST_RUNS); i++) {
             const struct run run = inode->runs.items[i];
             *found |= other->first < run.block + run.count && run.block < end;
@@ -244,6 +266,8 @@ fatsh_status ownership_look_around(fatsh_volume *volume, const struct inode *ino
     bool suspect = ++volume->ownership.looks > MOST_LOOKS;
     for (const struct inode *at = inode; at->parent && !suspect; at = at->parent) {
         fatsh_status status = find_merging_chain(&volume->fs, at, &suspect);
+        if (status == FATSH_OK)
+            status = find_bypassed_end(&volume->fs, at, &suspect);
         if (status == FATSH_OK)
             status = find_rival_entry(&volume->fs, at, &suspect);
         if (status != FATSH_E_DAMAGED)

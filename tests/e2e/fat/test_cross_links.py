@@ -40,6 +40,17 @@ class LargeVolume(Case):
         self.patch("i", self.field(b"SHORT"), struct.pack("<H", first + 1))
         self.no_way_gives("Z/SHORT")
 
+    def test_an_entry_or_a_link_that_leads_to_the_start_of_a_far_file(self):
+        self.make("fat16")
+        self.script("i", "cp Z/SHORT FAR")
+        sound = self.read("i")
+        self.patch("i", self.field(b"SHORT"), self.read("i", self.field(b"FAR"), 2))
+        self.no_way_gives("Z/SHORT")
+        self.write("i", sound)
+        reserved, first = (struct.unpack("<H", self.read("i", at, 2))[0] for at in (14, self.field(b"ONE")))
+        self.patch("i", 512 * reserved + 2 * first, self.read("i", self.field(b"FAR"), 2))
+        self.no_way_gives("Z/ONE")
+
     def test_two_files_of_a_tree(self):
         self.make("fat16")
         self.patch("i", self.field(b"TWO"), self.read("i", self.field(b"SAME"), 2))
