@@ -4,6 +4,7 @@
 #include "fatsh.h"
 #include "frontend/alloc.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -68,10 +69,8 @@ void command_option_names(const struct command *command, struct texts *names)
 
 size_t command_option_count(const struct command *command)
 {
-    size_t count = 0;
-    while (count < MAX_OPTIONS && command->options[count].help)
-        count++;
-    return count;
+    assert(command->option_count <= MAX_OPTIONS);
+    return command->option_count;
 }
 
 size_t command_argument_count(const struct command *command)

@@ -20,7 +20,7 @@
  *        const struct command MKDIR_COMMAND = {
  *            .name = "mkdir",
  *            .summary = "Make directories",
- *            .options = {{"p", "--parents", .help = "make the parents too"}},
+ *            .options = OPTIONS({{"p", "--parents", .help = "make the parents too"}}),
  *            .arguments = {{"DIRECTORY", KIND_DIRECTORY, REPEATED | MAY_BE_NEW}},
  *            .flags = CHANGES_IMAGE,
  *            .each = make_directory,
@@ -118,6 +118,13 @@ struct command_option {
     struct argument value; /* left out if the option takes no value */
 };
 
+/* Gives a command's `options` and `option_count` from a list in braces. Keeping room for the
+ * longest list in every command would slow each start, since the loader copies these pages. */
+#define OPTIONS(...)                                                                               \
+    (const struct command_option[]) __VA_ARGS__,                                                   \
+        .option_count =                                                                            \
+            sizeof((const struct command_option[])__VA_ARGS__) / sizeof(struct command_option)
+
 /* Most commands need only READS_IMAGE or CHANGES_IMAGE, which are defined last. */
 enum command_flag {
     /* `stats` counts the sectors that the command reads and writes. */
@@ -183,7 +190,8 @@ struct command {
     const char *summary; /* one line, without a full stop */
     const char *details; /* whole sentences, in which `backquotes` mark what the user types */
     const char *example; /* one command line */
-    struct command_option options[MAX_OPTIONS]; /* --help is accepted without being listed */
+    const struct command_option *options; /* --help is accepted without being listed */
+    size_t option_count;                  /* at most MAX_OPTIONS */
     struct argument arguments[MAX_ARGUMENTS];
     struct overruling overruled[MAX_OVERRULINGS]; /* the shell warns of each that it meets */
 

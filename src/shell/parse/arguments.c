@@ -312,7 +312,7 @@ bool call_parse(struct call *call, const struct command *command, const struct w
     if (call->awaiting)
         return reject(call, xformat("%s needs a value: %s", words[count - 1].text,
                                     call->awaiting->value.name));
-    for (size_t i = 0; i < MAX_OPTIONS; i++) {
+    for (size_t i = 0; i < command_option_count(command); i++) {
         const struct argument *wanted = &command->options[i].value;
         if (!call->options[i].text && (wanted->flags & REQUIRED))
             return reject_count(call, wanted->name, " is missing");

@@ -122,8 +122,9 @@ const struct command HEAD_COMMAND = {
     .summary = "Print the start of files",
     .details = "`-5` is short for `-n 5`. With a minus before N, all but the last N are printed.",
     .example = "head -n 3 config.txt",
-    .options = {{"n", "--lines", "so many lines; 10 by default", {"N", KIND_SIGNED_SIZE, 0}},
-                {"c", "--bytes", "so many bytes instead", {"N", KIND_SIGNED_SIZE, 0}}},
+    .options =
+        OPTIONS({{"n", "--lines", "so many lines; 10 by default", {"N", KIND_SIGNED_SIZE, 0}},
+                 {"c", "--bytes", "so many bytes instead", {"N", KIND_SIGNED_SIZE, 0}}}),
     .arguments = {{"PATH", KIND_PATH, REPEATED}},
     .overruled = {{"-n", "-c"}},
     .flags = READS_IMAGE | NUMBER_IS_OPTION,
@@ -135,8 +136,9 @@ const struct command TAIL_COMMAND = {
     .summary = "Print the end of files",
     .details = "`-5` is short for `-n 5`. With a plus before N, all from the Nth on are printed.",
     .example = "tail -n 3 config.txt",
-    .options = {{"n", "--lines", "so many lines; 10 by default", {"N", KIND_SIGNED_SIZE, 0}},
-                {"c", "--bytes", "so many bytes instead", {"N", KIND_SIGNED_SIZE, 0}}},
+    .options =
+        OPTIONS({{"n", "--lines", "so many lines; 10 by default", {"N", KIND_SIGNED_SIZE, 0}},
+                 {"c", "--bytes", "so many bytes instead", {"N", KIND_SIGNED_SIZE, 0}}}),
     .arguments = {{"PATH", KIND_PATH, REPEATED}},
     .overruled = {{"-n", "-c"}},
     .flags = READS_IMAGE | NUMBER_IS_OPTION,

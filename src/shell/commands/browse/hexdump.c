@@ -46,7 +46,7 @@ const struct command HEXDUMP_COMMAND = {
     .summary = "Show a file in hexadecimal and as text",
     .details = "A star stands for lines that repeat the one before.",
     .example = "hexdump config.txt",
-    .options = {{"C", .help = "accepted, since this is always the layout"}},
+    .options = OPTIONS({{"C", .help = "accepted, since this is always the layout"}}),
     .arguments = {{"PATH", KIND_PATH, 0}},
     .flags = READS_IMAGE,
     .each = dump_file,

@@ -47,7 +47,7 @@ static bool print_status(struct shell *shell, const struct call *call, const str
 const struct command STAT_COMMAND = {
     .name = "stat",
     .summary = "Show all that is stored about a file",
-    .options = {JSON_OPTION},
+    .options = OPTIONS({JSON_OPTION}),
     .arguments = {{"PATH", KIND_PATH, REPEATED}},
     .flags = READS_IMAGE,
     .each = print_status,

@@ -80,8 +80,8 @@ static bool print_tree(struct shell *shell, const struct call *call, const struc
 const struct command TREE_COMMAND = {
     .name = "tree",
     .summary = "Draw a directory and all below it",
-    .options = {{"a", .help = "hidden and system files too"},
-                {"L", NULL, "go at most this many levels down", {"N", KIND_NUMBER, 0}}},
+    .options = OPTIONS({{"a", .help = "hidden and system files too"},
+                        {"L", NULL, "go at most this many levels down", {"N", KIND_NUMBER, 0}}}),
     .arguments = {{"PATH", KIND_PATH, DEFAULTS_TO_CWD | REPEATED}},
     .flags = READS_IMAGE,
     .each = print_tree,

@@ -57,8 +57,8 @@ const struct command CPIN_COMMAND = {
                "only source. Modification times are kept, and "
                "symbolic links are followed.",
     .example = "cpin -r boot/. /",
-    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION, INTERACTIVE_OPTION, PRESERVE_OPTION,
-                FORCE_OPTION, VERBOSE_OPTION, EXCLUDE_OPTION},
+    .options = OPTIONS({RECURSIVE_OPTION, NO_CLOBBER_OPTION, INTERACTIVE_OPTION, PRESERVE_OPTION,
+                        FORCE_OPTION, VERBOSE_OPTION, EXCLUDE_OPTION}),
     .arguments = {{"HOST", KIND_HOST_PATH, REPEATED | MAY_BE_PIPE},
                   {"DEST", KIND_PATH, DEFAULTS_TO_CWD | TARGET}},
     .overruled = {{"-i -f", "-n"}},

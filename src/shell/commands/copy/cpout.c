@@ -26,9 +26,9 @@ const struct command CPOUT_COMMAND = {
     .details = "The rules are those of `cpin`, and `-` as HOST is standard output. From a damaged "
                "volume it saves all that can be read, names the rest, and fails.",
     .example = "cpout -r / extracted",
-    .options = {RECURSIVE_OPTION, NO_CLOBBER_OPTION, INTERACTIVE_OPTION, PRESERVE_OPTION,
-                FORCE_OPTION, VERBOSE_OPTION, EXCLUDE_OPTION,
-                DELETED_OPTION("deleted files, as `find --deleted` shows them")},
+    .options = OPTIONS({RECURSIVE_OPTION, NO_CLOBBER_OPTION, INTERACTIVE_OPTION, PRESERVE_OPTION,
+                        FORCE_OPTION, VERBOSE_OPTION, EXCLUDE_OPTION,
+                        DELETED_OPTION("deleted files, as `find --deleted` shows them")}),
     .arguments = {{"PATH", KIND_PATH, REPEATED},
                   {"HOST", KIND_HOST_PATH, DEFAULTS_TO_CWD | TARGET}},
     .overruled = {{"-i -f", "-n"}},

@@ -149,7 +149,7 @@ static bool run_diff(struct shell *shell, const struct call *call)
 
 static const struct command DIFF_HOST = {
     .name = "diff",
-    .options = DIFF_OPTIONS,
+    .options = OPTIONS(DIFF_OPTIONS),
     .arguments = {{"HOST", KIND_HOST_PATH, 0}, {"PATH", KIND_PATH, DEFAULTS_TO_CWD}},
     .flags = READS_IMAGE | KEEPS_OUTPUT | SELECTS_FILES | ACCEPTS_RAW,
     .run = run_diff,
@@ -163,7 +163,7 @@ const struct command DIFF_COMMAND = {
                "volume ignores it. `a:` alone is that mount's root. `--layout` takes the second "
                "volume as right.",
     .example = "diff a: b:",
-    .options = DIFF_OPTIONS,
+    .options = OPTIONS(DIFF_OPTIONS),
     .arguments = {{"PATH", KIND_PATH, 0}, {"PATH", KIND_PATH, 0}},
     .variant = {"--host", &DIFF_HOST},
     .flags = READS_IMAGE | KEEPS_OUTPUT | SELECTS_FILES | ACCEPTS_RAW,

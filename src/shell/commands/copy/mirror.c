@@ -38,7 +38,7 @@ static bool is_dry_run(const struct call *call)
 
 static const struct command MIRROR_OUT = {
     .name = "mirror",
-    .options = MIRROR_OPTIONS,
+    .options = OPTIONS(MIRROR_OPTIONS),
     .arguments = {{"DIRECTORY", KIND_DIRECTORY, 0}, {"HOST", KIND_HOST_DIRECTORY, TARGET}},
     .flags = READS_IMAGE | SELECTS_FILES,
     .run = run_mirror_out,
@@ -52,7 +52,7 @@ const struct command MIRROR_COMMAND = {
                "directory that is not empty gives way to a file only with `--delete`. `--out` "
                "follows no link in HOST, and deletes nothing if the volume is damaged.",
     .example = "mirror --delete --exclude '*.o' boot /",
-    .options = MIRROR_OPTIONS,
+    .options = OPTIONS(MIRROR_OPTIONS),
     .arguments = {{"HOST", KIND_HOST_DIRECTORY, 0},
                   {"DIRECTORY", KIND_DIRECTORY, DEFAULTS_TO_CWD | TARGET}},
     .variant = {"--out", &MIRROR_OUT},

@@ -63,7 +63,7 @@ const struct command WRITE_COMMAND = {
     .details = "Exactly those of TEXT, which is one word: quote it if it has blanks. No newline is "
                "added.",
     .example = "write 3 \"one line\\n\"",
-    .options = {{"x", .help = "TEXT is pairs of hexadecimal digits"}},
+    .options = OPTIONS({{"x", .help = "TEXT is pairs of hexadecimal digits"}}),
     .arguments = {{"FD", KIND_DESCRIPTOR, 0}, {"TEXT", KIND_BYTES, 0}},
     .options_end_after = 1,
     .flags = CHANGES_IMAGE,

@@ -35,9 +35,9 @@ const struct command COST_COMMAND = {
     .details = "It prints the accesses, bytes and seconds for reading it with nothing cached, "
                "metadata included. The model disk has 1,024 blocks to a cylinder and free seeks. "
                "Each block that goes by unread costs 0.0000167 s, and each byte read 0.00000083 s.",
-    .options = {{.name = "--per-byte",
-                 .help = "charge a data block only for the file's bytes in it"},
-                JSON_OPTION},
+    .options = OPTIONS(
+        {{.name = "--per-byte", .help = "charge a data block only for the file's bytes in it"},
+         JSON_OPTION}),
     .arguments = {{"PATH", KIND_PATH, 0}},
     .flags = READS_IMAGE,
     .each = print_cost,

@@ -116,8 +116,8 @@ const struct command DUMP_COMMAND = {
                "The offsets are bytes from the start of the volume. On a terminal, `*` stands for "
                "lines that repeat the one before. It also works on an image that does not mount.",
     .example = "dump 0",
-    .options = {{.name = "--classic",
-                 .help = "use the layout and numbering of the format's course"}},
+    .options = OPTIONS(
+        {{.name = "--classic", .help = "use the layout and numbering of the format's course"}}),
     .arguments = {{"BLOCK", KIND_TEXT, 0}, {"COUNT", KIND_NUMBER, OPTIONAL}},
     .flags = READS_IMAGE | ACCEPTS_RAW,
     .run = run_dump,

@@ -225,9 +225,10 @@ const struct command EXPLAIN_COMMAND = {
                "file named 7. A value that breaks a rule is marked with `!!`. If the image does "
                "not mount, name its format with `fatsh -t TYPE`.",
     .example = "explain 0",
-    .options = {{.name = "--disk",
-                 .help = "count sectors from the start of the image, to see its partition table"},
-                JSON_OPTION},
+    .options =
+        OPTIONS({{.name = "--disk",
+                  .help = "count sectors from the start of the image, to see its partition table"},
+                 JSON_OPTION}),
     .arguments = {{"SECTOR|PATH", KIND_PATH, 0}},
     .flags = READS_IMAGE | ACCEPTS_RAW,
     .run = run_explain,

@@ -345,7 +345,7 @@ const struct command MAP_COMMAND = {
                "the sectors as `dump` counts them. Alone it draws the whole volume, with the share "
                "of files that are in more than one run. On a terminal, up to 60 files each have a "
                "mark of their own.",
-    .options = {JSON_OPTION},
+    .options = OPTIONS({JSON_OPTION}),
     .arguments = {{"PATH", KIND_PATH, OPTIONAL}},
     .flags = READS_IMAGE,
     .run = run_map,

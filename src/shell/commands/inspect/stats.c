@@ -59,7 +59,7 @@ const struct command STATS_COMMAND = {
                "`stats on`, every operation prints its counts, until `stats off`. `stats reset` "
                "zeroes the counters and empties the cache. Detecting the format and keeping the "
                "journal are not counted, and a change counts when it is committed.",
-    .options = {JSON_OPTION},
+    .options = OPTIONS({JSON_OPTION}),
     .arguments = {{"on|off|reset", KIND_CHOICE, OPTIONAL}},
     .flags = BEFORE_MOUNT,
     .run = run_stats,

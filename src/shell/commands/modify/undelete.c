@@ -91,7 +91,7 @@ const struct command UNDELETE_COMMAND = {
         "overwritten is refused, and a guess is restored with a warning. It works on FAT "
         "and exFAT.",
     .example = "undelete /docs/report.txt",
-    .options = {VERBOSE_OPTION},
+    .options = OPTIONS({VERBOSE_OPTION}),
     .arguments = {{"PATH", KIND_PATH, REPEATED | IS_DELETED},
                   {"NEW", KIND_PATH, OPTIONAL | TARGET | MAY_BE_NEW}},
     .flags = CHANGES_IMAGE | SELECTS_FILES,

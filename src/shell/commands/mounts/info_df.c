@@ -70,7 +70,7 @@ static bool run_info(struct shell *shell, const struct call *call)
 const struct command INFO_COMMAND = {
     .name = "info",
     .summary = "Describe a volume's format and layout",
-    .options = {JSON_OPTION},
+    .options = OPTIONS({JSON_OPTION}),
     .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
     .flags = READS_IMAGE,
     .run = run_info,
@@ -152,7 +152,8 @@ const struct command DF_COMMAND = {
     .name = "df",
     .summary = "Show the used and free space",
     .details = "Of every mount by default, in KiB.",
-    .options = {{"h", .help = "sizes such as 1.4M; the default on a terminal"}, JSON_OPTION},
+    .options =
+        OPTIONS({{"h", .help = "sizes such as 1.4M; the default on a terminal"}, JSON_OPTION}),
     .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
     .overruled = {{"-h", "--json"}},
     .flags = READS_IMAGE,

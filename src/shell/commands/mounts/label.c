@@ -43,8 +43,8 @@ const struct command LABEL_COMMAND = {
     .summary = "Print or set the volume's label",
     .details = "A volume without one gives an empty line, and `label \"\"` removes it.",
     .example = "label --serial 1234-ABCD BOOT",
-    .options =
-        {{NULL, "--serial", "set the serial number, which `info` shows", {"HEX", KIND_SERIAL, 0}}},
+    .options = OPTIONS(
+        {{NULL, "--serial", "set the serial number, which `info` shows", {"HEX", KIND_SERIAL, 0}}}),
     .arguments = {{"TEXT", KIND_TEXT, OPTIONAL}},
     .flags = CHANGES_IMAGE,
     .only_reads = only_prints,

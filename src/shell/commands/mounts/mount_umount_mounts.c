@@ -111,13 +111,13 @@ const struct command MOUNT_COMMAND = {
     .details = "The mount is called NAME, or else by the first free letter. `b:/dir` is then a "
                "path on it, and `cd b:` switches to it. With no IMAGE, list the mounts.",
     .example = "mount -r old.img b",
-    .options = {READ_ONLY_OPTION,
-                TYPE_OPTION("the format, which is otherwise detected"),
-                PARTITION_OPTION,
-                OFFSET_OPTION,
-                CONTAINER_OPTION,
-                {.name = "--raw",
-                 .help = "open it even if it does not mount, to work on its sectors"}},
+    .options = OPTIONS(
+        {READ_ONLY_OPTION,
+         TYPE_OPTION("the format, which is otherwise detected"),
+         PARTITION_OPTION,
+         OFFSET_OPTION,
+         CONTAINER_OPTION,
+         {.name = "--raw", .help = "open it even if it does not mount, to work on its sectors"}}),
     .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL}, {"NAME", KIND_TEXT, OPTIONAL}},
     .run = run_mount,
 };

@@ -77,7 +77,7 @@ const struct command PARTS_COMMAND = {
     .summary = "List an image's partitions",
     .details = "That of the current mount by default. It works even if no partition can be "
                "mounted. Offsets are in bytes.",
-    .options = {CONTAINER_OPTION, JSON_OPTION},
+    .options = OPTIONS({CONTAINER_OPTION, JSON_OPTION}),
     .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL}},
     .flags = SKIPS_MOUNT,
     .run = run_parts,

@@ -15,7 +15,7 @@ static bool run_echo(struct shell *shell, const struct call *call)
 const struct command ECHO_COMMAND = {
     .name = "echo",
     .summary = "Print words",
-    .options = {{"n", .help = "no newline after them"}},
+    .options = OPTIONS({{"n", .help = "no newline after them"}}),
     .arguments = {{"TEXT", KIND_BYTES, OPTIONAL | REPEATED}},
     .options_end_after = 1,
     .flags = LOOSE_OPTIONS | NO_IMAGE,

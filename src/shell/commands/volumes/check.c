@@ -116,9 +116,9 @@ const struct command CHECK_COMMAND = {
     .details =
         "Each finding names its path and, where it can, the sector and offset with the value found "
         "and the value expected. Damage makes the command fail, and a note does not.",
-    .options = {{.name = "--repair",
-                 .help = "mend it in one transaction, and save lost data as files"},
-                JSON_OPTION},
+    .options = OPTIONS(
+        {{.name = "--repair", .help = "mend it in one transaction, and save lost data as files"},
+         JSON_OPTION}),
     .arguments = {{"MOUNT", KIND_MOUNT, OPTIONAL}},
     .flags = CHANGES_IMAGE | MAY_REMOVE_DIRECTORY | KEEPS_OUTPUT,
     .only_reads = does_not_repair,

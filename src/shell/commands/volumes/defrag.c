@@ -71,9 +71,9 @@ const struct command DEFRAG_COMMAND = {
                "is named. It works on FAT and exFAT, and on a contiguous disk it joins the free "
                "blocks.",
     .example = "defrag --dry-run",
-    .options = {{"n", "--dry-run", .help = "only list what would move"},
-                {"v", "--verbose", .help = "list what moves"},
-                JSON_OPTION},
+    .options = OPTIONS({{"n", "--dry-run", .help = "only list what would move"},
+                        {"v", "--verbose", .help = "list what moves"},
+                        JSON_OPTION}),
     .arguments = {{"PATH", KIND_PATH, OPTIONAL | REPEATED}},
     .flags = CHANGES_IMAGE,
     .only_reads = is_dry_run,

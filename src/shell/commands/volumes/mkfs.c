@@ -315,7 +315,7 @@ const struct command MKFS_COMMAND = {
         "get their usual geometry. With `--from` and no `-s`, the volume is as small as its "
         "contents allow. When SOURCE_DATE_EPOCH is set, the same input gives the same bytes.",
     .example = "mkfs --from boot --table gpt --esp -L BOOT esp.img",
-    .options =
+    .options = OPTIONS(
         {TYPE_OPTION("the format"),
          {"s", "--size", "the size of the image", {"SIZE", KIND_SIZE, 0}},
          {"L", "--label", "the volume's label", {"LABEL", KIND_TEXT, 0}},
@@ -333,7 +333,7 @@ const struct command MKFS_COMMAND = {
          LAYOUT_OPTIONS,
          {NULL, "--shuffle", "scramble a jdisk's free list", {"SEED", KIND_NUMBER, 0}},
          VERBOSE_OPTION,
-         {.name = "--force", .help = "format even if there is anything but zeros"}},
+         {.name = "--force", .help = "format even if there is anything but zeros"}}),
     .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL | TARGET}},
     .flags = CHANGES_IMAGE | SKIPS_MOUNT | READS_PIPE | SELECTS_FILES,
     .run = run_mkfs,

@@ -142,7 +142,7 @@ const struct command MKPART_COMMAND = {
         "named at launch by default, and `b:` means the image of that mount. The new mount is "
         "`p1`, `p2` and so on, and becomes current in place of another on that image.",
     .example = "mkpart --esp --from boot -s 64M -L BOOT disk.img",
-    .options =
+    .options = OPTIONS(
         {{NULL, "--table", "the kind of a new table; gpt by default", {"mbr|gpt", KIND_CHOICE, 0}},
          {NULL,
           "--name",
@@ -167,7 +167,7 @@ const struct command MKPART_COMMAND = {
          LAYOUT_OPTIONS,
          CONTAINER_OPTION,
          VERBOSE_OPTION,
-         {.name = "--force", .help = "overwrite data that belongs to no partition or volume"}},
+         {.name = "--force", .help = "overwrite data that belongs to no partition or volume"}}),
     .arguments = {{"IMAGE", KIND_HOST_PATH, OPTIONAL | TARGET}},
     .flags = CHANGES_IMAGE | SKIPS_MOUNT | READS_PIPE | SELECTS_FILES,
     .run = run_mkpart,

@@ -54,11 +54,10 @@ const struct command RESIZE_COMMAND = {
                "The type and the cluster size stay where they can, and `undo` goes no further "
                "back. It works on FAT and exFAT.",
     .example = "resize +1M",
-    .options = {{.name = "--slack",
-                 .help = "leave at least this much free",
-                 .value = {"SIZE", KIND_SIZE}},
-                {.name = "--force",
-                 .help = "discard data behind the volume that belongs to no partition"}},
+    .options = OPTIONS(
+        {{.name = "--slack", .help = "leave at least this much free", .value = {"SIZE", KIND_SIZE}},
+         {.name = "--force",
+          .help = "discard data behind the volume that belongs to no partition"}}),
     .arguments = {{"SIZE|min|max", KIND_TEXT}},
     .flags = CHANGES_IMAGE,
     .run = run_resize,

@@ -83,13 +83,13 @@ const struct command SETPART_COMMAND = {
         "partition cannot be moved, cut or removed. An unused entry needs `--start`, `-s` "
         "and `--part-type`.",
     .example = "setpart --active --part-type 0C 1",
-    .options =
+    .options = OPTIONS(
         {{NULL, "--part-type", "the type, such as `0C`, `linux` or a GUID", {"TYPE", KIND_TEXT, 0}},
          {.name = "--active", .help = "mark it as one to boot from"},
          {.name = "--inactive", .help = "take that mark away"},
          {NULL, "--start", "where it starts, in bytes", {"OFFSET", KIND_SIZE, 0}},
          {"s", "--size", "its size", {"SIZE", KIND_SIZE, 0}},
-         {.name = "--delete", .help = "remove the entry"}},
+         {.name = "--delete", .help = "remove the entry"}}),
     .arguments = {{"NUMBER", KIND_NUMBER, 0}},
     .flags = CHANGES_IMAGE | BEFORE_MOUNT,
     .run = run_setpart,

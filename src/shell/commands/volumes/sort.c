@@ -25,9 +25,10 @@ const struct command SORT_COMMAND = {
                "that are the first two of the root stay there, since DOS boots from them. It works "
                "on FAT and exFAT.",
     .example = "sort -R --natural /",
-    .options = {{"R", "--recursive", .help = "sort every directory below it too"},
-                {"n", "--natural", .help = "compare numbers by value, so that 2 comes before 10"},
-                {"r", "--reverse", .help = "put the last name first"}},
+    .options =
+        OPTIONS({{"R", "--recursive", .help = "sort every directory below it too"},
+                 {"n", "--natural", .help = "compare numbers by value, so that 2 comes before 10"},
+                 {"r", "--reverse", .help = "put the last name first"}}),
     .arguments = {{"DIRECTORY", KIND_DIRECTORY, DEFAULTS_TO_CWD}},
     .flags = CHANGES_IMAGE,
     .each = sort_directory,
