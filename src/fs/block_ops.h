@@ -90,6 +90,9 @@ struct block_ops {
     /* Optional. Gives the count of free blocks that the volume records, if it is plausible. */
     fatsh_status (*recorded_free)(struct fs *fs, uint32_t *count, bool *known);
 
+    /* Optional. Sets `*block` to where the volume suggests looking for free blocks, if it does. */
+    fatsh_status (*recorded_search_start)(struct fs *fs, uint32_t *block);
+
     /* Optional. Drops what the state remembers of the disk, after a rollback. After a repair, the
      * volume is mounted afresh instead. */
     void (*forget)(struct fs *fs);

@@ -145,8 +145,10 @@ static fatsh_status count_up_to(struct fs *fs, uint64_t wanted, uint64_t *count)
         *count = usage.available;
         return status;
     }
-    const uint32_t end = space_end(space),
-                   middle = MIN(MAX(space->search_start, space->floor), end);
+    uint32_t start = space->search_start;
+    if (start == 0 && fs->driver->blocks->recorded_search_start)
+        TRY(fs->driver->blocks->recorded_search_start(fs, &start));
+    const uint32_t end = space_end(space), middle = MIN(MAX(start, space->floor), end);
     const uint32_t ranges[2][2] = {{middle, end}, {MIN(space->floor, middle), middle}};
     *count = 0;
     for (size_t i = 0; i < COUNT_OF(ranges); i++) {

@@ -86,6 +86,7 @@ extern const struct reshape_ops fat_reshape_ops;
 static const struct block_ops block_ops = {
     .forget = forget,
     .recorded_free = fat_recorded_free,
+    .recorded_search_start = fat_recorded_search_start,
     .next = fat_next,
     .slots_for = fat_slots_for,
     .link = fat_link,

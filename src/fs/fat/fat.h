@@ -214,6 +214,7 @@ fatsh_status fat_flush(struct fs *fs);
 /* Reads FSInfo. The two numbers mean nothing unless `*present` is set. */
 fatsh_status fat_read_info(struct fs *fs, uint32_t *free_count, uint32_t *next_free, bool *present);
 fatsh_status fat_recorded_free(struct fs *fs, uint32_t *count, bool *known);
+fatsh_status fat_recorded_search_start(struct fs *fs, uint32_t *block);
 
 /* Writes the count of free clusters to FSInfo, and where the next search should start. */
 fatsh_status fat_write_info(struct fs *fs, uint32_t free_count);

@@ -44,16 +44,21 @@ fatsh_status fat_write_info(struct fs *fs, uint32_t free_count)
                            search_start ? 8 : 4, STEP_FREE);
 }
 
-fatsh_status fat_load_search_start(struct fs *fs)
+fatsh_status fat_recorded_search_start(struct fs *fs, uint32_t *block)
 {
-    struct fat *fat = fat_of(fs);
-    if (fat->hint_read)
-        return FATSH_OK;
     uint32_t free_count, next_free;
     bool present;
     TRY(fat_read_info(fs, &free_count, &next_free, &present));
     if (present && block_exists(fs, next_free))
-        fat->chains.space.search_start = next_free;
+        *block = next_free;
+    return FATSH_OK;
+}
+
+fatsh_status fat_load_search_start(struct fs *fs)
+{
+    struct fat *fat = fat_of(fs);
+    if (!fat->hint_read)
+        TRY(fat_recorded_search_start(fs, &fat->chains.space.search_start));
     fat->hint_read = true;
     return FATSH_OK;
 }
