@@ -66,28 +66,34 @@ static fatsh_status add_table(struct disk *disk, enum version version, uint64_t 
         }
         start += size;
         if (blank && version == STORED && start < end) {
-            const uint64_t here = disk->start + start;
-            const uint64_t hole =
-                MIN(MAX(image_next_data(disk->image, here), here) - here, end - start);
+            const uint64_t here = disk->start + start, data = image_next_data(disk->image, here);
+            const uint64_t hole = MIN(MAX(data, here) - here, end - start);
             start += hole - hole % disk->page_size;
         }
     }
     return FATSH_OK;
 }
 
-/* Adds a directory's block, up to the first page that ends in a blank slot. The directory has ended
- * by then, and what lies behind its end matters only on a volume with lost blocks. */
-static fatsh_status add_directory_block(struct fs *fs, enum version version, uint32_t block,
-                                        uint64_t *sum)
+/* Adds the first `size` bytes of a directory's block. If a page of them ends in blank slots, it
+ * stops after the first of those and lowers `size`. The directory has ended by then, and what lies
+ * behind its end matters only on a volume with lost blocks. */
+static fatsh_status add_directory_block(struct fs *fs, enum version version,
+                                        struct directory_block *block, uint64_t *sum)
 {
-    const size_t size = MIN(fs->block_size, fs->disk->page_size);
-    const uint64_t start = block_offset(fs, block);
+    const uint64_t start = block_offset(fs, block->number);
+    const uint32_t slot = fs->slot_size;
     uint8_t bytes[SECTOR_SIZE_MAX];
-    for (uint64_t offset = start; offset < start + fs->block_size; offset += size) {
-        TRY(read_version(fs->disk, version, offset, bytes, size));
-        *sum += hash_at(offset, bytes, size);
-        if (all_zero(bytes + size - fs->slot_size, fs->slot_size))
-            break;
+    for (uint32_t done = 0, size; done < block->size; done += size) {
+        size = MIN(block->size - done, fs->disk->page_size);
+        TRY(read_version(fs->disk, version, start + done, bytes, size));
+        uint32_t used = size;
+        while (used > 0 && all_zero(bytes + used - slot, slot))
+            used -= slot;
+        if (used < size) {
+            size = used + slot;
+            block->size = done + size;
+        }
+        *sum += hash_at(start + done, bytes, size);
     }
     return FATSH_OK;
 }
@@ -106,8 +112,10 @@ static fatsh_status hash_volume(const struct fingerprint *fingerprint, struct fs
 {
     *sum = 0;
     TRY(add_tables(fingerprint, fs->disk, sum));
-    for (size_t i = 0; i < fingerprint->directories.count; i++)
-        TRY(add_directory_block(fs, STORED, fingerprint->directories.items[i], sum));
+    for (size_t i = 0; i < fingerprint->directories.count; i++) {
+        struct directory_block block = fingerprint->directories.items[i];
+        TRY(add_directory_block(fs, STORED, &block, sum));
+    }
     return FATSH_OK;
 }
 
@@ -158,16 +166,18 @@ static fatsh_status list_tables(struct fingerprint *fingerprint, struct fs *fs)
 
 static int compare_blocks(const void *left, const void *right)
 {
-    return compare_numbers(*(const uint32_t *)left, *(const uint32_t *)right);
+    const struct directory_block *a = left, *b = right;
+    return compare_numbers(a->number, b->number);
 }
 
 fatsh_status fingerprint_add_directory(struct fingerprint *fingerprint, struct fs *fs,
                                        const struct inode *dir)
 {
     FOR_RUNS_FROM (run, &dir->runs, 0) {
-        for (uint32_t block = run.block; block < run.block + run.count; block++) {
+        for (uint32_t number = run.block; number < run.block + run.count; number++) {
+            struct directory_block block = {number, fs->block_size};
+            TRY(add_directory_block(fs, PENDING, &block, &fingerprint->sum));
             TRY(array_push(fs->env, &fingerprint->directories, block));
-            TRY(add_directory_block(fs, PENDING, block, &fingerprint->sum));
         }
     }
     return FATSH_OK;
@@ -204,18 +214,18 @@ static fatsh_status update_block(struct fingerprint *fingerprint, struct fs *fs,
 {
     struct block_list *list = &fingerprint->directories;
     size_t at = list->count;
-    while (at > 0 && list->items[at - 1] >= block)
+    while (at > 0 && list->items[at - 1].number >= block)
         at--;
-    if (at < list->count && list->items[at] == block) {
+    if (at < list->count && list->items[at].number == block) {
         uint64_t old = 0;
-        TRY(add_directory_block(fs, STORED, block, &old));
+        TRY(add_directory_block(fs, STORED, &list->items[at], &old));
         fingerprint->sum -= old;
     } else {
         TRY(array_reserve(fs->env, list, 1));
         memmove(list->items + at + 1, list->items + at, (list->count++ - at) * sizeof *list->items);
-        list->items[at] = block;
     }
-    return add_directory_block(fs, PENDING, block, &fingerprint->sum);
+    list->items[at] = (struct directory_block){block, fs->block_size};
+    return add_directory_block(fs, PENDING, &list->items[at], &fingerprint->sum);
 }
 
 /* Updates the piece that holds the byte at `offset`, if any does, and gives where the next may be.
@@ -339,9 +349,12 @@ static bool read_record(struct fingerprint *fingerprint, const struct fs *fs, in
     if (array_reserve(fs->env, list, count) != FATSH_OK ||
         host_read(fd, list->items, count * sizeof *list->items, sizeof header) != 0)
         return false;
-    for (size_t i = 0; i < count; i++)
-        if (!block_exists(fs, list->items[i]) || (i > 0 && list->items[i] <= list->items[i - 1]))
+    for (size_t i = 0; i < count; i++) {
+        const struct directory_block *block = &list->items[i];
+        if (!block_exists(fs, block->number) || (i > 0 && block->number <= block[-1].number) ||
+            block->size > fs->block_size || block->size % fs->slot_size != 0)
             return false;
+    }
     list->count = count;
     fingerprint->sum = header.sum;
     fingerprint->scanned_at = header.scanned_at;

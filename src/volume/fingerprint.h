@@ -19,8 +19,13 @@ struct byte_range {
     uint64_t start, end;
 };
 
+struct directory_block {
+    uint32_t number;
+    uint32_t size; /* how many of its bytes are hashed */
+};
+
 struct block_list {
-    uint32_t *items;
+    struct directory_block *items;
     size_t count, capacity;
 };
 
