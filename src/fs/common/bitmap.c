@@ -22,6 +22,8 @@ static fatsh_status find(struct bitmap *bitmap, uint32_t from, uint32_t to, bool
         const uint8_t *bytes;
         const uint64_t base = bit - bit % sector_bits;
         TRY(inode_view(fs, &bitmap->file, base / 8, &bytes));
+        if (used && all_zero(bytes, fs->disk->io.sector_size))
+            bit = base + sector_bits;
         while (bit < MIN(end, base + sector_bits)) {
             const uint8_t byte = bytes[(bit - base) / 8];
             if (byte == byte_without_match) {
