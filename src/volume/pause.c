@@ -157,7 +157,8 @@ static void distrust(fatsh_volume *volume)
 }
 
 /* Looks in the volumes themselves for a write that has left the file's times alone. With changes
- * pending the cache is not what is stored, so the search is left to a later call. */
+ * pending the cache is not what is stored, so the search is left to a later call. A store without a
+ * descriptor is left out: its reads are slow, and may report a failure only once. */
 static enum interference find_unstamped_write(fatsh_context *context, struct image *image)
 {
     enum interference found = image_interference_so_far(image);
@@ -166,7 +167,7 @@ static enum interference find_unstamped_write(fatsh_context *context, struct ima
             continue;
         volume->waited = false;
         if (found == INTERFERENCE_WRITE || volume->state != VOLUME_READY ||
-            image_is_broken(image) || image_compression(image))
+            image_is_broken(image) || image_descriptor(image) < 0)
             continue;
         if (cache_is_outdated(&volume->disk))
             found = INTERFERENCE_WRITE;
