@@ -62,6 +62,10 @@ fatsh_status fatsh_transfer(fatsh_context *context, const fatsh_source *sources,
         return fail(env, FATSH_E_INVALID, "a move needs a target in a volume, and no callback");
     if (to && to->context != context)
         return fail(env, FATSH_E_INVALID, "the volumes belong to different contexts");
+    for (size_t i = 0; i < count; i++)
+        if (!sources[i].path || (sources[i].volume && sources[i].descriptor))
+            return fail(env, FATSH_E_INVALID,
+                        "a source needs a path, and one in a volume takes no descriptor");
     TRY(enter_sources(&copy, to));
     if (target && !to)
         TRY(require_distinct_sources(&copy, NULL));

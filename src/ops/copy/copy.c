@@ -81,7 +81,9 @@ static fatsh_status run_step(struct copy *copy, struct step *step)
 {
     struct env *env = copy_env(copy);
     step->changes = copy->volume ? copy->volume->fs.changes : 0;
-    TRY(error_prefix(env, copy->to.items, decide(copy, step)));
+    /* Both calls may move `to`, so it is read only after them. */
+    const fatsh_status decided = decide(copy, step);
+    TRY(error_prefix(env, copy->to.items, decided));
     if (step->action != ACTION_SKIP) {
         const fatsh_status status = copy->ops->put(copy, step);
         TRY(error_prefix(env, copy->to.items, status));

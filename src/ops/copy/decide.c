@@ -67,6 +67,8 @@ static fatsh_status ask_callback(struct copy *copy, struct step *step, fatsh_cho
         *choice = call_back(copy, &item);
         TRY(context_end_wait(copy->context));
     }
+    if ((unsigned)*choice >= FATSH_CHOICE_WAIT)
+        return fail(copy_env(copy), FATSH_E_INVALID, "the callback made no usable choice");
     copy->stopped |= *choice == FATSH_CHOICE_STOP;
     step->input = item.descriptor;
     step->attributes = item.attributes;

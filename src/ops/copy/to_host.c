@@ -136,15 +136,16 @@ static fatsh_status find(struct copy *copy, struct step *step)
     struct host_status old;
     TRY(mend_name(copy, step));
     if (!(copy->callback || from_host || (copy->asks && copy->context->on_clash)) ||
-        item_is_dir(step->item) || folder.is_new || to->descriptor != HOST_NO_DESCRIPTOR ||
+        item_is_dir(step->item) || folder.is_new ||
         host_examine_in(folder.fd, step->name, 0, &old) != 0)
         return FATSH_OK;
     const struct tree_item there = host_item_of(&old);
-    step->occupant = (struct occupant){.exists = true,
-                                       .kind = there.kind,
-                                       .name = step->name,
-                                       .is_source = from_host && there.kind == NODE_FILE &&
-                                                    item_ids_equal(there.id, step->item->id)};
+    const bool is_source =
+        from_host && there.kind == NODE_FILE && item_ids_equal(there.id, step->item->id);
+    /* A descriptor's file is not replaced, but a source that is added to itself has no end. */
+    if (is_source || to->descriptor == HOST_NO_DESCRIPTOR)
+        step->occupant = (struct occupant){
+            .exists = true, .kind = there.kind, .name = step->name, .is_source = is_source};
     return FATSH_OK;
 }
 
@@ -189,6 +190,10 @@ static fatsh_status enter_folder(struct copy *copy, struct step *step)
 static fatsh_status put(struct copy *copy, struct step *step)
 {
     struct host_destination *to = copy->destination;
+    if (step->name && context_has_journal(copy->context, current_folder(to).fd, step->name)) {
+        step->action = ACTION_SKIP;
+        return extract_fault(&to->extraction, OUT_IS_MOUNTED, copy->to.items);
+    }
     if (item_is_dir(step->item))
         return step->name ? enter_folder(copy, step) : FATSH_OK;
     const struct out_file out = {.folder = current_folder(to).fd,
@@ -199,8 +204,6 @@ static fatsh_status put(struct copy *copy, struct step *step)
                                  .typed = step->typed,
                                  .replaces = !(copy->flags & FATSH_NO_CLOBBER),
                                  .descriptor = to->descriptor};
-    if (context_has_journal(copy->context, out.folder, out.name))
-        return extract_fault(&to->extraction, OUT_IS_MOUNTED, out.path);
     return extract_file(&to->extraction, step, out);
 }
 

@@ -55,6 +55,14 @@ class CopyingIn(WithTree):
     def test_a_failed_overwrite_keeps_the_old_file(self):
         self.fails("head -c 1500000 /dev/zero >big; mcopy -o -i img big ::a.txt", "free")
 
+    def test_a_file_is_not_added_to_itself(self):
+        for target in ("-", "/dev/stdout"):
+            self.fails(f"ulimit -f 8; mcopy text {target} >>text", "itself")
+
+    def test_no_folder_takes_the_name_of_the_journal(self):
+        done = self.fails("mcopy -s -i img ::dir img.fatsh-journal", "is a mounted image")
+        self.assertFalse(os.path.exists(f"{done.folder}/img.fatsh-journal"))
+
     def test_a_skipped_file_is_named(self):
         self.fails("mcopy -i img text ::a.txt", "a.txt: skipped: already exists")
         self.fails("mcopy -i img text ::a:b", "a:b: skipped: a name cannot hold")

@@ -135,6 +135,22 @@ static void the_callback_cannot_lead_out_of_the_target(void **state)
     assert_false(scratch_exists("out"));
 }
 
+static fatsh_choice wait_forever(void *user, fatsh_item *item)
+{
+    (void)user, (void)item;
+    return FATSH_CHOICE_WAIT;
+}
+
+static void misuse_is_refused(void **state)
+{
+    struct fixture *fixture = *state;
+    const int descriptor = 0;
+    const fatsh_source both = {.volume = fixture->volume, .path = "/", .descriptor = &descriptor};
+    assert_int_equal(transfer_in(fixture, 0, wait_forever), FATSH_E_INVALID);
+    assert_int_equal(fatsh_transfer(fixture->context, &both, 1, NULL, NULL, 0, NULL, NULL),
+                     FATSH_E_INVALID);
+}
+
 static void keeping_going_leaves_out_only_what_fails(void **state)
 {
     struct fixture *fixture = *state;
@@ -197,6 +213,7 @@ int main(void)
         TEST(a_large_source_that_is_rewritten_at_its_size_is_not_stored),
         TEST(the_callback_renames_replaces_and_stops),
         TEST(the_callback_cannot_lead_out_of_the_target),
+        TEST(misuse_is_refused),
         TEST(keeping_going_leaves_out_only_what_fails),
         TEST(a_full_volume_keeps_the_earlier_files_and_the_one_to_be_replaced),
         TEST(an_entry_never_stays_without_its_bytes),

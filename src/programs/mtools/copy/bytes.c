@@ -104,6 +104,10 @@ static bool pass_bytes(struct copy *copy, const struct source *source, enum text
     if (!reader_open(copy, source, &reader))
         return false;
     char *piece = allocated(malloc(3 * (size_t)PIECE_SIZE + 1)), *text = piece + PIECE_SIZE;
+    struct host_status before;
+    /* The files that the kernel makes up have no blocks, and no true times. */
+    const bool is_stored = !reader.file && host_examine_open(reader.descriptor, &before) == 0 &&
+                           before.kind == HOST_REGULAR && before.allocated > 0;
     bool ok = true;
     for (size_t size = 1; ok && size > 0 && !converter.ended;) {
         ok = read_piece(copy, source, &reader, piece, &size) &&
@@ -113,6 +117,10 @@ static bool pass_bytes(struct copy *copy, const struct source *source, enum text
                               : sink(user, text, convert(&converter, piece, size, text)));
     }
     free(piece);
+    if (ok && is_stored && host_was_modified_since(reader.descriptor, &before)) {
+        report("%s: changed while being copied", source->path);
+        ok = false;
+    }
     if (reader.file) {
         ok = ok && succeeded(fatsh_verify(reader.file));
         fatsh_close(reader.file);
@@ -198,8 +206,23 @@ static int write_or_hold(void *user, const char *data, size_t size)
     return output_release();
 }
 
+/* A file that is added to itself has no end. */
+static bool is_standard_output(const struct source *source)
+{
+    struct host_status file, out;
+    const int fault = source->descriptor == NO_DESCRIPTOR
+                          ? host_examine(source->path, &file)
+                          : host_examine_open(source->descriptor, &file);
+    return !fault && file.kind == HOST_REGULAR && host_examine_open(HOST_STDOUT, &out) == 0 &&
+           host_same_file(&file, &out);
+}
+
 bool bytes_to_output(struct copy *copy, const struct source *source)
 {
+    if (!source->volume && is_standard_output(source)) {
+        report("%s: is standard output itself", source->path);
+        return false;
+    }
     return pass_bytes(copy, source, source->volume ? copy->text : TEXT_NONE, write_or_hold, NULL,
                       "standard output");
 }
