@@ -210,7 +210,7 @@ static fatsh_status judge_source(const struct copy *copy, const struct step *ste
     if (step->item->has_fault)
         return listing_fault(env, step->listing, step->origin.item);
     if (step->item->kind == NODE_SPECIAL && stored)
-        return fail(env, FATSH_E_UNSUPPORTED, "is a link or a device, which cannot be copied");
+        return fail(env, FATSH_E_UNSUPPORTED, "is not a regular file, and so cannot be copied");
     if (step->item->kind == NODE_SPECIAL)
         reason = "it is a symbolic link to a folder";
     if (stored && deleted_state_is_lost(stored->inode.node.deleted_state))
