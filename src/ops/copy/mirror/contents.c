@@ -210,6 +210,12 @@ static fatsh_status compare_bytes(struct comparer *comparer, struct host_reader 
     return FATSH_OK;
 }
 
+static bool in_same_minute(struct stamp a, struct stamp b)
+{
+    return a.year == b.year && a.month == b.month && a.day == b.day && a.hour == b.hour &&
+           a.minute == b.minute;
+}
+
 /* Returns whether the times show that a file is unchanged. They cannot if the format stores none,
  * or if the host's time is one that would be stored as a limit, since many times then look alike.
  */
@@ -221,6 +227,11 @@ static bool times_agree(const struct fs *fs, struct timespec host, struct stamp 
         return false;
     struct stamp wanted = fs_stamp(fs, host);
     wanted.has_zone &= stored.has_zone;
+    /* Two local times of one minute are in one zone, so it need not be looked up, which is slow. */
+    if (!stored.has_zone && in_same_minute(wanted, stored)) {
+        wanted.has_zone = stored.has_zone = true;
+        wanted.zone = stored.zone = 0;
+    }
     const struct timespec exact = clock_instant(clock, wanted);
     const struct timespec rounded = clock_instant(clock, stored);
     const int64_t milliseconds = (int64_t)(exact.tv_sec - rounded.tv_sec) * 1000 +
