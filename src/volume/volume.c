@@ -66,6 +66,9 @@ fatsh_status volume_start(fatsh_volume *volume, const struct driver *driver, con
                       .changes = before.changes,
                       .years = ALL_YEARS,
                       .root.kind = NODE_DIRECTORY};
+    /* Each driver says for itself whether whole pages may be read. */
+    if (driver != before.driver)
+        volume->disk.bulk = false;
     const fatsh_status status = fs->state ? driver->mount(fs) : fail_memory(fs->env);
     if (status != FATSH_OK) {
         stop_driver(volume);

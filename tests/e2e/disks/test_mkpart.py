@@ -194,6 +194,18 @@ class Session(MkpartCase):
         self.assertIn("it made a new volume", done.err)
         self.assertEqual(len(self.table()), 4)
 
+    def test_a_jdisk_in_a_raw_file_can_be_read_at_once(self):
+        self.fatsh("j.img", "mkfs", "-t", "jdisk", "-s", "360K")
+        self.write("note", "a few words")
+        first = self.fatsh("j.img", "cpin", "note").out.split()[-1]
+        read = self.fatsh("d.img", stdin=f"mkpart --raw j.img\ncat {first}\n")
+        self.assertEqual(read.out, "a few words")
+
+    def test_one_byte_among_zeros_is_no_jdisk(self):
+        self.write("byte", "x")
+        mounts = self.fatsh("d.img", stdin="mkpart --raw byte -s 360K\nmounts\n")
+        self.assertNotIn("jdisk", mounts.out)
+
     def test_a_volume_in_a_raw_file_can_be_changed_at_once(self):
         self.mkfs_fat("floppy.img", 12)
         self.fatsh("--atomic", "d.img", stdin="mkpart --raw floppy.img\ncpin tree/file /\n")

@@ -19,13 +19,14 @@ static bool has_end_of_file(const struct links *links)
     return false;
 }
 
-/* A table of zeros describes a disk full of one-sector files, but so does the blank start of any
- * other file. Believe it only on a tiny disk, and if most of those files hold something. */
-static fatsh_status is_full_of_files(struct disk *disk, const struct links *links, bool *is)
+/* A table that is mostly zeros describes a disk full of one-sector files, but so does the blank
+ * start of any other file. Believe it only on a disk of up to `most_files` data sectors, and if
+ * most of those hold something. */
+static fatsh_status is_full_of_files(struct disk *disk, const struct links *links,
+                                     uint32_t most_files, bool *is)
 {
-    enum { MOST_FILES = 16 };
     uint32_t filled = 0;
-    for (uint32_t link = 1; link <= links->count && links->count <= MOST_FILES; link++) {
+    for (uint32_t link = 1; link <= links->count && links->count <= most_files; link++) {
         uint8_t bytes[SECTOR];
         TRY(disk_read(disk, (uint64_t)link * SECTOR, bytes, sizeof bytes));
         filled += !all_zero(bytes, sizeof bytes);
@@ -94,12 +95,15 @@ static fatsh_status judge_table(struct disk *disk, const struct links *links,
         return FATSH_OK;
     }
     /* A few stray bytes among zeros can pass for links on a large disk, where nearly every 16-bit
-     * value is a valid link. They hardly can on a small one. */
-    const bool distinctive = links->count < SECTOR / 2 ? nonzero > 0 : has_end_of_file(links);
+     * value is a valid link. They seldom can on a small one, and a table of zeros says nothing. */
+    enum { TINY_DISK = 16, SMALL_DISK = SECTOR / 2 - 1 };
+    const uint32_t links_needed = links->count <= TINY_DISK ? 1 : 2;
+    const bool distinctive =
+        has_end_of_file(links) || (links->count <= SMALL_DISK && nonzero >= links_needed);
     if (!sound)
         TRY(is_mostly_sound(disk->env, links, &possible));
     else if (!distinctive)
-        TRY(is_full_of_files(disk, links, &possible));
+        TRY(is_full_of_files(disk, links, nonzero > 0 ? SMALL_DISK : TINY_DISK, &possible));
     *score = possible ? SCORE_POSSIBLE : SCORE_NONE;
     return FATSH_OK;
 }
