@@ -167,10 +167,13 @@ class Drawer:
         self.mount = self.current_mount() if self.chance(0.5) else self.pick(self.mounts, "a")
         words, given = self.options(command)
         is_variant = command["variant_option"] in given
+        count = 1
         for argument in command["variant_arguments" if is_variant else "arguments"]:
-            if argument["optional"] and self.chance(0.2):
+            # After several operands the last would be taken for the target, which may be on the host.
+            if argument["optional"] and count == 1 and self.chance(0.2):
                 break
-            for _ in range(self.pick([1, 1, 1, 1, 2, 3]) if argument["repeated"] else 1):
+            count = self.pick([1, 1, 1, 1, 2, 3]) if argument["repeated"] else 1
+            for _ in range(count):
                 words.append(self.value(command, argument, words))
         if self.chance(0.1):
             words.append(self.redirection())
