@@ -30,15 +30,28 @@ static bool has_alias(const struct command *command, const char *name)
     return false;
 }
 
-const struct command *command_find(const char *name)
+static bool has_name(const struct command *command, const char *name)
+{
+    return strcasecmp(command->name, name) == 0;
+}
+
+static const struct command *find_by(bool (*matches)(const struct command *, const char *),
+                                     const char *name)
 {
     for (const struct command_group *group = COMMAND_GROUPS; group->title; group++) {
         for (const struct command *const *command = group->commands; *command; command++) {
-            if (strcasecmp((*command)->name, name) == 0 || has_alias(*command, name))
+            if (matches(*command, name))
                 return *command;
         }
     }
     return NULL;
+}
+
+/* Each line of a script is looked up, and aliases are both rare and slow to compare. */
+const struct command *command_find(const char *name)
+{
+    const struct command *command = find_by(has_name, name);
+    return command ? command : find_by(has_alias, name);
 }
 
 static void add_split(struct texts *into, const char *text, const char *separator)
