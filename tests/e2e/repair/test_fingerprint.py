@@ -73,6 +73,15 @@ class Fingerprint(Case):
                 self.assert_not_scanned()
                 self.assert_end_marker_seen("N140")
 
+    def test_the_slot_that_ends_a_directory_is_covered(self):
+        for kind, cluster, slots, deleted in ("fat16", "16K", 1, b"\xe5"), ("exfat", "4K", 3, b"\x05"):
+            with self.subTest(kind):
+                self.make(kind, cluster)
+                self.script("i", "mkdir /NEW\ntouch /NEW/LAST")
+                self.raw = type(self.raw)(self.dir / "i")
+                with self.unnoticed(self.entry("LAST") + 32 * slots, deleted):
+                    self.assertGreater(self.reads("attrib", "+a", "/first") * 2, self.scan_reads)
+
     def test_a_directory_that_was_undeleted_is_covered(self):
         self.make("exfat")
         self.script("i", "mkdir /BACK\ntouch /BACK/A /BACK/B\nrm /BACK/*\nrmdir /BACK")
