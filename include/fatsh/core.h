@@ -330,12 +330,6 @@ size_t fatsh_listing_count(const fatsh_listing *listing);
 const fatsh_entry *fatsh_listing_entry(const fatsh_listing *listing, size_t index);
 void fatsh_listing_free(fatsh_listing *listing);
 
-/* Like fatsh_list(), but each directory among the entries also has the listing of its own, which
- * fatsh_entry_contents() gives, and so on down. All are freed with the first. That call returns
- * NULL for any other entry. Damage is reported as by fatsh_walk(). */
-fatsh_status fatsh_list_tree(fatsh_volume *volume, const char *path, fatsh_listing **listing);
-const fatsh_listing *fatsh_entry_contents(const fatsh_entry *entry);
-
 typedef enum fatsh_step { FATSH_STEP_ON, FATSH_STEP_OVER, FATSH_STEP_STOP } fatsh_step;
 
 /* fatsh_walk() visits `path` at depth 0 and then everything below it, parents first and names in
@@ -345,6 +339,13 @@ typedef enum fatsh_step { FATSH_STEP_ON, FATSH_STEP_OVER, FATSH_STEP_STOP } fats
 typedef fatsh_step fatsh_walk_fn(void *user, const fatsh_entry *entry, unsigned depth);
 fatsh_status fatsh_walk(fatsh_volume *volume, const char *path, fatsh_walk_fn *callback,
                         void *user);
+
+/* Like fatsh_walk(), but it visits only directories, in their stored order, and gives the listing
+ * of each as fatsh_list() would. The callback frees that listing, and may keep it until later. */
+typedef fatsh_step fatsh_listing_fn(void *user, const char *path, fatsh_listing *listing,
+                                    unsigned depth);
+fatsh_status fatsh_list_tree(fatsh_volume *volume, const char *path, fatsh_listing_fn *callback,
+                             void *user);
 
 /* Returns the form in which the volume compares a name: with Unicode characters composed, and in
  * upper case if the format ignores case. Use it to match patterns and prefixes. The caller frees

@@ -4,14 +4,12 @@
 #include "volume/path.h"
 #include "volume/traverse.h"
 
-#include <assert.h>
 #include <string.h>
 
 struct fatsh_entry {
     struct node node;
     const char *path, *alias;
     struct clock clock;
-    fatsh_listing *contents; /* of a directory in fatsh_list_tree()'s listing, which owns it */
 };
 
 struct fatsh_listing {
@@ -107,7 +105,7 @@ static fatsh_status copy_entry(const struct vnode *vnode, text_buffer *path, fat
     char *path_copy = (char *)(made + 1);
     char *alias_copy = stpcpy(path_copy, path->items) + 1;
     strcpy(alias_copy, vnode_alias(vnode));
-    *made = (fatsh_entry){vnode->inode.node, path_copy, alias_copy, env->clock, NULL};
+    *made = (fatsh_entry){vnode->inode.node, path_copy, alias_copy, env->clock};
     *entry = made;
     return FATSH_OK;
 }
@@ -145,7 +143,7 @@ static fatsh_status add_entry(struct lister *lister, struct node node, const cha
     TRY(node_load(fs, &node));
     TRY(text_join(fs->env, &lister->path, name));
     const fatsh_entry listed = {node, pool_add(&listing->texts, lister->path.items),
-                                pool_add(&listing->texts, alias), fs->env->clock, NULL};
+                                pool_add(&listing->texts, alias), fs->env->clock};
     text_cut(&lister->path, length);
     return listed.path && listed.alias ? array_push(fs->env, &listing->entries, listed)
                                        : fail_memory(fs->env);
@@ -198,28 +196,14 @@ void fatsh_listing_free(fatsh_listing *listing)
 {
     if (!listing)
         return;
-    for (size_t i = 0; i < listing->entries.count; i++)
-        fatsh_listing_free(listing->entries.items[i].contents);
     array_free(&listing->entries);
     pool_free(&listing->texts);
     free(listing);
 }
 
-const fatsh_listing *fatsh_entry_contents(const fatsh_entry *entry)
-{
-    return entry->contents;
-}
-
-/* A directory that the traversal is in. */
-struct tree_level {
-    fatsh_listing *listing;
-    size_t next; /* the first of its entries that may still get contents */
-};
-
 struct tree_lister {
-    struct lister lister;
-    fatsh_listing *top;
-    ARRAY(struct tree_level) levels;
+    fatsh_listing_fn *callback;
+    void *user;
 };
 
 static fatsh_status enter_directory(struct traversal *traversal, struct vnode *vnode, bool *enter)
@@ -230,35 +214,9 @@ static fatsh_status enter_directory(struct traversal *traversal, struct vnode *v
                   : fail(vnode->volume->fs.env, FATSH_E_NOT_DIRECTORY, "not a directory");
 }
 
-/* Returns where the listing of the directory that is being visited belongs. The traversal keeps the
- * order of the entries, but passes over those that it cannot open. */
-static fatsh_listing **place_of_listing(struct tree_lister *tree, const struct traversal *traversal)
+/* Adds the children to the listing, and leaves only the directories among them to be visited. */
+static fatsh_status list_children(struct lister *lister, struct children *children)
 {
-    tree->levels.count = traversal->depth;
-    if (traversal->depth == 0)
-        return &tree->top;
-    struct tree_level *parent = &tree->levels.items[traversal->depth - 1];
-    for (;;) {
-        assert(parent->next < parent->listing->entries.count);
-        fatsh_entry *entry = &parent->listing->entries.items[parent->next++];
-        if (node_is_dir(&entry->node) && strcmp(entry->path, traversal->path.items) == 0)
-            return &entry->contents;
-    }
-}
-
-/* Lists a directory's children, and leaves only the directories among them to be visited. */
-static fatsh_status list_children(struct traversal *traversal, struct vnode *dir,
-                                  struct children *children)
-{
-    struct tree_lister *tree = traversal->user;
-    struct lister *lister = &tree->lister;
-    struct env *env = dir->volume->fs.env;
-    lister->listing = *place_of_listing(tree, traversal) = calloc(1, sizeof *lister->listing);
-    if (!lister->listing)
-        return fail_memory(env);
-    TRY(array_push(env, &tree->levels, ((struct tree_level){lister->listing, 0})));
-    text_cut(&lister->path, 0);
-    TRY(text_append(env, &lister->path, traversal->path.items, traversal->path.count));
     size_t kept = 0;
     for (size_t i = 0; i < children->count; i++) {
         const struct child child = children->items[i];
@@ -270,26 +228,52 @@ static fatsh_status list_children(struct traversal *traversal, struct vnode *dir
     return FATSH_OK;
 }
 
-fatsh_status fatsh_list_tree(fatsh_volume *volume, const char *path, fatsh_listing **listing)
+static fatsh_status hand_out_listing(struct traversal *traversal, struct vnode *dir,
+                                     struct children *children)
+{
+    const struct tree_lister *tree = traversal->user;
+    struct lister lister = {.fs = &dir->volume->fs, .listing = calloc(1, sizeof(fatsh_listing))};
+    if (!lister.listing)
+        return fail_memory(lister.fs->env);
+    fatsh_status status =
+        text_append(lister.fs->env, &lister.path, traversal->path.items, traversal->path.count);
+    if (status == FATSH_OK)
+        status = list_children(&lister, children);
+    array_free(&lister.path);
+    if (status != FATSH_OK) {
+        fatsh_listing_free(lister.listing);
+        return status;
+    }
+    const fatsh_step step =
+        tree->callback(tree->user, traversal->path.items, lister.listing, traversal->depth);
+    if (step != FATSH_STEP_ON)
+        children->count = 0;
+    traversal->stop = step == FATSH_STEP_STOP;
+    return FATSH_OK;
+}
+
+/* Runs a traversal whose callbacks are the caller's, and so must not change the volume. */
+static fatsh_status walk_from(fatsh_volume *volume, const char *path, struct traversal traversal)
 {
     struct vnode *top;
     struct problems problems = {0};
-    struct tree_lister tree = {.lister.fs = &volume->fs};
-    struct traversal traversal = {
-        .visit = enter_directory, .listed = list_children, .user = &tree, .problems = &problems};
-    *listing = NULL;
+    traversal.problems = &problems;
     TRY(volume_enter(volume));
     TRY(path_open(volume, path, &top));
-    const fatsh_status status =
-        problems_finish(&problems, volume->fs.env, traverse(&traversal, top), "read");
-    if (status == FATSH_OK || status == FATSH_E_DAMAGED)
-        *listing = tree.top;
-    else
-        fatsh_listing_free(tree.top);
-    array_free(&tree.levels);
-    array_free(&tree.lister.path);
+    volume->context->walking++;
+    const fatsh_status status = traverse(&traversal, top);
+    volume->context->walking--;
     vnode_release(top);
-    return status;
+    return problems_finish(&problems, volume->fs.env, status, "read");
+}
+
+fatsh_status fatsh_list_tree(fatsh_volume *volume, const char *path, fatsh_listing_fn *callback,
+                             void *user)
+{
+    struct tree_lister tree = {callback, user};
+    return walk_from(
+        volume, path,
+        (struct traversal){.visit = enter_directory, .listed = hand_out_listing, .user = &tree});
 }
 
 struct walker {
@@ -301,7 +285,7 @@ static fatsh_status walk_one(struct traversal *traversal, struct vnode *vnode, b
 {
     const struct walker *walker = traversal->user;
     const fatsh_entry entry = {vnode->inode.node, traversal->path.items, vnode_alias(vnode),
-                               vnode->volume->fs.env->clock, NULL};
+                               vnode->volume->fs.env->clock};
     const fatsh_step step = walker->callback(walker->user, &entry, traversal->depth);
     *enter = step == FATSH_STEP_ON;
     traversal->stop = step == FATSH_STEP_STOP;
@@ -310,19 +294,9 @@ static fatsh_status walk_one(struct traversal *traversal, struct vnode *vnode, b
 
 fatsh_status fatsh_walk(fatsh_volume *volume, const char *path, fatsh_walk_fn *callback, void *user)
 {
-    struct vnode *top;
-    struct problems problems = {0};
-    struct traversal traversal = {.visit = walk_one,
-                                  .user = &(struct walker){callback, user},
-                                  .sorted = true,
-                                  .problems = &problems};
-    TRY(volume_enter(volume));
-    TRY(path_open(volume, path, &top));
-    volume->context->walking++;
-    const fatsh_status status = traverse(&traversal, top);
-    volume->context->walking--;
-    vnode_release(top);
-    return problems_finish(&problems, volume->fs.env, status, "read");
+    struct walker walker = {callback, user};
+    return walk_from(volume, path,
+                     (struct traversal){.visit = walk_one, .user = &walker, .sorted = true});
 }
 
 char *fatsh_fold(const fatsh_volume *volume, const char *name)

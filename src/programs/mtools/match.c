@@ -4,6 +4,7 @@
 #include "programs/mtools/message.h"
 #include "programs/mtools/wildcard.h"
 
+#include <assert.h>
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
@@ -235,22 +236,103 @@ bool matches_list(struct matches *matches, const struct matches *outer,
     return add_matching(matches, directory, NULL);
 }
 
-/* `contents` is NULL for a file, and for a directory that could not be read. */
-static bool walk(const struct matches *outer, const struct match *match,
-                 const fatsh_listing *contents, const struct walk_steps *steps)
+/* A directory that has been listed. Its entries before `next` have been dealt with. */
+struct level {
+    const struct match *directory;
+    struct matches children;
+    size_t next;
+};
+
+struct tree {
+    const struct matches *outer;
+    const struct match *top;
+    matches_fn *listed; /* or NULL, and then `levels` keeps every directory, parents first */
+    void *user;
+    bool with_dots, sound;
+    struct level *levels;
+    size_t count;
+    size_t *above; /* by depth, the indexes in `levels` of the directories that the walk is in */
+    size_t depth;
+};
+
+static bool is_directory_at(const struct match *match, const char *path)
+{
+    return !match_is_dot(match) && fatsh_entry_is_directory(match->entry) &&
+           strcmp(fatsh_entry_path(match->entry), path) == 0;
+}
+
+/* The library keeps the order of the entries, but passes over those that it cannot open. */
+static const struct match *find_directory(struct level *parent, const char *path)
+{
+    for (;;) {
+        assert(parent->next < parent->children.count);
+        const struct match *child = &parent->children.items[parent->next++];
+        if (is_directory_at(child, path))
+            return child;
+    }
+}
+
+static void drop_levels(struct tree *tree, size_t kept)
+{
+    while (tree->count > kept)
+        matches_free(&tree->levels[--tree->count].children);
+}
+
+static fatsh_step take_listing(void *user, const char *path, fatsh_listing *listing, unsigned depth)
+{
+    struct tree *tree = user;
+    const struct match *directory =
+        depth == 0 ? tree->top : find_directory(&tree->levels[tree->above[depth - 1]], path);
+    if (tree->listed)
+        drop_levels(tree, depth);
+    struct matches children = {
+        .letter = tree->outer->letter, .volume = tree->outer->volume, .with_dots = tree->with_dots};
+    *APPEND(children.owners, children.owner_count) = (struct match_owner){.listing = listing};
+    tree->sound &= add_listing(&children, directory, listing, NULL);
+    if (tree->listed)
+        tree->listed(tree->user, &children);
+    tree->depth = depth;
+    *APPEND(tree->above, tree->depth) = tree->count;
+    *APPEND(tree->levels, tree->count) =
+        (struct level){.children = children, .directory = directory};
+    return FATSH_STEP_ON;
+}
+
+static bool read_tree(struct tree *tree)
+{
+    tree->sound = true;
+    if (!fatsh_entry_is_directory(tree->top->entry) || match_is_dot(tree->top))
+        return true;
+    const char *path = fatsh_entry_path(tree->top->entry);
+    return succeeded(fatsh_list_tree(tree->outer->volume, path, take_listing, tree)) && tree->sound;
+}
+
+static void tree_free(struct tree *tree)
+{
+    drop_levels(tree, 0);
+    free(tree->levels);
+    free(tree->above);
+}
+
+bool matches_list_tree(const struct matches *outer, const struct match *top, bool with_dots,
+                       matches_fn *listed, void *user)
+{
+    struct tree tree = {
+        .outer = outer, .top = top, .listed = listed, .user = user, .with_dots = with_dots};
+    const bool sound = read_tree(&tree);
+    tree_free(&tree);
+    return sound;
+}
+
+/* `*next` is the first level that has not been visited. */
+static bool walk(const struct tree *tree, size_t *next, const struct matches *outer,
+                 const struct match *match, const struct walk_steps *steps)
 {
     bool sound = !steps->before || steps->before(steps->user, outer, match);
-    if (contents) {
-        struct matches children = {
-            .letter = outer->letter, .volume = outer->volume, .with_dots = steps->with_dots};
-        sound &= add_listing(&children, match, contents, NULL);
-        sound &= !steps->listed || steps->listed(steps->user, &children);
-        for (size_t i = 0; i < children.count; i++) {
-            const struct match *child = &children.items[i];
-            if (!match_is_dot(child))
-                sound &= walk(&children, child, fatsh_entry_contents(child->entry), steps);
-        }
-        matches_free(&children);
+    if (*next < tree->count && tree->levels[*next].directory == match) {
+        const struct matches *children = &tree->levels[(*next)++].children;
+        for (size_t i = 0; i < children->count; i++)
+            sound &= walk(tree, next, children, &children->items[i], steps);
     }
     return sound && (!steps->after || steps->after(steps->user, outer, match));
 }
@@ -258,11 +340,11 @@ static bool walk(const struct matches *outer, const struct match *match,
 bool matches_walk(const struct matches *outer, const struct match *top,
                   const struct walk_steps *steps)
 {
-    fatsh_listing *tree = NULL;
-    bool sound = !fatsh_entry_is_directory(top->entry) || match_is_dot(top) ||
-                 succeeded(fatsh_list_tree(outer->volume, fatsh_entry_path(top->entry), &tree));
-    sound &= walk(outer, top, tree, steps);
-    fatsh_listing_free(tree);
+    struct tree tree = {.outer = outer, .top = top};
+    size_t next = 0;
+    bool sound = read_tree(&tree);
+    sound &= walk(&tree, &next, outer, top, steps);
+    tree_free(&tree);
     return sound;
 }
 

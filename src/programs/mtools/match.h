@@ -47,19 +47,22 @@ bool matches_require_with_dots(struct matches *matches, const char *operand);
 bool matches_list(struct matches *matches, const struct matches *outer,
                   const struct match *directory, bool with_dots);
 
+/* Hands out the entries of `top` and of each directory below it as they are read, parents first. It
+ * passes over a file. `listed` must not change the volume. Returns whether all could be read. */
+typedef void matches_fn(void *user, const struct matches *children);
+bool matches_list_tree(const struct matches *outer, const struct match *top, bool with_dots,
+                       matches_fn *listed, void *user);
+
 /* What matches_walk() calls. Each may be NULL, and returns false after reporting a failure. */
 struct walk_steps {
-    /* Is given each directory's entries, before any of them is visited. */
-    bool (*listed)(void *user, const struct matches *children);
     /* Visits a file, or a directory before its contents. */
     bool (*before)(void *user, const struct matches *outer, const struct match *match);
     /* Visits a file, or a directory for whose contents all went well. */
     bool (*after)(void *user, const struct matches *outer, const struct match *match);
     void *user;
-    bool with_dots; /* listed() gets "." and ".." too */
 };
 
-/* Visits a match that is among `outer`, and all below it in stored order. The library reads the
+/* Visits a match that is among `outer`, and all below it in stored order. It reads the
  * whole tree first, so the steps may change it. Returns whether all went well. */
 bool matches_walk(const struct matches *outer, const struct match *top,
                   const struct walk_steps *steps);

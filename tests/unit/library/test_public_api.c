@@ -221,6 +221,33 @@ static void a_walk_is_sorted_and_may_read_but_not_change(void **state)
     assert_string_equal(log.paths, "0/ 1/a 1/b 2/b/c ");
 }
 
+static fatsh_step note_listing(void *user, const char *path, fatsh_listing *listing, unsigned depth)
+{
+    struct visit *log = user;
+    const size_t length = strlen(log->paths);
+    snprintf(log->paths + length, sizeof log->paths - length, "%u%s:%zu ", depth, path,
+             fatsh_listing_count(listing));
+    fatsh_listing_free(listing);
+    assert_int_equal(fatsh_create(log->volume, "/x"), FATSH_E_BUSY);
+    if (strcmp(path, "/a") == 0)
+        return FATSH_STEP_OVER;
+    return strcmp(path, "/d") == 0 ? FATSH_STEP_STOP : FATSH_STEP_ON;
+}
+
+static void a_tree_is_listed_a_directory_at_a_time_in_stored_order(void **state)
+{
+    const struct fixture *fixture = *state;
+    struct visit log = {.volume = fixture->volume};
+    static const char *const paths[] = {"/b/c", "/a/skipped", "/d/skipped", "/e"};
+    for (size_t i = 0; i < sizeof paths / sizeof *paths; i++)
+        OK(fatsh_mkdir(fixture->volume, paths[i], FATSH_PARENTS));
+    OK(fatsh_create(fixture->volume, "/b/file"));
+    OK(fatsh_list_tree(fixture->volume, "/", note_listing, &log));
+    assert_string_equal(log.paths, "0/:4 1/b:2 2/b/c:0 1/a:1 1/d:1 ");
+    assert_int_equal(fatsh_list_tree(fixture->volume, "/b/file", note_listing, &log),
+                     FATSH_E_NOT_DIRECTORY);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -235,6 +262,7 @@ int main(void)
         TEST(a_format_that_is_rolled_back_leaves_no_file),
         TEST(a_cancelled_copy_changes_nothing),
         TEST(a_walk_is_sorted_and_may_read_but_not_change),
+        TEST(a_tree_is_listed_a_directory_at_a_time_in_stored_order),
     };
     scratch_enter();
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -24,11 +24,10 @@ static void add_entry(struct request *request, const struct matches *matches,
     request->found |= listed;
 }
 
-static bool add_entries(void *request, const struct matches *children)
+static void add_entries(void *request, const struct matches *children)
 {
     for (size_t i = 0; i < children->count; i++)
         add_entry(request, children, &children->items[i]);
-    return true;
 }
 
 static bool list_directory(struct request *request, const struct matches *outer,
@@ -47,15 +46,14 @@ static bool list_directory(struct request *request, const struct matches *outer,
 static bool list_operand(struct request *request, const char *operand)
 {
     /* A recursive listing enters even a hidden directory, and passes over a file. */
-    const struct walk_steps steps = {
-        .listed = add_entries, .user = request, .with_dots = !request->listing.bare};
     struct matches matches;
     bool sound = matches_find_with_dots(&matches, operand);
     request->found = false;
     for (size_t i = 0; i < matches.count; i++) {
         const struct match *match = &matches.items[i];
         if (request->recursive)
-            sound &= matches_walk(&matches, match, &steps);
+            sound &=
+                matches_list_tree(&matches, match, !request->listing.bare, add_entries, request);
         else if (fatsh_entry_is_directory(match->entry) && !matches.by_wildcard)
             sound &= list_directory(request, &matches, match);
         else
