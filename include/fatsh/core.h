@@ -435,7 +435,8 @@ fatsh_status fatsh_move(fatsh_volume *from, const char *path, fatsh_volume *to, 
 fatsh_status fatsh_copy_stream(fatsh_volume *volume, int descriptor, const char *path,
                                unsigned flags);
 
-/* One source of fatsh_transfer(). */
+/* One source of fatsh_transfer(). Callers make arrays of these, so it will never get more members.
+ * Sources that follow each other in one volume, or on the host, share the prefix of the first. */
 typedef struct fatsh_source {
     fatsh_volume *volume; /* NULL for the host */
     const char *path;
