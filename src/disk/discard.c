@@ -3,7 +3,7 @@
 
 #include "base/bytes.h"
 #include "disk/image_private.h"
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 
 #include <assert.h>
 #include <errno.h>

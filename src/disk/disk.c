@@ -5,7 +5,7 @@
 #include "base/bytes.h"
 #include "base/text.h"
 #include "disk/image_private.h"
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 
 #include <assert.h>
 

@@ -2,9 +2,9 @@
 #include "disk/image_private.h"
 
 #include "base/bytes.h"
-#include "disk/commit/preamble.h"
+#include "disk/commit/journal.h"
 #include "disk/lock.h"
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 #include "host/folder.h"
 #include "host/lock.h"
 #include "host/path.h"

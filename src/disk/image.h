@@ -224,7 +224,7 @@ void image_roll_back(struct image *image, unsigned depth);
  * discarding the recovered bytes. */
 void image_reset_savepoints(struct image *image);
 
-/* ---- The stored bytes, whatever changes are pending: image_io.c ---- */
+/* ---- The stored bytes, whatever changes are pending: image_changes.c ---- */
 
 /* Writes outside a commit, to bytes that nothing committed refers to (invariant 1). */
 fatsh_status image_write_ahead(struct image *image, uint64_t offset, const uint8_t *data,

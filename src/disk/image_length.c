@@ -4,7 +4,7 @@
  * when a commit is complete. Either way the journal has a preamble with the old length. */
 #include "base/bytes.h"
 #include "base/text.h"
-#include "disk/commit/preamble.h"
+#include "disk/commit/journal.h"
 
 #include <assert.h>
 

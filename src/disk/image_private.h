@@ -43,7 +43,7 @@ struct image {
     uint64_t recovery_size; /* what the image would have after a crash and a recovery */
     struct span released;   /* see image_note_released() */
     struct {
-        char *path; /* NULL unless the journal has been started; see commit/preamble.h */
+        char *path; /* NULL unless the journal has been started; see disk/commit/journal.h */
         int fd;
         uint64_t start_hash;
     } preamble;
@@ -86,7 +86,7 @@ fatsh_status image_open_store(struct image *image);
  * image `broken`. A raw store keeps nothing, and is left as it is. */
 fatsh_status image_reopen_store(struct image *image);
 
-/* ---- The stored bytes, whatever changes are pending: image_io.c ---- */
+/* ---- The stored bytes, whatever changes are pending: image_changes.c ---- */
 
 fatsh_status image_read_file(struct image *image, uint64_t offset, uint8_t *buffer, size_t size);
 
@@ -140,15 +140,6 @@ void image_note_own_writes(struct image *image);
 /* Gives a temporary image its name, which makes it an ordinary image. A commit calls this. */
 fatsh_status temporary_image_publish(struct image *image);
 
-/* ---- Making a new container: temporary_image_convert.c ---- */
+/* ---- Making a new container: temporary_image.c ---- */
 
-/* Does the work of temporary_image_publish() for an image that has a `new_kind`. */
-fatsh_status temporary_image_publish_converted(struct image *image);
-
-/* ---- Copying a temporary image that cannot be renamed: temporary_image_copy.c ---- */
-
-/* Copies the image into an empty file, and leaves holes where it has only zeros. */
-fatsh_status temporary_image_copy_to_blank(struct image *temporary, int fd);
-
-/* Gives the image that is to be replaced the temporary image's bytes and size, in one commit. */
-fatsh_status temporary_image_copy_back(struct image *temporary);
+/* ---- Copying a temporary image that cannot be renamed: temporary_image.c ---- */

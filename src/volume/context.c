@@ -1,7 +1,7 @@
 /* Contexts, and the images that their volumes share. */
 #include "base/bytes.h"
 #include "base/version.h"
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 #include "host/clock.h"
 #include "volume/volume.h"
 

@@ -2,7 +2,7 @@
 #include "volume/pause.h"
 
 #include "base/bytes.h"
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 #include "volume/damage_scan.h"
 
 void fatsh_pause_briefly(fatsh_context *context)

@@ -2,7 +2,7 @@
 #include "volume/undo.h"
 
 #include "base/bytes.h"
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 #include "volume/commit_task.h"
 #include "volume/open_file.h"
 

@@ -1,4 +1,4 @@
-/* The history of a context's commits, which fatsh_undo() takes back. disk/undo/undo_log.h explains
+/* The history of a context's commits, which fatsh_undo() takes back. disk/undo_log.h explains
  * how the bytes are kept. */
 #pragma once
 

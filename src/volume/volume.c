@@ -1,7 +1,7 @@
 /* Creating, reloading and freeing a mounted volume. */
 #include "volume/volume.h"
 
-#include "disk/undo/undo_log.h"
+#include "disk/undo_log.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
 #include "volume/owner_scan.h"

@@ -1,7 +1,7 @@
 /* Fuzzes recovery. A refusal touches nothing, and the recovered view is what recovery leaves. */
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "disk/commit/preamble.h"
+#include "disk/commit/journal.h"
 #include "fuzz/files.h"
 #include "fuzz/journal_input.h"
 

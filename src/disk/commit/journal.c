@@ -1,9 +1,8 @@
-/* Where a journal lives, and writing one. */
+/* The journal: where it lives, and writing and decoding it. */
 #include "disk/commit/journal.h"
 
 #include "base/bytes.h"
 #include "base/hash.h"
-#include "disk/commit/preamble.h"
 #include "host/folder.h"
 #include "host/scratch.h"
 
@@ -11,6 +10,12 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+
+static bool preamble_decode(const uint8_t bytes[PREAMBLE_SIZE], struct preamble *preamble);
+
+/* ---- Writing ---- */
+
+/* Where a journal lives, and writing one. */
 
 /* A file without a name is known by its inode. The time of birth tells it from an earlier file that
  * had the same number. */
@@ -263,4 +268,177 @@ void journal_close(struct journal *journal)
 {
     host_close_if_open(&journal->fd);
     array_free(&journal->unwritten);
+}
+
+/* ---- Reading ---- */
+
+/* Decoding a journal, and verifying its checksums. */
+
+static fatsh_status read_bytes(struct journal_reader *reader, uint64_t position, size_t size,
+                               bool *whole)
+{
+    const int fault = host_read(reader->fd, reader->record, size, position);
+    *whole = fault == 0;
+    return fault > 0 ? fail_host(reader->image->env, fault, reader->path) : FATSH_OK;
+}
+
+fatsh_status journal_read_record(struct journal_reader *reader, uint64_t position,
+                                 struct journal_record *record)
+{
+    bool whole;
+    *record = (struct journal_record){0};
+    TRY(read_bytes(reader, position, RECORD_HEADER_SIZE, &whole));
+    if (!whole)
+        return FATSH_OK;
+    const uint64_t offset = le64(reader->record);
+    const size_t length = le32(reader->record + 8);
+    if (length > RECORD_DATA_MAX || offset > reader->image_size ||
+        length > reader->image_size - offset)
+        return FATSH_OK;
+    if (reader->resizing && offset + length > reader->preamble.old_size)
+        return FATSH_OK;
+    const size_t pieces = length ? (size_t)divide_up(offset % PIECE_SIZE + length, PIECE_SIZE) : 0;
+    const size_t size = RECORD_HEADER_SIZE + length + pieces * reader->hashes_size;
+    TRY(read_bytes(reader, position, size + HASH_SIZE, &whole));
+    const uint8_t *before = reader->record + RECORD_HEADER_SIZE;
+    if (whole)
+        *record = (struct journal_record){offset, length, before, before + length, size};
+    return FATSH_OK;
+}
+
+static bool checksum_holds(const struct journal_reader *reader, size_t size, uint64_t *checksum)
+{
+    *checksum = hash_bytes(reader->record, size, *checksum);
+    return *checksum == le64(reader->record + size);
+}
+
+static fatsh_status read_preamble(struct journal_reader *reader)
+{
+    bool whole;
+    TRY(read_bytes(reader, 0, PREAMBLE_SIZE, &whole));
+    reader->resizing = whole && le32(reader->record + 8) == JOURNAL_RESIZING &&
+                       preamble_decode(reader->record, &reader->preamble);
+    return FATSH_OK;
+}
+
+/* `*end` is where the header ends, or 0 if it is cut short or corrupt. */
+static fatsh_status read_header(struct journal_reader *reader, uint64_t *checksum, uint64_t *end)
+{
+    bool whole;
+    const uint64_t start = reader->resizing ? PREAMBLE_SIZE : 0;
+    *end = 0;
+    TRY(read_bytes(reader, start, JOURNAL_HEADER_SIZE + HASH_SIZE, &whole));
+    if (!whole || memcmp(reader->record, JOURNAL_MAGIC, 8) != 0)
+        return FATSH_OK;
+    const uint32_t version = le32(reader->record + 8), group_size = le32(reader->record + 12);
+    if (version == JOURNAL_RESIZING) /* a preamble that is cut short or corrupt */
+        return FATSH_OK;
+    if (version != JOURNAL_PLAIN && version != JOURNAL_EXTENDED)
+        return fail_at(reader->image->env, FATSH_E_UNSUPPORTED, reader->path,
+                       "this journal has version %" PRIu32 "; a later fatsh must recover the image",
+                       version);
+    if (group_size >= PATH_MAX)
+        return FATSH_OK;
+    const size_t size = JOURNAL_HEADER_SIZE + group_size;
+    if (group_size > 0)
+        TRY(read_bytes(reader, start, size + HASH_SIZE, &whole));
+    if (!whole || !checksum_holds(reader, size, checksum))
+        return FATSH_OK;
+    reader->image_size = le64(reader->record + 16);
+    reader->hashes_size = version == JOURNAL_EXTENDED ? 2 * HASH_SIZE : HASH_SIZE;
+    memcpy(reader->group, reader->record + JOURNAL_HEADER_SIZE, group_size);
+    *end = start + size + HASH_SIZE;
+    return FATSH_OK;
+}
+
+fatsh_status journal_find_records(struct journal_reader *reader)
+{
+    uint64_t checksum = 0, position;
+    TRY(read_preamble(reader));
+    TRY(read_header(reader, &checksum, &position));
+    if (position == 0)
+        return FATSH_OK;
+    for (;;) {
+        struct journal_record record;
+        TRY(journal_read_record(reader, position, &record));
+        if (record.size == 0 || !checksum_holds(reader, record.size, &checksum))
+            return FATSH_OK;
+        if (record.length == 0) {
+            reader->complete = true;
+            return FATSH_OK;
+        }
+        TRY(array_push(reader->image->env, &reader->positions, position));
+        position += record.size + HASH_SIZE;
+    }
+}
+
+/* ---- The preamble ---- */
+
+/* Writing and decoding the preamble that records an image's old length. */
+
+enum { VERSION_AT = 8, OLD_SIZE_AT = 16, FROM_AT = 24, TO_AT = 32, HASH_AT = 40, CHECKSUM_AT = 48 };
+
+fatsh_status preamble_hash_start(struct image *image, uint64_t *hash)
+{
+    uint8_t bytes[HASHED_START] = {0};
+    TRY(image_read_file(image, 0, bytes, (size_t)MIN(sizeof bytes, image->stored_size)));
+    *hash = hash_bytes(bytes, sizeof bytes, 0);
+    return FATSH_OK;
+}
+
+static fatsh_status create_file(struct image *image)
+{
+    struct journal journal = {.image = image, .fd = -1};
+    char *path = malloc(sizeof journal.path);
+    const fatsh_status status = path ? journal_create(&journal) : fail_memory(image->env);
+    if (status != FATSH_OK) {
+        free(path);
+        return status;
+    }
+    image->preamble.path = memcpy(path, journal.path, sizeof journal.path);
+    image->preamble.fd = journal.fd;
+    return FATSH_OK;
+}
+
+fatsh_status preamble_write(struct image *image, uint64_t size)
+{
+    assert(image->exclusive && !image->temporary); /* invariant 4 */
+    uint64_t hash;
+    TRY(preamble_hash_start(image, &hash));
+    if (!image->preamble.path)
+        TRY(create_file(image));
+    image->preamble.start_hash = hash;
+    uint8_t bytes[PREAMBLE_SIZE] = {0};
+    set_text(bytes, JOURNAL_MAGIC);
+    set_le32(bytes + VERSION_AT, JOURNAL_RESIZING);
+    set_le64(bytes + OLD_SIZE_AT, image->recovery_size);
+    set_le64(bytes + FROM_AT, image->stored_size);
+    set_le64(bytes + TO_AT, size);
+    set_le64(bytes + HASH_AT, hash);
+    set_le64(bytes + CHECKSUM_AT, hash_bytes(bytes, CHECKSUM_AT, 0));
+    int fault = host_write(image->preamble.fd, bytes, sizeof bytes, 0);
+    if (!fault && image->sync)
+        fault = host_sync(image->preamble.fd);
+    if (!fault && image->sync)
+        fault = host_sync_name(image->preamble.path);
+    return fault ? fail_host(image->env, fault, image->preamble.path) : FATSH_OK;
+}
+
+void preamble_close(struct image *image)
+{
+    if (!image->preamble.path)
+        return;
+    host_close_if_open(&image->preamble.fd);
+    free(image->preamble.path);
+    image->preamble.path = NULL;
+}
+
+/* Returns false if the bytes are not those of a whole preamble. */
+static bool preamble_decode(const uint8_t bytes[PREAMBLE_SIZE], struct preamble *preamble)
+{
+    *preamble = (struct preamble){.old_size = le64(bytes + OLD_SIZE_AT),
+                                  .from = le64(bytes + FROM_AT),
+                                  .to = le64(bytes + TO_AT),
+                                  .start_hash = le64(bytes + HASH_AT)};
+    return le64(bytes + CHECKSUM_AT) == hash_bytes(bytes, CHECKSUM_AT, 0);
 }

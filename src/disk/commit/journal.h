@@ -6,6 +6,8 @@
 
 #include <limits.h>
 
+/* ---- Writing ---- */
+
 enum {
     /* A commit uses the lowest version that can describe it. */
     JOURNAL_PLAIN = 1,
@@ -38,7 +40,7 @@ enum journal_place { JOURNAL_BESIDE, JOURNAL_IN_STATE, JOURNAL_PLACES };
  * there. */
 bool journal_path(const struct image *image, enum journal_place place, char path[PATH_MAX]);
 
-/* ---- Writing: journal.c ---- */
+/* Writing: journal.c */
 
 struct journal {
     struct image *image;
@@ -101,7 +103,7 @@ bool journal_awaits_recovery(const char *image_path);
 /* Removes the image's journals without reading them. */
 void journal_discard(const struct image *image);
 
-/* ---- Recovering: recovery.c ---- */
+/* Recovering: recovery.c */
 
 /* If the image has a journal, undoes the commit unless it was complete. A writable image is
  * restored in its file and loses the journal; any other is restored only in its overlay. */
@@ -109,3 +111,62 @@ fatsh_status journal_recover(struct image *image);
 
 /* Puts back everything that the journal at `path` records, and removes it. */
 fatsh_status journal_undo(struct image *image, const char *path);
+
+/* ---- The preamble ---- */
+
+/* The preamble of a journal of version 3, which is that of a change of the image's length.
+ *
+ * It is written before the file grows, which may be long before the commit. The commit adds an
+ * ordinary journal behind it, whose header has the new length. docs/internals/journal.md gives the
+ * bytes. */
+
+enum { PREAMBLE_SIZE = 56, HASHED_START = 2048 };
+
+struct preamble {
+    uint64_t old_size;
+    uint64_t from, to;   /* the file's length before and after it was last resized */
+    uint64_t start_hash; /* see preamble_hash_start() */
+};
+
+/* Records that the file is about to be given `size`, and makes the journal if there is none. */
+fatsh_status preamble_write(struct image *image, uint64_t size);
+
+/* Forgets the image's preamble, if it has one. The journal stays. */
+void preamble_close(struct image *image);
+
+/* Hashes the first bytes of the file. Another tool that puts the longer file to use changes them,
+ * since boot sectors and partition tables record sizes. */
+fatsh_status preamble_hash_start(struct image *image, uint64_t *hash);
+
+/* ---- Reading ---- */
+
+/* Reading the records of a journal, for recovery. */
+
+struct journal_reader {
+    struct image *image;
+    const char *path;
+    int fd;
+    uint8_t *record;  /* RECORD_SIZE_MAX bytes */
+    uint8_t *current; /* the same range of the image */
+    uint64_t image_size;
+    bool resizing; /* there is a preamble, and `image_size` is the size after the commit */
+    struct preamble preamble;
+    size_t hashes_size;   /* for each piece: of its new bytes and, if extended, its interim ones */
+    char group[PATH_MAX]; /* the group file as recorded, or "" */
+    ARRAY(uint64_t) positions; /* of each record in the file */
+    bool complete;
+};
+
+struct journal_record {
+    uint64_t offset;
+    size_t length;
+    const uint8_t *before, *after_hashes;
+    size_t size; /* in the file, without its checksum; 0 if it is cut short or impossible */
+};
+
+/* Finds the records, and whether the writer got to the end. */
+fatsh_status journal_find_records(struct journal_reader *reader);
+
+/* Reads the record at a position of the file into the reader's buffer. */
+fatsh_status journal_read_record(struct journal_reader *reader, uint64_t position,
+                                 struct journal_record *record);

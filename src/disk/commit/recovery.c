@@ -2,7 +2,7 @@
 #include "base/bytes.h"
 #include "base/hash.h"
 #include "disk/commit/group.h"
-#include "disk/commit/journal_reader.h"
+#include "disk/commit/journal.h"
 #include "host/system.h"
 
 #include <errno.h>

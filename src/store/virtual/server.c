@@ -1,15 +1,139 @@
+/* Running QEMU's programs: the server of a virtual disk, and the converter. */
+#include "store/virtual/server.h"
+
+#include "base/bytes.h"
+#include "host/file.h"
+#include "host/loader.h"
+#include "host/system.h"
+#include "store/store.h"
+#include "store/virtual/format.h"
+
+#include <errno.h>
+#include <libnbd.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* ---- Processes ---- */
+
+/* Finding, starting and ending one of QEMU's programs. */
+
+/* Relative folders are left out, since the working directory may hold what came from an image. */
+static bool find_in(const char *folders, const char *name, char path[static PATH_MAX])
+{
+    return host_find_program(folders, name, false, path);
+}
+
+/* Finds a program in $FATSH_QEMU_DIR if that is set, and else in $PATH and the usual folders. */
+static fatsh_status process_find(struct env *env, const char *name, char path[static PATH_MAX])
+{
+    const char *chosen = getenv("FATSH_QEMU_DIR");
+    if (chosen && *chosen) {
+        if (find_in(chosen, name, path))
+            return FATSH_OK;
+    } else if (find_in(getenv("PATH"), name, path) ||
+               find_in("/usr/local/bin:/usr/bin:/bin:/usr/sbin", name, path)) {
+        return FATSH_OK;
+    }
+    return fail(env, FATSH_E_UNSUPPORTED,
+                "a virtual disk needs the program %s, which was not found%s; on Debian and Ubuntu "
+                "it is in the package qemu-utils",
+                name, chosen && *chosen ? " in $FATSH_QEMU_DIR" : "");
+}
+
+static fatsh_status process_start(struct env *env, const struct process_request *request,
+                                  struct process *process)
+{
+    char path[PATH_MAX];
+    const struct host_helper_request launch = {
+        path, request->arguments, {request->files[0], request->files[1]}, request->listens};
+    *process = (struct process){0};
+    TRY(process_find(env, request->arguments[0], path));
+    const int fault = host_helper_start(&launch, &process->helper);
+    return fault ? fail(env, FATSH_E_IO, "%s cannot be started: %s", path, strerror(fault))
+                 : FATSH_OK;
+}
+
+/* QEMU puts its name before each message, and not before the hints that follow one. */
+static void keep_message(struct process *process)
+{
+    char text[2 * PATH_MAX + 1], *rest = NULL;
+    const int output = process->helper.output;
+    uint64_t end = 0;
+    size_t size = 0;
+    if (host_measure(output, &end) == 0)
+        (void)host_read_up_to(output, text, sizeof text - 1, end - MIN(end, sizeof text - 1),
+                              &size);
+    text[size] = '\0';
+    for (char *line = strtok_r(text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
+        const char *name_end = strstr(line, ": ");
+        if (strstr(line, "warning: "))
+            continue;
+        const bool is_named = strncmp(line, "qemu-", strlen("qemu-")) == 0 && name_end;
+        /* A failure to open repeats all the options, in quotes. */
+        const char *quote_end = is_named ? strstr(line, "': ") : NULL;
+        if (quote_end)
+            line = strstr(line, "': ") + strlen("': ");
+        else if (is_named)
+            line = strstr(line, ": ") + strlen(": ");
+        if (is_named || !*process->message)
+            snprintf(process->message, sizeof process->message, "%s", line);
+    }
+}
+
+/* Returns whether the program succeeded. `fault` is the result of waiting for it, which fails in a
+ * process that ignores its children. */
+static bool conclude(struct process *process, int fault, const struct host_ending *ending)
+{
+    keep_message(process);
+    host_helper_release(&process->helper);
+    if (fault)
+        return !*process->message;
+    if (ending->signal)
+        snprintf(process->message, sizeof process->message, "it was ended by signal %d",
+                 ending->signal);
+    else if (ending->status == HOST_HELPER_NOT_STARTED && !*process->message)
+        snprintf(process->message, sizeof process->message, "it could not be run");
+    return !ending->signal && ending->status == 0;
+}
+
+/* Ends the program, if it was started, and waits for it. */
+static void process_stop(struct process *process)
+{
+    struct host_ending ending;
+    if (process->helper.child.id)
+        (void)conclude(process, host_helper_stop(&process->helper, &ending), &ending);
+}
+
+fatsh_status process_run(struct env *env, const struct process_request *request,
+                         char said[PROCESS_MESSAGE_SIZE])
+{
+    struct process process;
+    struct host_ending ending;
+    int fault;
+    TRY(process_start(env, request, &process));
+    while ((fault = host_child_poll(process.helper.child, &ending)) == EAGAIN) {
+        const fatsh_status going_on = env_progress(env, 0);
+        if (going_on != FATSH_OK) {
+            process_stop(&process);
+            return going_on;
+        }
+        host_sleep(2000);
+    }
+    if (!conclude(&process, fault, &ending))
+        return fail(env, strstr(process.message, "No space left") ? FATSH_E_NO_SPACE : FATSH_E_IO,
+                    "%s failed: %s", request->arguments[0], process.message);
+    if (said)
+        strcpy(said, process.message);
+    return FATSH_OK;
+}
+
+/* ---- The server ---- */
+
 /* Starting qemu-nbd on a socket that nobody else can reach, and talking to it.
  *
  * libnbd can start a server itself, but that one would inherit descriptors and the terminal's
  * signals, leave its socket in /tmp after a kill, and not always end with this process. */
-#include "store/virtual/server.h"
-
-#include "base/bytes.h"
-#include "host/loader.h"
-#include "store/store.h"
-
-#include <errno.h>
-#include <libnbd.h>
 
 /* clang-format off */
 #define FUNCTIONS(X) \
@@ -45,7 +169,8 @@ static fatsh_status load_library(struct env *env)
 #endif
 }
 
-fatsh_status server_require(struct env *env)
+/* Fails if libnbd or qemu-nbd is absent. */
+static fatsh_status server_require(struct env *env)
 {
     char path[PATH_MAX];
     TRY(load_library(env));
@@ -202,4 +327,45 @@ int server_allocation(struct server *server, uint64_t offset, struct allocation 
                              LIBNBD_CMD_FLAG_REQ_ONE) != 0)
         return last_fault();
     return 0;
+}
+
+/* ---- Converting ---- */
+
+/* Having qemu-img convert a raw image. Neither file needs a name, so a kill leaves nothing. */
+
+fatsh_status virtual_disk_require_creation(struct env *env)
+{
+    char path[PATH_MAX];
+    TRY(server_require(env));
+    return process_find(env, "qemu-img", path);
+}
+
+fatsh_status virtual_disk_create(const struct store_kind *kind, const struct store *raw, int file)
+{
+    const struct format *format = kind->details;
+    uint64_t size;
+    const int fault = host_measure(raw->file, &size);
+    if (fault)
+        return fail_errno(raw->env, fault);
+    /* With one request at a time, the blocks are allocated in the same order on every run. */
+    const char *const arguments[] = {"qemu-img",
+                                     "convert",
+                                     "-q",
+                                     "-m",
+                                     "1",
+                                     "-f",
+                                     "raw",
+                                     "-O",
+                                     format->driver,
+                                     "-o",
+                                     format->creation_options,
+                                     host_helper_paths[0],
+                                     host_helper_paths[1],
+                                     NULL};
+    TRY(process_run(raw->env,
+                    &(struct process_request){.arguments = arguments, .files = {raw->file, file}},
+                    NULL));
+    const struct new_disk disk = {
+        .env = raw->env, .file = file, .name = strrchr(raw->path, '/') + 1, .size = size};
+    return format->finish ? format->finish(&disk) : FATSH_OK;
 }

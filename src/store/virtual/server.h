@@ -1,7 +1,35 @@
-/* A private qemu-nbd, and requests to it through libnbd. */
+/* Running QEMU's programs: the server of a virtual disk, and the converter. */
 #pragma once
 
-#include "store/virtual/process.h"
+#include "host/process.h"
+#include "store/store.h"
+
+/* ---- Processes ---- */
+
+/* Running one of QEMU's programs as a helper (see host/process.h), and reporting what it said. */
+
+enum { PROCESS_MESSAGE_SIZE = 512 };
+
+/* As struct host_helper_request, but the program is found by the first argument. */
+struct process_request {
+    const char *const *arguments;
+    int files[HOST_HELPER_FILES];
+    bool listens;
+};
+
+struct process {
+    struct host_helper helper;
+    char message[PROCESS_MESSAGE_SIZE]; /* the gist of what it printed, once it has ended */
+};
+
+/* Runs a program to its end, and fails with its message unless it succeeds. `said` is NULL, or gets
+ * the message of a success. */
+fatsh_status process_run(struct env *env, const struct process_request *request,
+                         char said[PROCESS_MESSAGE_SIZE]);
+
+/* ---- The server ---- */
+
+/* A private qemu-nbd, and requests to it through libnbd. */
 
 struct server_request {
     const char *options; /* for --image-opts */
@@ -17,9 +45,6 @@ struct server {
     struct nbd_handle *handle; /* NULL unless it runs */
     uint64_t size;
 };
-
-/* Fails if libnbd or qemu-nbd is absent. */
-fatsh_status server_require(struct env *env);
 
 /* Fails with FATSH_E_BUSY if another program of QEMU's has locked the disk. */
 fatsh_status server_start(struct env *env, const struct server_request *request,
@@ -45,3 +70,10 @@ struct allocation {
 
 /* Finds such a range that starts at `offset`, which lies inside the disk. */
 int server_allocation(struct server *server, uint64_t offset, struct allocation *range);
+
+/* ---- Converting ---- */
+
+/* Making a virtual disk out of a raw image. These are the members of `struct store_kind`. */
+
+fatsh_status virtual_disk_require_creation(struct env *env);
+fatsh_status virtual_disk_create(const struct store_kind *kind, const struct store *raw, int file);

@@ -1,7 +1,7 @@
 /* Changing an image's length in a transaction: the bytes of the journal, savepoints and recovery.
  */
 #include "base/bytes.h"
-#include "disk/commit/preamble.h"
+#include "disk/commit/journal.h"
 #include "support/scratch.h"
 
 #include <sys/stat.h>

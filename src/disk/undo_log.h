@@ -1,3 +1,29 @@
+/* The history of commits, with the old bytes that it takes to undo them. */
+#pragma once
+
+#include "base/array.h"
+#include "disk/image.h"
+
+/* ---- Storing bytes ---- */
+
+/* The unnamed file that holds the bytes of the history. It is divided into chunks, which are used
+ * again once their owner gives them up, so that the file never outgrows its limit. */
+
+struct archive {
+    int file;       /* -1 while no chunk is in use */
+    uint64_t limit; /* in bytes */
+    uint32_t chunk_count;
+    ARRAY(uint32_t) spare_chunks;
+};
+
+/* A sequence of bytes in the archive. One that is filled with zeros is empty. */
+struct archive_stream {
+    ARRAY(uint32_t) chunks;
+    uint64_t length;
+};
+
+/* ---- The entries ---- */
+
 /* The undo log holds what is needed to take back the latest commits, newest first.
  *
  * A commit's entry starts with the old bytes of the sectors that it changed. It also needs the
@@ -7,10 +33,6 @@
  *
  * Keeping the log never fails a change, and neither allocates blocks nor counts sectors. Where
  * something cannot be kept, the entry that needs it is dropped together with all older ones. */
-#pragma once
-
-#include "disk/image.h"
-#include "disk/undo/archive.h"
 
 enum { UNDO_ENTRIES_MAX = 256, UNDO_PIECE_MAX = 256 * 1024, UNDO_REASON_SIZE = 512 };
 
@@ -62,20 +84,14 @@ struct undo_log {
     uint8_t buffer[UNDO_PIECE_MAX];
 };
 
-/* ---- The entries and their images: undo_log.c ---- */
+/* The entries and their images: undo_log.c */
 
 /* Returns NULL when out of memory. */
 struct undo_log *undo_log_new(uint64_t limit, void (*free_notes)(void *notes));
 void undo_log_free(struct undo_log *log);
 
-/* Frees an entry that is not in the log. `entry` may be NULL. */
-void undo_entry_free(struct undo_log *log, struct undo_entry *entry);
-
 /* Returns the entry's part for an open image, or NULL. */
 struct undo_part *undo_entry_part(const struct undo_entry *entry, const struct image *image);
-
-/* Drops an entry of the log and all older ones. `entry` may be NULL. */
-void undo_log_cut(struct undo_log *log, struct undo_entry *entry, const char *reason);
 
 /* Removes the newest entry, which has been undone. */
 void undo_log_pop(struct undo_log *log);
@@ -92,7 +108,7 @@ void undo_log_note_foreign_write(struct image *image);
 /* Drops the entries of closed images whose files have changed. */
 void undo_log_check_closed(struct undo_log *log);
 
-/* ---- Filling the entries: record.c ---- */
+/* Filling the entries: undo_log.c */
 
 /* These two surround a commit. undo_record_end() makes the entry if `committed` is set and a sector
  * has changed. */
@@ -118,7 +134,7 @@ void undo_record_overwrite(struct image *image, uint64_t offset, uint64_t size);
 /* Notes that the commit in progress frees a range. */
 void undo_record_freed(struct undo_log *log, struct undo_part *part, uint64_t start, uint64_t end);
 
-/* ---- Taking the newest entry back: restore.c ---- */
+/* Taking the newest entry back: undo_log.c */
 
 /* Finds whether an image still holds what the newest entry's commit wrote to it. */
 fatsh_status undo_part_matches(struct undo_log *log, const struct undo_part *part, bool *matches);
