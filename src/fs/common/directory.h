@@ -11,9 +11,6 @@ uint32_t directory_capacity(const struct fs *fs, const struct inode *dir);
  * to use in a path. */
 fatsh_status directory_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
 
-/* Gives a node that has its slot the id and the place that follow from it. */
-void directory_identify(const struct fs *fs, const struct inode *dir, struct node *node);
-
 /* The functions that change a directory fail if it is damaged. */
 
 /* Returns how many slots an entry with this name takes. */

@@ -1,4 +1,4 @@
-/* Reading, creating, renaming and removing the entry sets of files and directories. */
+/* The entries of exFAT's directories. */
 #include "base/unicode.h"
 #include "fs/common/directory.h"
 #include "fs/common/dostime.h"
@@ -7,6 +7,119 @@
 #include "fs/exfat/exfat.h"
 
 #include <assert.h>
+
+/* ---- Entry sets ---- */
+
+/* Directory entry sets as bytes: reading, checksums and writing. */
+
+static uint16_t checksum16(uint16_t sum, const uint8_t *bytes, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        sum = (uint16_t)((uint16_t)(sum << 15 | sum >> 1) + bytes[i]);
+    return sum;
+}
+
+uint16_t set_checksum(const struct entry_set *set)
+{
+    const uint8_t *bytes = (const uint8_t *)set->slots;
+    const size_t after = SetChecksum + 2;
+    return checksum16(checksum16(0, bytes, SetChecksum), bytes + after,
+                      set->count * SLOT_SIZE - after);
+}
+
+fatsh_status set_read(struct fs *fs, const struct inode *dir, uint32_t slot, uint32_t most,
+                      struct entry_set *set)
+{
+    const uint32_t available = MIN(most, directory_capacity(fs, dir) - slot);
+    TRY(inode_read_meta(fs, dir, slot_position(slot), set->slots, available * SLOT_SIZE));
+    set->count = 1;
+    while (set->count < available && is_secondary(set->slots[set->count]))
+        set->count++;
+    return FATSH_OK;
+}
+
+fatsh_status set_write(struct fs *fs, const struct inode *dir, uint32_t slot, struct entry_set *set)
+{
+    assert(set->count > 0 && set->count <= MAX_SET_SLOTS);
+    set->slots[0][SecondaryCount] = (uint8_t)(set->count - 1);
+    set_le16(set->slots[0] + SetChecksum, set_checksum(set));
+    return inode_write_meta(fs, dir, slot_position(slot), set->slots, set->count * SLOT_SIZE,
+                            STEP_ENTRY);
+}
+
+bool set_is_intact(const struct entry_set *set)
+{
+    return set->count == set->slots[0][SecondaryCount] + 1U &&
+           le16(set->slots[0] + SetChecksum) == set_checksum(set);
+}
+
+bool set_belongs(const struct inode *dir, const struct entry_set *set)
+{
+    /* Windows CE writes these two kinds of entry, which have no checksums. */
+    enum { TYPE_TEXFAT_PADDING = 0xA1, TYPE_ACCESS_CONTROL = 0xA2 };
+    const uint8_t type = set->slots[0][EntryType];
+    if (type == TYPE_TEXFAT_PADDING || type == TYPE_ACCESS_CONTROL ||
+        (!dir->parent && type >= TYPE_BITMAP && type <= TYPE_LABEL))
+        return true;
+    return (type & (SECONDARY | BENIGN)) == BENIGN && set_is_intact(set);
+}
+
+bool set_has_unknown_critical(const struct entry_set *set)
+{
+    for (uint32_t i = 1; i < set->count; i++)
+        if (is_unknown_secondary(set->slots[i]) && !(set->slots[i][EntryType] & BENIGN))
+            return true;
+    return false;
+}
+
+uint32_t set_name_slots(const struct entry_set *set)
+{
+    uint32_t count = 0;
+    while (2 + count < set->count && set->slots[2 + count][EntryType] == TYPE_NAME)
+        count++;
+    return count;
+}
+
+size_t set_name(const struct entry_set *set, uint16_t *units)
+{
+    const size_t room = (size_t)set_name_slots(set) * UNITS_PER_SLOT;
+    size_t count = 0;
+    for (; count < MIN(room, LONG_NAME_UNITS); count++) {
+        const uint8_t *slot = set->slots[2 + count / UNITS_PER_SLOT];
+        units[count] = le16(slot + FileName + 2 * (count % UNITS_PER_SLOT));
+        if (units[count] == 0)
+            break;
+    }
+    return count;
+}
+
+uint16_t exfat_name_hash(const struct fs *fs, const uint16_t *units, size_t count)
+{
+    uint16_t hash = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint8_t bytes[2];
+        set_le16(bytes, exfat_upper(fs, units[i]));
+        hash = checksum16(hash, bytes, sizeof bytes);
+    }
+    return hash;
+}
+
+fatsh_status exfat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
+                                uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++) {
+        uint8_t type;
+        TRY(inode_read_meta(fs, dir, slot_position(slot + i), &type, 1));
+        /* Clearing the bit must not leave an end marker. */
+        type = type == IN_USE ? TYPE_FILE - IN_USE : type & (IN_USE - 1);
+        TRY(inode_write_meta(fs, dir, slot_position(slot + i), &type, 1, STEP_UNLINK));
+    }
+    return FATSH_OK;
+}
+
+/* ---- Files and directories ---- */
+
+/* Reading, creating, renaming and removing the entry sets of files and directories. */
 
 enum {
     ATTRIBUTE_DIRECTORY = 0x10,
@@ -201,4 +314,65 @@ fatsh_status exfat_store(struct fs *fs, const struct inode *inode)
                     "but not changed");
     encode_node(&inode->node, &set);
     return set_write(fs, inode->parent, inode->node.slot, &set);
+}
+
+/* ---- The root's own entries ---- */
+
+/* The root's entries that describe the volume, the label among them. */
+
+fatsh_status exfat_find_root_entry(struct fs *fs, struct inode *root, uint8_t type, uint32_t *slot,
+                                   uint8_t bytes[SLOT_SIZE])
+{
+    TRY(inode_map(fs, root));
+    for (; *slot < directory_capacity(fs, root); ++*slot) {
+        TRY(inode_read_meta(fs, root, slot_position(*slot), bytes, SLOT_SIZE));
+        if (bytes[EntryType] == type)
+            return FATSH_OK;
+        if (bytes[EntryType] == 0)
+            break;
+    }
+    memset(bytes, 0, SLOT_SIZE);
+    return FATSH_OK;
+}
+
+fatsh_status exfat_get_label(struct fs *fs, struct inode *root, char label[LABEL_SIZE])
+{
+    uint8_t bytes[SLOT_SIZE];
+    uint16_t units[UNITS_PER_SLOT]; /* some formatters run on into the reserved bytes */
+    uint32_t slot = 0;
+    TRY(exfat_find_root_entry(fs, root, TYPE_LABEL, &slot, bytes));
+    size_t count = 0;
+    for (; count < MIN(bytes[CharacterCount], COUNT_OF(units)); count++) {
+        units[count] = le16(bytes + VolumeLabel + 2 * count);
+        if (units[count] == 0)
+            break;
+    }
+    utf16_to_utf8(units, count, label);
+    return FATSH_OK;
+}
+
+fatsh_status exfat_set_label(struct fs *fs, struct inode *root, const char *label)
+{
+    uint16_t units[LABEL_UNITS];
+    const size_t count = utf8_to_utf16(label, units, COUNT_OF(units));
+    if (!utf8_is_valid(label))
+        return fail(fs->env, FATSH_E_BAD_NAME, "the label is not valid UTF-8");
+    if (count > LABEL_UNITS)
+        return fail(fs->env, FATSH_E_BAD_NAME, "an exFAT label holds at most %d characters",
+                    LABEL_UNITS);
+    uint8_t old[SLOT_SIZE], bytes[SLOT_SIZE] = {TYPE_LABEL, (uint8_t)count};
+    for (size_t i = 0; i < count; i++) {
+        if (long_name_forbids(units[i]))
+            return fail(fs->env, FATSH_E_BAD_NAME, "an exFAT label cannot contain '%c'", units[i]);
+        set_le16(bytes + VolumeLabel + 2 * i, units[i]);
+    }
+    uint32_t slot = 0;
+    TRY(exfat_find_root_entry(fs, root, TYPE_LABEL, &slot, old));
+    if (old[EntryType] == 0)
+        TRY(directory_claim(fs, root, 1, &slot));
+    /* The rest is reserved, unless the old label ran on into it. */
+    const size_t reserved = VolumeLabel + 2 * LABEL_UNITS;
+    if (old[CharacterCount] <= LABEL_UNITS)
+        memcpy(bytes + reserved, old + reserved, SLOT_SIZE - reserved);
+    return inode_write_meta(fs, root, slot_position(slot), bytes, sizeof bytes, STEP_ENTRY);
 }

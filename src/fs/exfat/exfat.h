@@ -201,7 +201,16 @@ fatsh_status exfat_store_runs(struct fs *fs, struct inode *inode);
 fatsh_status exfat_successor(struct space *space, uint32_t block, uint32_t *next);
 fatsh_status exfat_judge_links(struct space *space, enum link_quality *quality);
 
-/* sets.c */
+/* Appends the clusters of a set's entries of unknown kinds, as far as they are sound. */
+fatsh_status exfat_unknown_in_set(struct fs *fs, const struct entry_set *set, struct runs *blocks);
+
+/* The same for all the sets of a directory that has been listed. */
+fatsh_status exfat_unknown_in_directory(struct fs *fs, struct inode *dir, struct runs *blocks);
+
+/* Frees a file's clusters, and those of the unknown entries that go when it does. */
+fatsh_status exfat_release(struct fs *fs, struct inode *inode);
+
+/* entries.c */
 
 /* Reads a primary entry and the secondaries in use that follow it, up to `most` entries. */
 fatsh_status set_read(struct fs *fs, const struct inode *dir, uint32_t slot, uint32_t most,
@@ -236,8 +245,6 @@ uint16_t exfat_name_hash(const struct fs *fs, const uint16_t *units, size_t coun
 fatsh_status exfat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
                                 uint32_t count);
 
-/* entries.c */
-
 uint32_t exfat_slots_for(const char *name);
 
 /* Decodes a file's set, which gives an entry that is either named or broken. */
@@ -251,19 +258,6 @@ fatsh_status exfat_link(struct fs *fs, struct inode *dir, struct entry *entry,
 fatsh_status exfat_unlink(struct fs *fs, const struct inode *inode);
 
 fatsh_status exfat_store(struct fs *fs, const struct inode *inode);
-
-/* unknown.c */
-
-/* Appends the clusters of a set's entries of unknown kinds, as far as they are sound. */
-fatsh_status exfat_unknown_in_set(struct fs *fs, const struct entry_set *set, struct runs *blocks);
-
-/* The same for all the sets of a directory that has been listed. */
-fatsh_status exfat_unknown_in_directory(struct fs *fs, struct inode *dir, struct runs *blocks);
-
-/* Frees a file's clusters, and those of the unknown entries that go when it does. */
-fatsh_status exfat_release(struct fs *fs, struct inode *inode);
-
-/* root.c */
 
 /* Finds the first entry of a type from `*slot` on; `bytes` are zeros if there is none. */
 fatsh_status exfat_find_root_entry(struct fs *fs, struct inode *root, uint8_t type, uint32_t *slot,
@@ -279,7 +273,7 @@ fatsh_status exfat_plan(struct env *env, struct mkfs_parameters *parameters);
 
 fatsh_status exfat_format(struct disk *disk, const struct mkfs_parameters *parameters);
 
-/* check.c and check_directory.c */
+/* check.c and check.c */
 
 fatsh_status exfat_check_volume(struct fs *fs, struct checker *checker);
 

@@ -1,8 +1,132 @@
-/* Reading, creating, renaming and removing the directory entries of files. */
+/* The entries of FAT's directories. */
 #include "fs/common/directory.h"
+#include "fs/common/dostime.h"
+#include "fs/common/stamps.h"
 #include "fs/fat/fat.h"
 
 #include <assert.h>
+
+/* ---- Short entries ---- */
+
+/* The fields of a short directory entry, apart from its name: the first cluster, the size, the
+ * attributes and the times. */
+
+uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot)
+{
+    /* Below FAT32, other systems keep their own things in the high word. */
+    const uint32_t high = fat_of(fs)->layout.bits == 32 ? le16(slot + DIR_FstClusHI) : 0;
+    return high << 16 | le16(slot + DIR_FstClusLO);
+}
+
+void fat_set_slot_cluster(const struct fs *fs, uint8_t *slot, uint32_t cluster)
+{
+    set_le16(slot + DIR_FstClusLO, cluster);
+    if (fat_of(fs)->layout.bits == 32)
+        set_le16(slot + DIR_FstClusHI, cluster >> 16);
+}
+
+fatsh_status fat_slot_has_clusters(struct fs *fs, const uint8_t *slot, bool *has)
+{
+    const uint32_t cluster = fat_slot_cluster(fs, slot);
+    uint32_t link = 0;
+    if (block_exists(fs, cluster))
+        TRY(chain_get(&fat_of(fs)->chains, cluster, &link));
+    *has = link != 0;
+    return FATSH_OK;
+}
+
+void fat_decode_node(const struct fs *fs, const uint8_t *slot, struct node *node)
+{
+    node->kind = node_kind_for(slot[DIR_Attr] & ATTR_DIRECTORY);
+    node->attributes = slot[DIR_Attr] & ATTR_USER;
+    node->first = fat_slot_cluster(fs, slot);
+    node->size = node_is_dir(node) ? 0 : le32(slot + DIR_FileSize);
+    node->modified = dostime_decode(le32(slot + DIR_WrtTime), 0);
+    if (short_name_tail(fs, slot) > 0)
+        return;
+    node->created = dostime_decode(le32(slot + DIR_CrtTime), slot[DIR_CrtTimeTenth]);
+    node->accessed = dostime_decode((uint32_t)le16(slot + DIR_LstAccDate) << 16, 0);
+}
+
+void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE])
+{
+    uint8_t unused;
+    slot[DIR_Attr] = (uint8_t)((slot[DIR_Attr] & ATTR_RESERVED) | node->attributes |
+                               (node_is_dir(node) ? ATTR_DIRECTORY : 0));
+    fat_set_slot_cluster(fs, slot, node->first);
+    set_le32(slot + DIR_FileSize, node_is_dir(node) ? 0 : node->size);
+    if (stamp_is_known(node->modified))
+        set_le32(slot + DIR_WrtTime, dostime_encode(node->modified, &unused));
+    if (fat_of(fs)->for_x68000 || short_name_tail(fs, slot) > 0)
+        return;
+    /* An unchanged time is not rewritten, since some systems keep other things in its fraction. */
+    const struct stamp created = dostime_decode(le32(slot + DIR_CrtTime), slot[DIR_CrtTimeTenth]);
+    if (stamp_is_known(node->created) && !stamp_reads_same(created, node->created))
+        set_le32(slot + DIR_CrtTime, dostime_encode(node->created, &slot[DIR_CrtTimeTenth]));
+    if (stamp_is_known(node->accessed))
+        set_le16(slot + DIR_LstAccDate, dostime_encode(node->accessed, &unused) >> 16);
+}
+
+/* ---- Dot entries ---- */
+
+/* The `.` and `..` entries, in the first two slots of every directory but the root. */
+
+uint32_t fat_dot_cluster(const struct inode *dir, uint32_t slot)
+{
+    assert(dir->parent && slot < 2);
+    if (slot == 0)
+        return dir->node.first;
+    /* The root counts as cluster 0, even on FAT32. */
+    const bool parent_is_root = !dir->parent->parent;
+    return parent_is_root ? 0 : dir->parent->node.first;
+}
+
+fatsh_status fat_write_dot(struct fs *fs, const struct inode *dir, uint32_t slot)
+{
+    uint8_t bytes[SLOT_SIZE] = {0};
+    struct node node = dir->node;
+    node.first = fat_dot_cluster(dir, slot);
+    node.attributes = 0;
+    set_text(bytes, slot == 0 ? DOT_NAME : DOT_DOT_NAME);
+    fat_encode_node(fs, &node, bytes);
+    return inode_write_meta(fs, dir, slot_position(slot), bytes, SLOT_SIZE, STEP_UNLINK);
+}
+
+fatsh_status fat_point_dot(struct fs *fs, const struct inode *dir, uint32_t slot)
+{
+    uint8_t bytes[SLOT_SIZE];
+    TRY(inode_read_meta(fs, dir, slot_position(slot), bytes, SLOT_SIZE));
+    fat_set_slot_cluster(fs, bytes, fat_dot_cluster(dir, slot));
+    return inode_write_meta(fs, dir, slot_position(slot), bytes, SLOT_SIZE, STEP_ENTRY);
+}
+
+fatsh_status fat_start_directory(struct fs *fs, struct inode *dir)
+{
+    TRY(directory_grow(fs, dir, 2 * SLOT_SIZE));
+    TRY(fat_write_dot(fs, dir, 0));
+    return fat_write_dot(fs, dir, 1);
+}
+
+fatsh_status fat_reparent(struct fs *fs, struct inode *dir)
+{
+    uint8_t slot[SLOT_SIZE];
+    TRY(inode_read_meta(fs, dir, slot_position(1), slot, SLOT_SIZE));
+    if (memcmp(slot, DOT_DOT_NAME, SHORT_NAME_SIZE) != 0)
+        return fail_damaged(fs->env, "damaged directory: it has no '..' entry");
+    return fat_point_dot(fs, dir, 1);
+}
+
+fatsh_status fat_find_dots(struct fs *fs, struct inode *dir, bool *found)
+{
+    uint8_t slots[2][SLOT_SIZE];
+    TRY(inode_read_meta(fs, dir, 0, slots, sizeof slots));
+    *found = slot_is_dot(slots[0]) && memcmp(slots[1], DOT_DOT_NAME, SHORT_NAME_SIZE) == 0;
+    return FATSH_OK;
+}
+
+/* ---- Files and directories ---- */
+
+/* Reading, creating, renaming and removing the directory entries of files. */
 
 /* Returns where a file's short entry is in its directory. It follows any long name. */
 static uint64_t short_position(const struct node *node)

@@ -95,7 +95,7 @@ struct fat {
      * instead. Otherwise it is empty. */
     char misstatement[128];
     unsigned misstated_field; /* the offset of the first wrong field */
-    bool has_name_tails;      /* entries may hold the X68000's longer names; see shortname.c */
+    bool has_name_tails;      /* entries may hold the X68000's longer names; see names.c */
     bool for_x68000;          /* and new entries are written in that way */
     bool hint_read;           /* FSInfo's hint of the next free cluster has been read */
     bool was_fat32;           /* a resize is under way, and the volume was FAT32 before it */
@@ -179,6 +179,19 @@ fatsh_status fat_write_boot(struct fs *fs, unsigned offset, const void *data, si
 
 fatsh_status fat_set_serial(struct fs *fs, uint32_t serial);
 
+fatsh_status fat_flush(struct fs *fs);
+
+/* Reads FSInfo. The two numbers mean nothing unless `*present` is set. */
+fatsh_status fat_read_info(struct fs *fs, uint32_t *free_count, uint32_t *next_free, bool *present);
+fatsh_status fat_recorded_free(struct fs *fs, uint32_t *count, bool *known);
+fatsh_status fat_recorded_search_start(struct fs *fs, uint32_t *block);
+
+/* Writes the count of free clusters to FSInfo, and where the next search should start. */
+fatsh_status fat_write_info(struct fs *fs, uint32_t free_count);
+
+/* Starts the search for free clusters where FSInfo suggests. Only the first call does anything. */
+fatsh_status fat_load_search_start(struct fs *fs);
+
 /* backup.c */
 
 /* Looks for a backup boot sector whose volume is still there. `*offset` is 0 if there is none. */
@@ -207,22 +220,7 @@ fatsh_status fat_correct_parameters(struct fs *fs, uint8_t boot[BOOT_SIZE]);
  * neither a start nor a file shows that there is a FAT, it sets `fs->damage`. */
 fatsh_status fat_choose_copy(struct fs *fs, const uint8_t boot[BOOT_SIZE]);
 
-/* fsinfo.c */
-
-fatsh_status fat_flush(struct fs *fs);
-
-/* Reads FSInfo. The two numbers mean nothing unless `*present` is set. */
-fatsh_status fat_read_info(struct fs *fs, uint32_t *free_count, uint32_t *next_free, bool *present);
-fatsh_status fat_recorded_free(struct fs *fs, uint32_t *count, bool *known);
-fatsh_status fat_recorded_search_start(struct fs *fs, uint32_t *block);
-
-/* Writes the count of free clusters to FSInfo, and where the next search should start. */
-fatsh_status fat_write_info(struct fs *fs, uint32_t free_count);
-
-/* Starts the search for free clusters where FSInfo suggests. Only the first call does anything. */
-fatsh_status fat_load_search_start(struct fs *fs);
-
-/* shortname.c */
+/* names.c */
 
 /* Returns the checksum by which a long name is tied to its short entry. */
 uint8_t short_name_checksum(const uint8_t name[SHORT_NAME_SIZE]);
@@ -257,8 +255,6 @@ bool short_name_keep_bytes(const struct fs *fs, const uint8_t old[SHORT_NAME_SIZ
 fatsh_status short_name_generate(struct fs *fs, const struct inode *dir, const char *name,
                                  uint8_t field[SHORT_NAME_SIZE]);
 
-/* long_name.c */
-
 uint32_t fat_slots_for(const char *name);
 
 /* Extends `raw`, which holds the first of `count` slots of a long name, over the rest of them
@@ -272,7 +268,7 @@ void long_name_decode(const struct fat_raw_entry *raw, struct entry *entry);
 /* Fills `count` slots with a long name. The short entry must already be in the slot after them. */
 void long_name_encode(const char *name, uint8_t (*slots)[SLOT_SIZE], uint32_t count);
 
-/* short_entry.c */
+/* entries.c */
 
 /* These read and write an entry's first cluster. */
 uint32_t fat_slot_cluster(const struct fs *fs, const uint8_t *slot);
@@ -285,8 +281,6 @@ fatsh_status fat_slot_has_clusters(struct fs *fs, const uint8_t *slot, bool *has
  * a node does not have. */
 void fat_decode_node(const struct fs *fs, const uint8_t *slot, struct node *node);
 void fat_encode_node(const struct fs *fs, const struct node *node, uint8_t slot[SLOT_SIZE]);
-
-/* entries.c */
 
 fatsh_status fat_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
 fatsh_status fat_link(struct fs *fs, struct inode *dir, struct entry *entry,
@@ -306,7 +300,7 @@ const char *fat_clear_reserved(const struct fs *fs, struct fat_raw_entry *raw);
 fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
                               uint32_t count);
 
-/* dot_entries.c. Here `slot` is 0 for `.` and 1 for `..`. */
+/* entries.c. Here `slot` is 0 for `.` and 1 for `..`. */
 
 fatsh_status fat_start_directory(struct fs *fs, struct inode *dir);
 fatsh_status fat_reparent(struct fs *fs, struct inode *dir);
@@ -339,7 +333,7 @@ bool fat_label_is_text(const uint8_t *slot);
 /* Returns whether an entry is a label that is text, and has neither a cluster nor a size. */
 bool fat_is_plain_label(const struct fs *fs, const uint8_t *slot);
 
-/* plan.c, plan_layout.c and format.c */
+/* plan.c, plan.c and format.c */
 
 fatsh_status fat_plan(struct env *env, struct mkfs_parameters *parameters);
 fatsh_status fat_format(struct disk *disk, const struct mkfs_parameters *parameters);
@@ -348,7 +342,7 @@ fatsh_status fat_format(struct disk *disk, const struct mkfs_parameters *paramet
 struct fat_layout fat_planned_layout(const struct mkfs_parameters *parameters);
 const struct floppy *fat_planned_floppy(const struct mkfs_parameters *parameters);
 
-/* check.c and check_directory.c */
+/* check.c and check.c */
 
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
 fatsh_status fat_check_totals(struct fs *fs, struct checker *checker);

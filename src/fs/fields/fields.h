@@ -150,7 +150,7 @@ struct reading {
     char hint[PHRASE_SIZE]; /* empty unless swapping the bytes would mend the value */
 };
 
-/* areas.c */
+/* fields.c */
 
 /* Adds an area. The caller frees `area_map->areas`. */
 fatsh_status area_map_add(struct area_map *area_map, struct area area);
@@ -174,15 +174,13 @@ fatsh_status area_read(const struct area_map *area_map, const struct area *area,
 fatsh_status record_load(const struct area_map *area_map, const struct area *area, uint64_t index,
                          struct record *record);
 
-/* reading.c */
-
 void field_read(const struct record *record, const struct field *field, struct reading *reading);
 
 /* For judges. The first replaces the meaning. The second says what is expected, unless `holds`. */
 PRINTF(2) void judgement_means(struct judgement *judgement, const char *format, ...);
 PRINTF(3) void judgement_require(struct judgement *judgement, bool holds, const char *format, ...);
 
-/* common.c: what several formats share. */
+/* fields.c: what several formats share. */
 
 struct chains;
 

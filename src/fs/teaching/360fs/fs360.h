@@ -75,6 +75,3 @@ fatsh_status fs360_store(struct fs *fs, const struct inode *inode);
 
 fatsh_status fs360_check_volume(struct fs *fs, struct checker *checker);
 fatsh_status fs360_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);
-
-fatsh_status fs360_plan(struct env *env, struct mkfs_parameters *parameters);
-fatsh_status fs360_format(struct disk *disk, const struct mkfs_parameters *parameters);

@@ -9,6 +9,8 @@
 
 #include "fs/common/space.h"
 
+/* ---- The table ---- */
+
 enum {
     SECTOR = 1024,
     SECTORS_PER_TABLE_SECTOR = 513, /* itself, and the 512 that it has links for */
@@ -53,10 +55,6 @@ fatsh_status links_load(struct disk *disk, struct links *links);
 fatsh_status links_validate(struct env *env, const struct links *links, struct bitset *heads,
                             bool *sound);
 
-/* Scrambles a free list of every sector, which is in rising order, as the course's `FAT format`
- * does. */
-void links_scramble_as_course(struct links *links);
-
 /* These read and write one link. */
 fatsh_status link_get(struct fs *fs, uint32_t link, uint32_t *next);
 fatsh_status link_set(struct fs *fs, uint32_t link, uint32_t next, enum write_step step);
@@ -80,3 +78,13 @@ fatsh_status jdisk_probe(struct disk *disk, enum probe_score *score);
 fatsh_status jdisk_check(struct fs *fs, struct checker *checker);
 fatsh_status jdisk_plan(struct env *env, struct mkfs_parameters *parameters);
 fatsh_status jdisk_format(struct disk *disk, const struct mkfs_parameters *parameters);
+
+/* ---- Chains ---- */
+
+/* jdisk's files: the driver operations that follow and change their chains. */
+
+fatsh_status jdisk_load(struct fs *fs, struct node *node);
+fatsh_status jdisk_map(struct fs *fs, struct inode *inode);
+fatsh_status jdisk_resize(struct fs *fs, struct inode *inode, uint64_t size);
+fatsh_status jdisk_release(struct fs *fs, struct inode *inode);
+fatsh_status jdisk_mapping_sectors(struct fs *fs, const struct inode *inode, struct runs *sectors);

@@ -48,11 +48,6 @@ struct sffs {
 fatsh_status sffs_read_control(struct disk *disk, uint64_t *origin, uint8_t control[VCB_SIZE],
                                bool *found);
 
-/* Writes a node to the bytes of an entry, which is narrow or wide as `slot_size` says. If `name`
- * is NULL, the entry keeps the name that it has. */
-void sffs_encode(uint32_t slot_size, uint32_t block_size, const char *name, const struct node *node,
-                 uint8_t *bytes);
-
 /* These give notes on what the project's own code would not have written: in the header, the
  * superblock and the FAT, and in the entries of one directory. */
 fatsh_status sffs_note_volume(struct fs *fs, struct checker *checker);
@@ -60,19 +55,3 @@ fatsh_status sffs_note_entries(struct fs *fs, struct checker *checker, struct in
 
 /* Gives the number of blocks in a node's chain, or 0 if the chain is broken. */
 fatsh_status sffs_chain_length(struct fs *fs, const struct node *node, uint32_t *blocks);
-
-/* The operations of the same names in fs/driver.h or fs/block_ops.h. */
-fatsh_status sffs_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
-fatsh_status sffs_check_name(const struct fs *fs, const char *name);
-fatsh_status sffs_link(struct fs *fs, struct inode *dir, struct entry *entry,
-                       const struct inode *moved);
-fatsh_status sffs_unlink(struct fs *fs, const struct inode *inode);
-fatsh_status sffs_store(struct fs *fs, const struct inode *inode);
-fatsh_status sffs_start_directory(struct fs *fs, struct inode *dir);
-fatsh_status sffs_reparent(struct fs *fs, struct inode *dir);
-fatsh_status sffs_find_dots(struct fs *fs, struct inode *dir, bool *found);
-fatsh_status sffs_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
-fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);
-
-fatsh_status sffs_plan(struct env *env, struct mkfs_parameters *parameters);
-fatsh_status sffs_format(struct disk *disk, const struct mkfs_parameters *parameters);
