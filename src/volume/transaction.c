@@ -1,8 +1,9 @@
-/* Nested transactions over all the volumes of a context. */
+/* Transactions, and the work that waits for their commit. */
+#include "volume/transaction.h"
+
 #include "base/bytes.h"
 #include "disk/commit/commit.h"
 #include "fs/common/reshape_ops.h"
-#include "volume/commit_task.h"
 #include "volume/damage_scan.h"
 #include "volume/open_file.h"
 #include "volume/pause.h"
@@ -11,6 +12,63 @@
 #include <assert.h>
 #include <inttypes.h>
 #include <string.h>
+
+/* ---- Tasks ---- */
+
+/* Running the volumes' tasks around a commit. */
+
+void commit_task_set(fatsh_volume *volume, const struct commit_task *task)
+{
+    assert(volume->context->depth > 0 && (!volume->task || volume->task == task));
+    if (volume->task)
+        return;
+    volume->task = task;
+    volume->task_set_at = ++volume->fs.changes;
+}
+
+/* Whether the open transaction has changed nothing, apart from setting tasks. */
+static bool commit_has_only_tasks(const fatsh_context *context)
+{
+    FOR_VOLUMES (volume, context) {
+        const unsigned long changes = volume->fs.changes - volume->savepoints[0].changes;
+        if (changes > (volume->task ? 1 : 0) || image_has_changes(volume->image))
+            return false;
+    }
+    return true;
+}
+
+static fatsh_status commit_tasks_before(fatsh_context *context)
+{
+    FOR_VOLUMES (volume, context)
+        if (volume->task)
+            TRY(volume->task->before(volume, volume->fs.changes != volume->task_set_at));
+    return FATSH_OK;
+}
+
+/* A commit that has changed files must not be reported as failed. So unless `only_tasks` is set, a
+ * failure here is a warning. */
+static fatsh_status commit_tasks_after(fatsh_context *context, bool only_tasks)
+{
+    assert(context->depth == 0);
+    fatsh_status status = FATSH_OK;
+    FOR_VOLUMES (volume, context) {
+        const struct commit_task *task = volume->task;
+        volume->task = NULL;
+        if (!task || status != FATSH_OK)
+            continue;
+        status = task->after(volume);
+        if (status != FATSH_OK && !only_tasks) {
+            env_notice(&context->env, FATSH_NOTICE_WARNING, "%s; the other changes are made",
+                       context->env.message);
+            status = FATSH_OK;
+        }
+    }
+    return status;
+}
+
+/* ---- Nested transactions ---- */
+
+/* Nested transactions over all the volumes of a context. */
 
 fatsh_status volume_flush(fatsh_volume *volume)
 {

@@ -2,7 +2,7 @@
  * share blocks. */
 #pragma once
 
-#include "volume/problems.h"
+#include "volume/report.h"
 #include "volume/vnode.h"
 
 /* Other tools can nest directories deeper than a path can name, and they must stay removable. */

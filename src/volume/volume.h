@@ -18,7 +18,7 @@ struct fatsh_context {
     void *change_user;
     fatsh_clash_fn *on_clash;
     void *clash_user;
-    ARRAY(const char *) patterns; /* of fatsh_exclude(); see copy/exclusions.c */
+    ARRAY(const char *) patterns; /* of fatsh_exclude(); see ops/copy/listing.c */
     struct pool pattern_texts;
     bool keeps_locks;           /* see fatsh_keep_locks() */
     ARRAY(struct image *) kept; /* no volume uses these, which stay open for their locks */
@@ -100,7 +100,7 @@ struct fatsh_volume {
 
     unsigned long guesses; /* chains that repairs have rebuilt by guessing */
 
-    /* commit_task.c */
+    /* transaction.c */
     const struct commit_task *task; /* for the outermost commit to run, or NULL */
     unsigned long task_set_at;      /* fs.changes just after it was set */
 

@@ -1,17 +1,113 @@
-/* fatsh_check(): running the steps of a pass, and a repair as several passes in one transaction.
- * check.h describes the order. */
+/* Checking and repairing a volume. check.h gives the order of the steps. */
 #include "ops/check/check.h"
 
 #include "disk/access_log.h"
 #include "fs/common/tables.h"
 #include "volume/check.h"
 #include "volume/damage_scan.h"
+#include "volume/detect/table_probe.h"
 #include "volume/open_file.h"
 #include "volume/verification.h"
 
 #include <assert.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+
+/* ---- Deferred findings ---- */
+
+/* Findings that are made before the path of their file is known. */
+
+fatsh_status check_report_later(struct check *check, const struct inode *inode, const char *format,
+                                ...)
+{
+    assert(check->memory);
+    struct env *env = check->volume->fs.env;
+    struct repair_memory *memory = check->memory;
+    struct deferred_finding finding = {
+        .kind = check_flaw_kind(inode->flaw == FLAW_NONE ? FLAW_SHORT : inode->flaw)};
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(finding.text, sizeof finding.text, format, arguments);
+    va_end(arguments);
+    TRY(array_push(env, &memory->findings, finding));
+    return map_add(env, &memory->unreported, inode->node.first,
+                   (union map_value){.number = memory->findings.count - 1});
+}
+
+fatsh_status check_report_deferred(struct check *check, const struct inode *inode, const char *path)
+{
+    struct repair_memory *memory = check->memory;
+    if (!memory)
+        return FATSH_OK;
+    for (;;) {
+        const union map_value *index = map_find(&memory->unreported, inode->node.first);
+        if (!index)
+            return FATSH_OK;
+        const struct deferred_finding *finding = &memory->findings.items[index->number];
+        map_remove(&memory->unreported, index);
+        TRY(check_set_path(check, path));
+        found_damage(&check->checker, finding->kind, NULL, "%s", finding->text);
+    }
+}
+
+/* ---- The copies of a GPT ---- */
+
+/* Restoring the damaged parts of a GPT from the intact ones. */
+
+static fatsh_status restore_copy(struct checker *checker, struct table *table)
+{
+    const bool from_backup = table_is_from_backup(table);
+    const char *damaged = from_backup ? "primary" : "backup";
+    struct gpt_copy copy;
+    bool overwritten = false;
+    TRY(gpt_rebuild_copy(table, &copy));
+    /* What overwrote the primary copy may be a newer volume that fills the disk. */
+    if (from_backup)
+        TRY(TABLE_PROBE.starts_volume(table->image, 0, &overwritten));
+    if (!copy.intact || overwritten) {
+        found_note(checker, FINDING_PARTITION_TABLE, NULL,
+                   "the %s GPT is damaged, and a volume may be using its place", damaged);
+        return FATSH_OK;
+    }
+    if (!found_damage(checker, FINDING_PARTITION_TABLE, NULL,
+                      "the %s GPT is damaged, and the other copy is intact", damaged))
+        return FATSH_OK;
+    return gpt_write_copy(table, &copy);
+}
+
+static fatsh_status restore(struct checker *checker, struct table *table)
+{
+    const struct gpt *gpt = &table->gpt;
+    if (table_lacks_protective_mbr(table) &&
+        found_damage(checker, FINDING_PARTITION_TABLE, NULL, "the GPT has lost its protective MBR"))
+        TRY(gpt_restore_protective_mbr(table));
+    /* A truncated image has no place for the backup, and mounting it has said so. */
+    if ((gpt->primary.intact && gpt->backup.intact) || gpt->disk_size > image_size(table->image))
+        return FATSH_OK;
+    return restore_copy(checker, table);
+}
+
+/* Step 1. For a volume in a GPT partition, reports a damaged copy of the table or a missing
+ * protective MBR. A repair restores it. */
+static fatsh_status check_gpt_copies(fatsh_volume *volume, struct checker *checker)
+{
+    struct table table;
+    if (!volume->partition || volume->disk.start == 0 || !(checker->stages & STAGE_BLOCKS))
+        return FATSH_OK;
+    fatsh_status status = image_read_table(volume->image, &table);
+    table.io = &volume->table_io;
+    table.step = STEP_FREE;
+    if (status == FATSH_OK && table_has_backup(&table))
+        status = restore(checker, &table);
+    table_free(&table);
+    return status;
+}
+
+/* ---- Passes ---- */
+
+/* fatsh_check(): running the steps of a pass, and a repair as several passes in one transaction.
+ * check.h describes the order. */
 
 /* Mending one thing can uncover another, such as the entries behind a restored link. */
 enum { MAX_ROUNDS = 24 };

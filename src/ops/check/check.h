@@ -4,20 +4,20 @@
  * `checker.claimed`. A block that is claimed twice is cross-linked, and an allocated block that
  * nobody claims is lost. check.c runs the steps of a pass in this order:
  *
- *    1. the partition table around the volume                 gpt_copies.c
+ *    1. the partition table around the volume                 check.c
  *    2. boot sectors, copies of the FAT and the like          the driver's check_volume()
  *    3. in a repair: rebuild broken chains                    salvage.h
  *    4. walk the tree. For each directory:
- *         claim its blocks, or cut its chain                  claims.c, broken_chains.c
+ *         claim its blocks, or cut its chain                  claims.c, claims.c
  *         check its slots                                     the driver's check_directory()
  *         check its names                                     bad_names.c
  *       A sound file claims its blocks; a damaged one waits   claims.c
- *    5. the damaged files claim what is left                  cross_links.c, broken_chains.c
+ *    5. the damaged files claim what is left                  claims.c, claims.c
  *    6. is the image shorter than the volume?                 missing_end.c
  *    7. mark every claimed block as allocated                 lost_blocks.c
- *    8. in a repair: copy the blocks that files share         cross_links.c
+ *    8. in a repair: copy the blocks that files share         claims.c
  *    9. save lost directories and chains in FOUND.000         hidden_entries.c, lost_blocks.c,
- *                                                             found_folder.c
+ *                                                             lost_blocks.c
  *   10. the recorded count of free blocks and the like        the driver's check_totals()
  *
  * A repair is one transaction of several passes, since mending one thing can uncover another.
@@ -37,7 +37,7 @@
  * - Allocate blocks only after step 7, or under STAGE_NAMES. Until then a block that is marked
  *   free may hold a file's data.
  * - If an ordinary change could destroy what the repair relies on, name its kind in
- *   must_precede_changes() in volume/trial_repair.c.
+ *   must_precede_changes() in volume/damage_scan.c.
  * - Add the kind to fs/common/finding.h, and list it in the manual. */
 #pragma once
 
@@ -93,10 +93,6 @@ static inline bool check_allows_fragments(const struct fs *fs)
 }
 
 /* The steps, in the order of a pass. */
-
-/* Step 1. For a volume in a GPT partition, reports a damaged copy of the table or a missing
- * protective MBR. A repair restores it. */
-fatsh_status check_gpt_copies(fatsh_volume *volume, struct checker *checker);
 
 /* Step 3. Rebuilds broken chains from the blocks that nobody owns, before any of those can be
  * allocated for something else. */

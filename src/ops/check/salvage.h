@@ -4,14 +4,14 @@
  * allocated to nobody may hold a directory. So the salvage reads every directory that it can find,
  * reachable or not, and guesses the missing links. salvage.c runs these steps:
  *
- *   1. read the tree, and note each block's owner and each broken chain   salvage_owners.c
+ *   1. read the tree, and note each block's owner and each broken chain   salvage.c
  *   2. extend broken directories by blocks that hold their entries        salvage_directories.c
  *   3. uncover entries behind stray end markers, and if so start again    hidden_entries.c
- *   4. find lost directories, and repeat step 2 for those                 salvage_lost.c
+ *   4. find lost directories, and repeat step 2 for those                 salvage_directories.c
  *   5. extend broken files by blocks that nobody owns                     salvage_files.c
- *   6. cut directories whose chains lead into files                       salvage_junk.c
+ *   6. cut directories whose chains lead into files                       salvage_directories.c
  *
- * Steps 2 and 4 recognise a block of entries with salvage_evidence.c. */
+ * Steps 2 and 4 recognise a block of entries with salvage.c. */
 #pragma once
 
 #include "ops/check/check.h"
@@ -59,7 +59,7 @@ struct salvage {
     uint64_t steps; /* of guessing */
 };
 
-/* salvage_owners.c */
+/* salvage.c */
 
 /* Whether a block is marked as used, but has no owner so far. */
 static inline bool salvage_is_lost(const struct salvage *salvage, uint32_t block)
@@ -83,9 +83,6 @@ void salvage_own(struct salvage *salvage, const struct salvage_item *item, uint3
 /* Reads the entries that a directory has gained, and all the directories below them. */
 fatsh_status salvage_read(struct salvage *salvage, struct salvage_item *dir);
 
-/* Reads the root directory and everything that can be reached from it. */
-fatsh_status salvage_read_tree(struct salvage *salvage);
-
 /* Moves an item to a list, which then owns its runs. */
 fatsh_status salvage_keep(struct salvage *salvage, struct salvage_items *list,
                           struct salvage_item *item);
@@ -103,17 +100,6 @@ struct salvage_items *salvage_broken_list(struct salvage *salvage, const struct 
 /* Writes the item's runs to the table, and has it reported that those after the trusted blocks are
  * a guess. */
 fatsh_status salvage_link(struct salvage *salvage, struct salvage_item *item);
-
-/* salvage_junk.c */
-
-/* Cuts a directory where its chain leads into a block that holds no entries. If that block comes
- * after the end marker, the directory is only listed as doubtful. */
-fatsh_status salvage_trim_directory(struct salvage *salvage, struct salvage_item *dir);
-
-/* Cuts the doubtful directories that have a flaw or overlap a file, once all files are known. */
-fatsh_status salvage_trim_doubtful(struct salvage *salvage);
-
-/* salvage_evidence.c */
 
 /* Counts of the entries in some slots, by how well they fit the volume. */
 struct evidence {
@@ -137,14 +123,15 @@ fatsh_status evidence_collect_with(struct salvage *salvage, struct salvage_item 
 
 /* salvage_directories.c */
 
-/* Adds a block to a directory, and reads the entries that it gains. */
-fatsh_status salvage_append_block(struct salvage *salvage, struct salvage_item *dir,
-                                  uint32_t block);
+/* Cuts a directory where its chain leads into a block that holds no entries. If that block comes
+ * after the end marker, the directory is only listed as doubtful. */
+fatsh_status salvage_trim_directory(struct salvage *salvage, struct salvage_item *dir);
+
+/* Cuts the doubtful directories that have a flaw or overlap a file, once all files are known. */
+fatsh_status salvage_trim_doubtful(struct salvage *salvage);
 
 /* Extends each broken directory as far as blocks of its entries can be found. */
 fatsh_status salvage_rebuild_directories(struct salvage *salvage);
-
-/* salvage_lost.c */
 
 /* Finds the directories that no entry leads to, and reads them. */
 fatsh_status salvage_find_lost_directories(struct salvage *salvage);

@@ -2,8 +2,8 @@
  *
  * The caller's thread makes every directory entry and allocates every block, in the order of the
  * listing, which keeps the image reproducible (to_volume.c). The files' bytes are then written into
- * those blocks, in any order and on any thread (in_data.c). A stream is written at once
- * (in_stream.c). */
+ * those blocks, in any order and on any thread (in.c). A stream is written at once
+ * (in.c). */
 #pragma once
 
 #include "host/status.h"
@@ -24,7 +24,7 @@ struct import {
     ARRAY(struct import_entry) entries;
     ARRAY(struct run) runs;
     struct map dropped;           /* the items that import_drop() was given */
-    struct import_writer *writer; /* private to in_data.c */
+    struct import_writer *writer; /* private to in.c */
 };
 
 static inline const struct tree_item *import_item(const struct import *import, uint32_t index)
@@ -32,7 +32,7 @@ static inline const struct tree_item *import_item(const struct import *import, u
     return &import->tree->items.items[index];
 }
 
-/* ---- in_data.c ---- */
+/* ---- in.c ---- */
 
 /* Notes the blocks of an item's new entry. Once enough have gathered, other threads start to write
  * their bytes while the caller goes on making entries. */
@@ -44,8 +44,6 @@ fatsh_status import_drop(struct import *import, uint32_t item);
 /* Writes the remaining bytes if `status` is FATSH_OK. Either way, no thread is left running, and
  * the import is empty again. */
 fatsh_status import_finish(struct import *import, fatsh_status status);
-
-/* ---- in_stream.c ---- */
 
 /* A descriptor that is being read, whose length may not be known in advance. */
 struct stream {

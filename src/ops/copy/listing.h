@@ -2,10 +2,33 @@
  * volume (listing.c). The order of a listing does not depend on the host. */
 #pragma once
 
+#include "base/pattern.h"
 #include "fs/common/tree.h"
-#include "ops/copy/exclusions.h"
-#include "volume/problems.h"
+#include "volume/report.h"
 #include "volume/vnode.h"
+#include "volume/volume.h"
+
+/* ---- Exclusions ---- */
+
+/* Matching paths against the patterns of fatsh_exclude(). */
+
+/* The patterns as one call uses them. It owns nothing, and any thread may read it. */
+struct exclusions {
+    const char *const *patterns;
+    size_t count;
+    struct pattern_rules rules;
+};
+
+/* Takes the context's patterns. Letters match in either case if `volume`, which may be NULL,
+ * ignores case. */
+struct exclusions exclusions_of(const fatsh_context *context, const fatsh_volume *volume);
+
+/* Sets `*excluded`. `path` is relative to the source, and slashes at its start are ignored. It is
+ * NULL for a source itself, which only the patterns without a slash can leave out. */
+fatsh_status exclusions_match(struct env *env, const struct exclusions *exclusions,
+                              const char *path, const char *name, bool *excluded);
+
+/* ---- Listings ---- */
 
 struct listing_rules {
     /* FATSH_RECURSIVE, FATSH_ONE_LEVEL, FATSH_STORED_ORDER, FATSH_NO_FOLDER_LINKS, and
@@ -89,7 +112,7 @@ fatsh_status listing_require_directory(struct env *env, const struct listing *li
 
 void listing_free(struct listing *listing);
 
-/* ---- listing_host.c ---- */
+/* listing_host.c */
 
 /* Describes a host file, but for its name and its place in a tree. */
 struct tree_item host_item_of(const struct host_status *file);

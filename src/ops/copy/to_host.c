@@ -1,9 +1,9 @@
 /* The host as the destination of a copy: making the folders, and handing the files to the
- * extraction of out_data.h. Every name is opened relative to its folder's descriptor, so nothing in
+ * extraction of out.h. Every name is opened relative to its folder's descriptor, so nothing in
  * an image can lead outside the target. */
 #include "host/folder.h"
 #include "host/path.h"
-#include "ops/copy/out_data.h"
+#include "ops/copy/out.h"
 #include "volume/report.h"
 
 #include <errno.h>

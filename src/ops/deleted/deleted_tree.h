@@ -1,11 +1,11 @@
 /* The tree of a volume's deleted entries, with the live directories that lead to them.
  * deleted_tree_build() makes it in these steps:
  *
- *   free_space.c    finds the free blocks, and those among them that look like a directory's
+ *   directories.c    finds the free blocks, and those among them that look like a directory's
  *   deleted_tree.c  walks the live tree, for its deleted entries and for what it owns
  *   directories.c   gives blocks to the deleted directories and reads them, and then the orphans
- *   files.c         gives blocks to the deleted files, by the evidence of contents.c
- *   names.c         makes the names in each directory distinct, and links the tree
+ *   files.c         gives blocks to the deleted files, by the evidence of files.c
+ *   deleted_tree.c         makes the names in each directory distinct, and links the tree
  *
  * view.c presents the result as a volume, and undelete.c restores from it. */
 #pragma once
@@ -45,7 +45,7 @@ struct deleted_tree {
     const struct deleted_ops *ops;
     ARRAY(struct deleted_item) items;
     struct pool names;
-    struct map by_name; /* see names.c */
+    struct map by_name; /* see deleted_tree.c */
 
     /* Here a lost block counts as free: a system that is stopped while it deletes leaves such. */
     struct bitset lost;     /* allocated, but to nothing */
@@ -54,7 +54,7 @@ struct deleted_tree {
     struct bitset written;  /* free blocks that were seen not to be blank */
     struct bitset listing;  /* free blocks with LOOK_ENTRIES or LOOK_START */
     struct bitset pieces;   /* free blocks with LOOK_PIECE */
-    struct bitset restored; /* the blocks that restore.c has made live */
+    struct bitset restored; /* the blocks that undelete.c has made live */
     ARRAY(struct landmark) landmarks;
     uint32_t padded, unpadded; /* a sample of the live files, by their enum ending */
 };
@@ -95,7 +95,12 @@ uint32_t time_written(const struct node *node);
 fatsh_status deleted_tree_map(const struct deleted_tree *tree, const struct deleted_item *item,
                               struct inode *inode);
 
-/* free_space.c */
+/* Finds a child by the name that is shown, or by that name with its lost first letter filled in.
+ * It gives ROOT_ITEM if there is none. */
+fatsh_status names_find(const struct deleted_tree *tree, uint32_t dir, const char *name,
+                        uint32_t *found);
+
+/* directories.c */
 
 /* Fills in `in_use` and `lost` from the volume's record of free blocks, as if it had no files. */
 fatsh_status free_space_read(struct deleted_tree *tree);
@@ -103,20 +108,9 @@ fatsh_status free_space_read(struct deleted_tree *tree);
 /* Fills in `written`, `listing` and `pieces`. */
 fatsh_status free_space_classify(struct deleted_tree *tree);
 
-fatsh_status free_space_look(const struct deleted_tree *tree, uint32_t block, enum block_look *look,
-                             struct directory_start *start);
-
-/* directories.c */
-
 fatsh_status directories_recover(struct deleted_tree *tree);
 
-/* continuation.c */
-
-/* Chooses which of the full directories a block of entries continues, or gives ROOT_ITEM. */
-fatsh_status continuation_choose(const struct deleted_tree *tree, const uint32_t *dirs,
-                                 size_t count, uint32_t block, uint32_t *chosen);
-
-/* contents.c */
+/* files.c */
 
 /* Most systems fill the rest of a file's last sector with zeros. */
 enum ending {
@@ -129,35 +123,13 @@ enum ending {
 fatsh_status contents_ending(struct fs *fs, const struct node *node, const struct runs *runs,
                              enum ending *ending);
 
-/* Finds whether the bytes are blank, or blank in a way that a later and shorter file leaves. */
-fatsh_status contents_seem_erased(struct fs *fs, const struct node *node, const struct runs *runs,
-                                  bool *erased);
-
 bool bytes_are_blank(const uint8_t *bytes, size_t size);
-
-/* first_block.c */
-
-/* Corrects the first block of a file whose entry may hold only a part of its number. `*doubtful`
- * is set if another block than the stored one is as likely. */
-fatsh_status first_block_complete(const struct deleted_tree *tree, struct deleted_item *file,
-                                  bool *doubtful);
 
 /* Returns the step between the numbers that an entry's first block may stand for. It is past the
  * end of the volume if the number is whole. */
 uint64_t first_block_step(const struct deleted_tree *tree, const struct deleted_item *item);
 
-/* files.c */
-
 fatsh_status files_recover(struct deleted_tree *tree);
-
-/* names.c */
-
-fatsh_status names_assign(struct deleted_tree *tree);
-
-/* Finds a child by the name that is shown, or by that name with its lost first letter filled in.
- * It gives ROOT_ITEM if there is none. */
-fatsh_status names_find(const struct deleted_tree *tree, uint32_t dir, const char *name,
-                        uint32_t *found);
 
 /* view.c */
 

@@ -1,8 +1,394 @@
+/* Finding the blocks that deleted files had. */
+#include "base/bytes.h"
+#include "ops/deleted/deleted_tree.h"
+
+/* A deleted file that has bytes, and whose first block is free. Its item's runs are its layout. */
+struct candidate {
+    struct deleted_item *item;
+    uint64_t end;       /* the offset on the disk where the layout ends */
+    enum ending ending; /* of the layout */
+    bool known;         /* the layout is recorded, and not assumed */
+    bool ends_as_run;   /* the layout has gaps, but the file's end fits one run too */
+    bool settled;
+    uint8_t doubt; /* a state that keeps it from being intact, or NOT_DELETED */
+};
+
+struct placement {
+    struct deleted_tree *tree;
+    ARRAY(struct candidate) candidates;
+    struct bitset barred;       /* in use, or a deleted directory's */
+    struct bitset wanted;       /* by some file's layout */
+    struct bitset wanted_twice; /* by several */
+    struct bitset firsts;       /* the first blocks of files, and all that is taken or lost */
+    struct bitset intact;       /* the blocks of intact files, which no guess may share */
+    ARRAY(uint32_t) lasts;      /* the last block of each layout, in order */
+    size_t run_count;           /* in all the layouts */
+};
+
+/* ---- The first block ---- */
+
+/* Completing the number of a first block, whose high bits some systems clear when they delete. */
+
+uint64_t first_block_step(const struct deleted_tree *tree, const struct deleted_item *item)
+{
+    const uint32_t modulus = tree->ops->first_block_modulus;
+    return item->node.first < modulus ? modulus : tree->fs->block_end;
+}
+
+enum likelihood { UNLIKELY, POSSIBLE, LIKELY };
+
+static fatsh_status judge_first_block(const struct deleted_tree *tree, const struct node *node,
+                                      uint64_t block, enum likelihood *likelihood)
+{
+    struct fs *fs = tree->fs;
+    const uint64_t count = divide_up(node->size, fs->block_size);
+    *likelihood = UNLIKELY;
+    if (!bitset_has(&tree->written, block) || bitset_has(&tree->taken, block) ||
+        !block_exists(fs, block + count - 1))
+        return FATSH_OK;
+    enum ending ending = ENDING_UNKNOWN;
+    struct run run = {0, (uint32_t)block, (uint32_t)count};
+    const struct runs runs = {.items = &run, .count = 1};
+    if (!runs_meet(&runs, &tree->taken))
+        TRY(contents_ending(fs, node, &runs, &ending));
+    if (ending != ENDING_WRONG)
+        *likelihood = ending == ENDING_FITS ? LIKELY : POSSIBLE;
+    return FATSH_OK;
+}
+
+static uint64_t distance(uint64_t a, uint64_t b)
+{
+    return MAX(a, b) - MIN(a, b);
+}
+
+/* Corrects the first block of a file whose entry may hold only a part of its number. `*doubtful`
+ * is set if another block than the stored one is as likely. */
+static fatsh_status first_block_complete(const struct deleted_tree *tree, struct deleted_item *file,
+                                         bool *doubtful)
+{
+    const uint64_t step = first_block_step(tree, file), stored = file->node.first;
+    const uint64_t parent = item_at(tree, file->parent)->node.first;
+    enum likelihood own, best = UNLIKELY;
+    uint64_t chosen = stored;
+    *doubtful = false;
+    if (stored + step >= tree->fs->block_end)
+        return FATSH_OK;
+    TRY(judge_first_block(tree, &file->node, stored, &own));
+    for (uint64_t block = stored + step; block < tree->fs->block_end; block += step) {
+        enum likelihood likelihood;
+        TRY(judge_first_block(tree, &file->node, block, &likelihood));
+        if (likelihood > best ||
+            (likelihood == best && distance(block, parent) < distance(chosen, parent))) {
+            best = likelihood;
+            chosen = block;
+        }
+    }
+    *doubtful = best != UNLIKELY && best >= own;
+    /* Files tend to lie near their directory. */
+    const bool nearer = distance(chosen, parent) < distance(stored, parent);
+    if (*doubtful && (best > own || nearer))
+        file->node.first = (uint32_t)chosen;
+    return FATSH_OK;
+}
+
+/* ---- Contents ---- */
+
+/* What the bytes in free blocks say about whether they are still a certain file's. Nothing here
+ * knows any kind of file: the evidence is the zeros with which writers fill a last sector. */
+
+enum {
+    PADDED_UNIT = 512,
+    MIN_PADDING = 2, /* one zero follows by chance too often */
+    SAMPLED = 64 * 1024,
+    /* Random bytes rarely have so many zeros at the end of a sector, or so many anywhere. */
+    ZEROS_AT_END = 3,
+    ZEROS_WITHIN = 6
+};
+
+bool bytes_are_blank(const uint8_t *bytes, size_t size)
+{
+    return (bytes[0] == 0 || bytes[0] == UINT8_MAX) && memcmp(bytes, bytes + 1, size - 1) == 0;
+}
+
+static fatsh_status read_bytes(struct fs *fs, const struct runs *runs, uint64_t position,
+                               uint8_t *bytes, size_t size)
+{
+    const struct inode inode = {.runs = *runs, .mapped = true};
+    for (uint64_t done = 0, offset, length; done < size; done += length) {
+        if (!inode_locate(fs, &inode, position + done, &offset, &length))
+            return inode_fail_flaw(fs, &inode);
+        length = MIN(length, size - done);
+        TRY(disk_read(fs->disk, offset, bytes + done, (size_t)length));
+    }
+    return FATSH_OK;
+}
+
+fatsh_status contents_ending(struct fs *fs, const struct node *node, const struct runs *runs,
+                             enum ending *ending)
+{
+    const size_t unit = MIN(PADDED_UNIT, fs->block_size), used = (size_t)(node->size % unit);
+    uint8_t bytes[PADDED_UNIT];
+    *ending = ENDING_UNKNOWN;
+    if (used == 0 || node->unwritten > 0)
+        return FATSH_OK;
+    TRY(read_bytes(fs, runs, node->size - used, bytes, unit));
+    if (!all_zero(bytes + used, unit - used))
+        *ending = ENDING_WRONG;
+    else if (bytes[used - 1] != 0 && unit - used >= MIN_PADDING)
+        *ending = ENDING_FITS;
+    return FATSH_OK;
+}
+
+struct zero_runs {
+    bool at_end; /* one ends where a sector or the file does */
+    bool within; /* one ends elsewhere, so this kind of file has them of its own */
+};
+
+static void find_zero_runs(const uint8_t *bytes, size_t size, struct zero_runs *found)
+{
+    for (const uint8_t *at = bytes; (at = memchr(at, 0, size - (size_t)(at - bytes)));) {
+        const size_t start = (size_t)(at - bytes);
+        size_t end = start;
+        while (end < size && bytes[end] == 0)
+            end++;
+        /* The bytes after a sector's padding may begin with zeros by chance. */
+        const size_t boundary = end == size ? end : end - end % PADDED_UNIT;
+        if (boundary >= start + ZEROS_AT_END && end - boundary < ZEROS_AT_END)
+            found->at_end = true;
+        else if (end - start >= ZEROS_WITHIN)
+            found->within = true;
+        at = bytes + end;
+    }
+}
+
+/* Finds whether the bytes are blank, or blank in a way that a later and shorter file leaves. */
+static fatsh_status contents_seem_erased(struct fs *fs, const struct node *node,
+                                         const struct runs *runs, bool *erased)
+{
+    /* A small file is read whole, and a large one in this many places. */
+    enum { SAMPLES = 4 };
+    const uint64_t size = node->size - node->unwritten;
+    const uint64_t count = divide_up(size, SAMPLED), samples = MIN(count, SAMPLES);
+    struct zero_runs zeros = {0};
+    uint8_t bytes[SAMPLED];
+    bytes[0] = 0; /* the static analyser cannot see that each sample has bytes */
+    *erased = false;
+    for (uint64_t i = 0; i < samples && !*erased; i++) {
+        const uint64_t position = i * (count - 1) / MAX(samples - 1, 1) * SAMPLED;
+        const size_t length = (size_t)MIN(size - position, SAMPLED);
+        TRY(read_bytes(fs, runs, position, bytes, length));
+        *erased = (i == 0 || length >= PADDED_UNIT) && bytes_are_blank(bytes, length);
+        find_zero_runs(bytes, length, &zeros);
+    }
+    *erased |= zeros.at_end && !zeros.within;
+    return FATSH_OK;
+}
+
+/* ---- Layouts ---- */
+
+/* Finding where each deleted file would lie if no other deleted file were in its way. */
+
+enum {
+    MAX_PIECES = 4096,
+    MAX_RUNS = 1 << 22, /* in all the layouts; this bounds the memory */
+    /* A file of this size may be a disk image, with directories of its own in it. */
+    MIN_IMAGE_SIZE = 160 * 1024
+};
+
+static uint32_t blocks_for(const struct fs *fs, const struct node *node)
+{
+    return (uint32_t)MIN(divide_up(node->size, fs->block_size), fs->block_end);
+}
+
+/* Lays a file out from its first block on, passing over `obstacles`. `runs` stays empty if there is
+ * no room, or if it would be in too many pieces to believe. */
+static fatsh_status layout_around(const struct placement *placement, const struct node *node,
+                                  const struct bitset *obstacles, struct runs *runs)
+{
+    const struct fs *fs = placement->tree->fs;
+    const size_t most = placement->run_count < MAX_RUNS ? MAX_PIECES : 1;
+    uint32_t missing = blocks_for(fs, node);
+    for (uint64_t block = node->first; block < fs->block_end && runs->count < most;) {
+        const uint64_t end =
+            bitset_find(obstacles, block + 1, MIN(block + missing, fs->block_end), true);
+        TRY(runs_append(fs->env, runs, (uint32_t)block, (uint32_t)(end - block)));
+        missing -= (uint32_t)(end - block);
+        if (missing == 0)
+            return FATSH_OK;
+        block = bitset_find(obstacles, end, fs->block_end, false);
+    }
+    array_free(runs);
+    return FATSH_OK;
+}
+
+/* Records that a file was written to these blocks, whatever has become of it since. */
+static fatsh_status note_wanted(struct placement *placement, const struct runs *runs)
+{
+    FOR_RUNS_FROM (run, runs, 0) {
+        const uint64_t end = (uint64_t)run.block + run.count;
+        for (uint64_t block = run.block; block < end;) {
+            const uint64_t first = bitset_find(&placement->wanted, block, end, true);
+            block = bitset_find(&placement->wanted, first, end, false);
+            bitset_fill(&placement->wanted_twice, first, block - first, true);
+        }
+        bitset_fill(&placement->wanted, run.block, run.count, true);
+    }
+    return array_push(placement->tree->fs->env, &placement->lasts, runs_last_block(runs));
+}
+
+/* Takes the layout from the entry or from a chain that has survived. `*stale` is set if a later
+ * file has changed the chain. */
+static fatsh_status read_known_layout(const struct placement *placement, struct deleted_item *file,
+                                      bool *stale)
+{
+    const struct fs *fs = placement->tree->fs;
+    struct inode inode;
+    *stale = false;
+    if (blocks_for(fs, &file->node) == 1)
+        return runs_append(fs->env, &file->runs, file->node.first, 1);
+    const fatsh_status status = deleted_tree_map(placement->tree, file, &inode);
+    if (status == FATSH_OK && inode.flaw == FLAW_NONE &&
+        placement->run_count + inode.runs.count < MAX_RUNS) {
+        file->runs = inode.runs;
+        return FATSH_OK;
+    }
+    const bool cleared = inode.flaw == FLAW_FREE && runs_end(&inode.runs) == 1;
+    *stale = inode.flaw != FLAW_NONE && !cleared;
+    inode_clear(&inode);
+    return status == FATSH_E_DAMAGED ? FATSH_OK : status;
+}
+
+/* Blocks of entries that no directory leads to may be part of a large file. It gets them if that
+ * makes it one run that does not end wrongly. */
+static fatsh_status try_over_orphans(const struct placement *placement, const struct runs *one_run,
+                                     struct candidate *candidate, bool *taken)
+{
+    struct deleted_item *file = candidate->item;
+    const struct runs *runs = candidate->known ? &file->runs : one_run;
+    struct fs *fs = placement->tree->fs;
+    enum ending ending;
+    *taken = false;
+    if (file->node.size < MIN_IMAGE_SIZE || runs->count == 0 || runs_meet(runs, &placement->barred))
+        return FATSH_OK;
+    TRY(contents_ending(fs, &file->node, runs, &ending));
+    *taken = ending != ENDING_WRONG && (candidate->known || candidate->ending != ENDING_FITS);
+    if (!*taken)
+        return FATSH_OK;
+    file->node.deleted_state = GUESS_CONTESTED;
+    if (candidate->known)
+        return FATSH_OK;
+    file->runs.count = 0;
+    return runs_append(fs->env, &file->runs, file->node.first, runs_end(one_run));
+}
+
+/* Fills in the layout and its ending, and sets `settled` if the state needs no other file. */
+static fatsh_status lay_out(struct placement *placement, const struct runs *one_run,
+                            struct candidate *candidate)
+{
+    const struct deleted_tree *tree = placement->tree;
+    struct deleted_item *file = candidate->item;
+    bool stale;
+    TRY(read_known_layout(placement, file, &stale));
+    candidate->known = file->runs.count > 0;
+    if (!candidate->known && !stale)
+        TRY(layout_around(placement, &file->node, &tree->taken, &file->runs));
+    const bool usable = file->runs.count > 0 && !runs_meet(&file->runs, &tree->taken);
+    if (usable)
+        TRY(contents_ending(tree->fs, &file->node, &file->runs, &candidate->ending));
+    if (!stale && (!usable || (file->runs.count > 1 && !candidate->known)))
+        TRY(try_over_orphans(placement, one_run, candidate, &candidate->settled));
+    if (candidate->settled)
+        return FATSH_OK;
+    if (!usable) {
+        file->node.deleted_state =
+            runs_meet(&file->runs, &tree->in_use) ? LOST_IN_USE : LOST_REUSED;
+        candidate->settled = true;
+    } else if (!candidate->known && file->runs.count > 1 && one_run->count > 0 &&
+               !bitset_has(&tree->in_use, runs_last_block(one_run))) {
+        enum ending ending;
+        TRY(contents_ending(tree->fs, &file->node, one_run, &ending));
+        candidate->ends_as_run = ending == ENDING_FITS;
+    }
+    return FATSH_OK;
+}
+
+static fatsh_status add_file(struct placement *placement, uint32_t index)
+{
+    struct deleted_tree *tree = placement->tree;
+    struct fs *fs = tree->fs;
+    struct deleted_item *file = item_at(tree, index);
+    struct candidate candidate = {.item = file, .ending = ENDING_UNKNOWN};
+    bool doubtful;
+    TRY(first_block_complete(tree, file, &doubtful));
+    if (!block_exists(fs, file->node.first))
+        return FATSH_OK;
+    if (doubtful || file->unverified)
+        candidate.doubt = doubtful ? GUESS_FIRST_BLOCK : GUESS_UNVERIFIED;
+    struct run run = {0, file->node.first, blocks_for(fs, &file->node)};
+    const struct runs one_run = {.items = &run, .count = run.count <= fs->block_end - run.block};
+    if (bitset_has(&tree->taken, run.block)) {
+        file->node.deleted_state = bitset_has(&tree->in_use, run.block) ? LOST_IN_USE : LOST_REUSED;
+        return note_wanted(placement, &one_run);
+    }
+    TRY(lay_out(placement, &one_run, &candidate));
+    TRY(note_wanted(placement, file->runs.count > 0 ? &file->runs : &one_run));
+    placement->run_count += file->runs.count;
+    if (candidate.settled)
+        return FATSH_OK;
+    candidate.end =
+        block_offset(fs, runs_last_block(&file->runs)) + (file->node.size - 1) % fs->block_size + 1;
+    const struct landmark landmark = {run.block, index, time_created(&file->node)};
+    TRY(array_push(fs->env, &tree->landmarks, landmark));
+    return array_push(fs->env, &placement->candidates, candidate);
+}
+
+static void bar_directories(struct placement *placement)
+{
+    const struct deleted_tree *tree = placement->tree;
+    bitset_unite(&placement->barred, &tree->in_use);
+    for (uint32_t i = 0; i < tree->items.count; i++) {
+        const struct deleted_item *dir = item_at(tree, i);
+        if (!dir->orphaned)
+            FOR_RUNS_FROM (run, &dir->runs, 0)
+                bitset_fill(&placement->barred, run.block, run.count, true);
+    }
+}
+
+static int compare_landmarks(const void *left, const void *right)
+{
+    const struct landmark *a = left, *b = right;
+    return a->block != b->block ? compare_numbers(a->block, b->block)
+                                : compare_numbers(a->item, b->item);
+}
+
+static int compare_blocks(const void *left, const void *right)
+{
+    return compare_numbers(*(const uint32_t *)left, *(const uint32_t *)right);
+}
+
+/* Makes the candidates, and the states of the other files. It sorts the tree's landmarks. */
+static fatsh_status layouts_find(struct placement *placement)
+{
+    struct deleted_tree *tree = placement->tree;
+    bar_directories(placement);
+    for (uint32_t i = 0; i < tree->items.count; i++) {
+        struct node *node = &item_at(tree, i)->node;
+        TRY(env_progress(tree->fs->env, 0));
+        if (!node_is_dir(node) && node->size == 0)
+            node->deleted_state = DELETED_INTACT;
+        else if (!node_is_dir(node))
+            TRY(add_file(placement, i));
+    }
+    array_sort(&tree->landmarks, compare_landmarks);
+    array_sort(&placement->lasts, compare_blocks);
+    return FATSH_OK;
+}
+
+/* ---- Settling ---- */
+
 /* Settling which deleted file gets which blocks, and how sure that is. The files go in order of
  * their evidence: first those whose ending fits their layout, then those whose ending fits a layout
  * around other files, and then the rest. Times come last, since a copy can keep its source's. */
-#include "base/bytes.h"
-#include "ops/deleted/placement.h"
 
 enum { MAX_NEIGHBOURS = 256 }; /* the landmarks that are looked at for one file */
 

@@ -20,7 +20,3 @@ fatsh_facts *explainer_facts(const struct explainer *explainer, const char *kind
 PRINTF(3)
 fatsh_status explain_heading(const struct explainer *explainer, uint64_t offset, const char *format,
                              ...);
-
-/* Explains the records [first, end) of an area. Neighbours that are alike are given as one. */
-fatsh_status explain_records(const struct explainer *explainer, const struct area *area,
-                             uint64_t first, uint64_t end);

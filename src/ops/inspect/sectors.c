@@ -2,7 +2,7 @@
 #include "ops/inspect/sectors.h"
 
 #include "base/bytes.h"
-#include "volume/detect/wrapper.h"
+#include "volume/detect/identify.h"
 #include "volume/pause.h"
 
 #include <inttypes.h>

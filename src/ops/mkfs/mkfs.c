@@ -2,9 +2,7 @@
  * is complete. A partition or a device is formatted in place, as one transaction. */
 #include "host/clock.h"
 #include "ops/mkfs/erase.h"
-#include "ops/mkfs/fill.h"
-#include "ops/mkfs/making.h"
-#include "ops/mkfs/placement.h"
+#include "ops/mkfs/new_volume.h"
 #include "table/iso9660.h"
 #include "volume/detect/choose.h"
 #include "volume/detect/open_disk.h"

@@ -5,9 +5,9 @@
 #include "ops/partition/unclaimed.h"
 #include "table/iso9660.h"
 #include "volume/detect/detect.h"
+#include "volume/detect/identify.h"
 #include "volume/detect/open_disk.h"
 #include "volume/detect/table_probe.h"
-#include "volume/detect/wrapper.h"
 
 #include <inttypes.h>
 

@@ -1,9 +1,9 @@
 /* Defragmenting and resizing are one mechanism, which works from a plan:
  *
  *   1. plan.c lists everything that owns blocks, with the runs that it has.
- *   2. For a resize, resize_layout.c chooses the new layout. A defragmentation keeps the old one.
- *   3. resize_placement.c or defrag_placement.c gives each item its runs in that layout.
- *   4. move.c copies the bytes whose place on the disk changes, and no others.
+ *   2. For a resize, resize.c chooses the new layout. A defragmentation keeps the old one.
+ *   3. resize.c or defrag.c gives each item its runs in that layout.
+ *   4. rewrite.c copies the bytes whose place on the disk changes, and no others.
  *   5. rewrite.c has the driver write the tables, and the block numbers in the entries.
  *
  * Nothing is written before step 4. The bytes are read from a snapshot, so the old and the new runs
@@ -13,6 +13,8 @@
 
 #include "fs/common/reshape_ops.h"
 #include "volume/volume.h"
+
+/* ---- Listing the owners ---- */
 
 enum side { BEFORE, AFTER };
 
@@ -68,7 +70,7 @@ struct reshape_plan {
 fatsh_status reshape_plan_start(fatsh_volume *volume, struct reshape_plan *plan);
 void reshape_plan_free(struct reshape_plan *plan);
 
-/* items.c. The runs and the inodes that these give point into the plan, and are not to be freed. */
+/* plan.c. The runs and the inodes that these give point into the plan, and are not to be freed. */
 
 struct runs item_runs(const struct reshape_plan *plan, const struct plan_item *item,
                       enum side side);
@@ -104,18 +106,7 @@ fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct
 fatsh_status item_path(const struct reshape_plan *plan, const struct plan_item *item,
                        text_buffer *path);
 
-/* defrag_placement.c */
-
-/* Whether a selected item is left where it is for its system attribute. */
-bool defrag_leaves(const struct plan_item *item);
-
-/* Gives the items their new runs, so that as many selected ones as possible have only one. */
-fatsh_status defrag_place(struct reshape_plan *plan);
-
-/* Gives the items their new runs, so that all the free blocks come last. */
-fatsh_status defrag_compact(struct reshape_plan *plan);
-
-/* resize_layout.c */
+/* resize.c */
 
 /* What the new layout must allow for. */
 struct resize_limits {
@@ -124,31 +115,37 @@ struct resize_limits {
     struct boot_limits boot; /* with boot code, neither the type nor the block size may change */
 };
 
-/* Chooses the layout for a size, or fails and says which size would work. */
-fatsh_status resize_choose_layout(const struct reshape_plan *plan,
-                                  const struct resize_limits *limits, uint64_t size,
-                                  struct volume_layout *layout);
-
-/* Returns the smallest size that works with the volume's type, or UINT64_MAX if none does. */
-uint64_t resize_smallest_size(const struct reshape_plan *plan, const struct resize_limits *limits);
-
-/* Returns the blocks of a layout that overlap a run of the volume as it is. */
-struct run resize_translate(const struct fs *fs, struct run run,
-                            const struct volume_layout *layout);
-
-/* resize_placement.c */
-
-/* Gives the items their runs in a new layout. Each block stays where its bytes are, if it can. */
-fatsh_status resize_place(struct reshape_plan *plan, const struct volume_layout *layout);
-
-/* move.c */
+/* rewrite.c */
 
 /* Returns how many of the item's bytes change their place on the disk. */
 uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct plan_item *item);
 
-fatsh_status reshape_move(const struct reshape_plan *plan);
-
-/* rewrite.c */
-
 /* Carries out a complete plan within a transaction, and mounts the volume afresh. */
 fatsh_status reshape_apply(const struct reshape_plan *plan);
+
+/* ---- Free blocks ---- */
+
+/* The free runs of a planned volume, from which the lowest that is long enough is found in
+ * logarithmic time. All zeros is an empty set. */
+
+struct free_runs {
+    struct runs runs; /* in the order of their blocks; their indexes mean nothing */
+    /* A binary tree with its root at 1 and the runs as its leaves. Each node has the length of the
+     * longest run below it. */
+    uint32_t *longest;
+    size_t leaves;
+};
+
+/* Replaces the runs with those of [first, end) that are not in `taken`. */
+fatsh_status free_runs_build(struct env *env, struct free_runs *free_runs,
+                             const struct bitset *taken, uint32_t first, uint32_t end);
+
+/* Returns the length of the longest run. */
+uint32_t free_runs_longest(const struct free_runs *free_runs);
+
+/* Adds `count` blocks to the item's new runs: from the lowest run that has them all, or else from
+ * the longest runs. There must be so many. */
+fatsh_status free_runs_give(struct free_runs *free_runs, struct reshape_plan *plan,
+                            struct plan_item *item, uint32_t count);
+
+void free_runs_free(struct free_runs *free_runs);

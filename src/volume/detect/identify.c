@@ -1,4 +1,4 @@
-/* Naming wrappers and other file systems, and explaining why something cannot be opened. */
+/* Saying what an image holds when it is no volume of ours. */
 #include "volume/detect/identify.h"
 
 #include "base/bytes.h"
@@ -8,6 +8,29 @@
 
 #include <blkid/blkid.h>
 #include <stdio.h>
+
+/* ---- Wrappers ---- */
+
+/* Taking the sample by which a wrapper is recognised from a range of an image. */
+
+fatsh_status wrapper_find(struct image *image, uint64_t start, uint64_t size,
+                          const struct wrapper **wrapper)
+{
+    struct store_sample sample = {.file_size = size};
+    *wrapper = NULL;
+    if (start == 0 && image_is_raw_by_choice(image))
+        return FATSH_OK;
+    TRY(image_read(image, start, sample.head, (size_t)MIN(size, sizeof sample.head), NULL));
+    if (size >= sizeof sample.tail && !image_is_sequential(image))
+        TRY(image_read(image, start + size - sizeof sample.tail, sample.tail, sizeof sample.tail,
+                       NULL));
+    *wrapper = wrapper_recognise(&sample);
+    return FATSH_OK;
+}
+
+/* ---- Names and explanations ---- */
+
+/* Naming wrappers and other file systems, and explaining why something cannot be opened. */
 
 /* clang-format off */
 #define FUNCTIONS(X) \

@@ -1,7 +1,19 @@
-/* Saying what something is that no driver can open. */
+/* Saying what an image holds when it is no volume of ours. */
 #pragma once
 
-#include "volume/detect/wrapper.h"
+#include "disk/image.h"
+
+/* ---- Wrappers ---- */
+
+/* Naming the wrappers that no store has opened, such as one inside another. */
+
+/* Identifies the wrapper in a range of the image. `*wrapper` is NULL if there is no known one. */
+fatsh_status wrapper_find(struct image *image, uint64_t start, uint64_t size,
+                          const struct wrapper **wrapper);
+
+/* ---- Names and explanations ---- */
+
+/* Saying what something is that no driver can open. */
 
 struct identity {
     char format[32]; /* empty if unknown */

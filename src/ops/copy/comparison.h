@@ -1,7 +1,7 @@
 /* Comparing two trees, which is the first half of both a mirror and a diff. It changes nothing.
  *
  * Each side is listed (listing.h), the items of the two are paired by name (comparison.c), and the
- * bytes of paired files are compared (contents.c). In a side's tree, item 0 is the top and every
+ * bytes of paired files are compared (comparison.c). In a side's tree, item 0 is the top and every
  * item comes after its parent. */
 #pragma once
 
@@ -71,12 +71,7 @@ bool comparison_same_kind(const struct comparison *comparison, uint32_t index);
 
 void comparison_free(struct comparison *comparison);
 
-/* ---- contents.c ---- */
-
-/* Sets `differs` for each pair of files whose sizes or bytes differ. */
-fatsh_status compare_contents(struct comparison *comparison);
-
-/* ---- plan.c ---- */
+/* ---- mirror.c ---- */
 
 /* What a mirror is to do. Fill it with zeros first. */
 struct mirror_plan {
@@ -84,21 +79,3 @@ struct mirror_plan {
     enum action *actions;     /* for each item of the source; see `planned` in struct copy */
     uint64_t bytes;           /* in the files to be copied */
 };
-
-/* Fails unless a mirror can be made with these flags. This includes volume_enter(). */
-fatsh_status mirror_enter(fatsh_volume *volume, unsigned flags);
-
-/* Pairs the two sides as comparison_run() does, and plans. Of the flags, only FATSH_DELETE counts.
- * Free the plan whatever the result. */
-fatsh_status mirror_plan_make(struct mirror_plan *plan, struct comparison *comparison,
-                              const struct fs *rules, unsigned flags);
-
-/* Makes `copy` that of the items which are planned. Of the flags, only FATSH_DRY_RUN counts. */
-fatsh_status mirror_plan_prepare_copy(const struct mirror_plan *plan, struct comparison *comparison,
-                                      unsigned flags, struct copy *copy);
-
-/* Reports the removals without doing them. */
-fatsh_status mirror_plan_report_removals(const struct mirror_plan *plan,
-                                         struct comparison *comparison);
-
-void mirror_plan_free(struct mirror_plan *plan);

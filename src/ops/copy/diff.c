@@ -1,5 +1,5 @@
 /* Listing the differences between two trees, in the order of their paths. */
-#include "ops/copy/mirror/comparison.h"
+#include "ops/copy/comparison.h"
 #include "volume/verification.h"
 
 struct difference {

@@ -14,12 +14,3 @@ struct commit_task {
 
 /* Gives a volume its task, within a transaction. A rollback takes the task away again. */
 void commit_task_set(fatsh_volume *volume, const struct commit_task *task);
-
-/* Whether the open transaction has changed nothing, apart from setting tasks. */
-bool commit_has_only_tasks(const fatsh_context *context);
-
-fatsh_status commit_tasks_before(fatsh_context *context);
-
-/* A commit that has changed files must not be reported as failed. So unless `only_tasks` is set, a
- * failure here is a warning. */
-fatsh_status commit_tasks_after(fatsh_context *context, bool only_tasks);

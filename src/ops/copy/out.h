@@ -13,7 +13,7 @@ struct out_time {
     bool is_set;
 };
 
-/* The pass in which a queued file is due; see out_queue.c. */
+/* The pass in which a queued file is due; see out.c. */
 enum pass { PASS_CREATE, PASS_REPLACE, PASS_RENAME, PASS_DONE };
 
 /* One file that is being saved. */
@@ -59,27 +59,21 @@ static inline fatsh_volume *out_file_volume(const struct extraction *extraction,
     return extraction->copy->listings.items[out->origin.listing]->volume;
 }
 
-/* ---- Copying a file: out_data.c ---- */
+/* ---- Copying a file: out.c ---- */
 
 /* Saves the step's item, either now or at the next extract_flush(). Its folder must stay open until
  * then. */
 fatsh_status extract_file(struct extraction *extraction, const struct step *step,
                           struct out_file out);
 
-/* Allocates `buffer` if that has not been done. */
-fatsh_status extract_require_buffer(struct extraction *extraction);
-
 void extract_free(struct extraction *extraction);
 
-/* ---- The queue of small files: out_queue.c ---- */
-
-/* Adds a small file that may be read directly, and flushes the queue if it is then full. */
-fatsh_status extract_enqueue(struct extraction *extraction, struct out_file out);
+/* ---- The queue of small files: out.c ---- */
 
 /* Saves all the queued files. */
 fatsh_status extract_flush(struct extraction *extraction);
 
-/* ---- Host files and folders: out_target.c ---- */
+/* ---- Host files and folders: out.c ---- */
 
 /* Makes a folder if need be and opens it, or sets `*fault`. If the host will not take `name`, the
  * folder gets the name in `substitute`, whose `cause` is then set. `substitute` is NULL for a name
@@ -87,34 +81,5 @@ fatsh_status extract_flush(struct extraction *extraction);
 fatsh_status extract_folder(struct extraction *extraction, int parent, const char *name,
                             struct substitute *substitute, int *fd, bool *is_new, int *fault);
 
-/* Whether a fault ends the whole copy, as a full host disk does. */
-bool out_fault_ends_copy(int fault);
-
 /* Adds a fault to the problems, or fails if it ends the copy. */
 fatsh_status extract_fault(struct extraction *extraction, int fault, const char *path);
-
-/* Returns the output for a file, which is not yet open. */
-struct host_output out_file_output(const struct extraction *extraction, const struct out_file *out);
-
-/* Opens the output, or sets `out->fault`. The file may get the name in `substitute`. */
-fatsh_status out_file_open(struct extraction *extraction, struct out_file *out,
-                           struct host_output *output, struct substitute *substitute);
-
-/* Describes in `old` the host file that has the name already, and claims it if it is to be
- * replaced. Sets `out->fault` if this same extraction has claimed it before. */
-fatsh_status out_file_claim_existing(struct extraction *extraction, struct out_file *out,
-                                     struct host_status *old);
-
-/* Any thread may call the next two. The first opens the output over `old`, if that is allowed, and
- * returns a fault. */
-int out_file_open_over(struct env *env, const struct extraction *extraction,
-                       const struct out_file *out, struct host_output *output,
-                       const struct host_status *old);
-
-/* Puts an open output in place, or removes it if `status` or `out->fault` is a failure. Returns
- * `status`, or fails for a fault that ends the copy. */
-fatsh_status out_file_close(struct env *env, struct out_file *out, struct host_output *output,
-                            fatsh_status status);
-
-/* Records the outcome: the claim of a file that was saved, or the fault of one that was not. */
-fatsh_status out_file_record(struct extraction *extraction, const struct out_file *out);
