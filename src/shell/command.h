@@ -36,7 +36,7 @@
  *
  * - take its options and operands from the `struct call` (parse/arguments.h);
  * - work on images through include/fatsh.h, and pass each status to shell_ok(), which prints the
- *   library's message with the shell's advice (output/advice.c);
+ *   library's message with the shell's advice (shell/output/hints.c);
  * - report its own errors with shell_fail(), or with shell_misuse() if the words make no sense;
  * - never pass over an option in silence: refuse it, or warn of it by `overruled` or shell_say();
  * - print results to `shell->out`, never to stdout. Text from an image must go through
@@ -100,7 +100,7 @@ enum argument_flag {
     MAY_BE_NEW = 1 << 5,
     /* This is the host path that a READS_PIPE command reads. */
     MAY_BE_PIPE = 1 << 6,
-    /* The path is among deleted files, as all paths are with --deleted (deleted_mounts.h). */
+    /* The path is among deleted files, as all paths are with --deleted (mounts.h). */
     IS_DELETED = 1 << 12
 };
 
@@ -153,7 +153,7 @@ enum command_flag {
      * script/piped_input.h explains why the shell needs to know. */
     READS_PIPE = 1 << 10,
     /* The command may begin or end transactions, so the shell does not surround it with a
-     * savepoint (savepoint.h). */
+     * savepoint (transaction.h). */
     NO_SAVEPOINT = 1 << 11,
     /* `COMMAND | ...` is refused. The command takes effect at once, and could not be undone if the
      * pipeline then failed. */
@@ -165,7 +165,7 @@ enum command_flag {
     DISCARDS_CHANGES = 1 << 14,
     /* A word such as -5 stands for `-n 5`, as in `head -5`. */
     NUMBER_IS_OPTION = 1 << 20,
-    /* The command takes -v or --exclude, which commands/copy/selection.h looks after. */
+    /* The command takes -v or --exclude, which shell/commands/copy/common.h looks after. */
     SELECTS_FILES = 1 << 25,
     /* The command needs only sectors, so the launch image is opened even if it does not mount. */
     ACCEPTS_RAW = 1 << 24,

@@ -1,7 +1,7 @@
 /* The table of open files. */
 #include "shell/descriptors.h"
 
-#include "shell/savepoint.h"
+#include "shell/transaction.h"
 
 #include <assert.h>
 #include <inttypes.h>

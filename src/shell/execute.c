@@ -1,24 +1,52 @@
-/* Runs one statement: its checks, redirection, transaction and counters. */
+/* Running a statement. */
 #include "shell/execute.h"
 
 #include "host/process.h"
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/counters.h"
 #include "shell/host_command.h"
+#include "shell/mounts.h"
+#include "shell/output/hints.h"
 #include "shell/output/progress.h"
 #include "shell/output/redirect.h"
-#include "shell/output/unknown_command.h"
 #include "shell/output/usage.h"
 #include "shell/parse/expand.h"
-#include "shell/parse/shorthand.h"
+#include "shell/parse/lexer.h"
 #include "shell/parse/typing_mistakes.h"
-#include "shell/savepoint.h"
 #include "shell/script/piped_input.h"
 #include "shell/transaction.h"
 #include "shell/undo.h"
 
 #include <assert.h>
 #include <stdlib.h>
+#include <string.h>
+
+/* ---- Short forms ---- */
+
+/* Recognises the short forms of `cd` that DOS has. */
+
+/* If the statement is such a form, sets `*directory` to the operand that cd is to get. It points
+ * into the statement. */
+static bool shorthand_for_cd(const struct statement *statement, struct word *directory)
+{
+    if (statement->count != 1)
+        return false;
+    const struct word *word = &statement->words[0];
+    size_t skipped = 0;
+    size_t name = mount_name_length(word->text);
+    if (name == 2 && strncasecmp(word->text, "cd", name) == 0 && word->text[name] &&
+        strchr("./\\", word->text[name]))
+        skipped = name;
+    else if (name == 0 || strcmp(word->text + name, ":") != 0)
+        return false;
+    *directory = (struct word){word->text + skipped, word->length - skipped,
+                               word->quoted ? word->quoted + skipped : NULL, word->start};
+    return true;
+}
+
+/* ---- Statements ---- */
+
+/* Runs one statement: its checks, redirection, transaction and counters. */
 
 void execute_print_warnings(struct shell *shell, const struct call *call)
 {

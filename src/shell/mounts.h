@@ -1,7 +1,12 @@
-/* The mount table. A mount is an open volume with a name, such as "a", and a working directory. */
+/* The shell's mounts. */
 #pragma once
 
+#include "shell/parse/arguments.h"
 #include "shell/shell.h"
+
+/* ---- The table ---- */
+
+/* The mount table. A mount is an open volume with a name, such as "a", and a working directory. */
 
 struct mount {
     struct mount *next;
@@ -76,3 +81,35 @@ void mounts_respell_directories(struct shell *shell);
 
 /* Frees a list of mounts. Their volumes stay open until the library's context is freed. */
 void mounts_free(struct mount *first);
+
+/* ---- Operands ---- */
+
+/* Finds the mount that an operand of KIND_MOUNT stands for. The user may give the mount's name,
+ * the path of its image on the host, or a path on the mount. */
+
+/* Returns the mount that the first operand stands for, or the current mount if there is no
+ * operand. If no mount fits, or several do, it reports that and returns NULL. */
+struct mount *mount_from_operand(struct shell *shell, const struct call *call);
+
+/* Returns a mount that the user may have meant by this text, or NULL. The text either begins
+ * with the mount's name, as in "b:", or is the image of a mount other than the current one. */
+const struct mount *mount_resembling(const struct shell *shell, const char *text);
+
+/* ---- Deleted files ---- */
+
+/* Paths among deleted files. For a call that takes them, a mount is replaced by a copy whose volume
+ * comes from fatsh_mount_deleted(), so wildcards, listings and copies work as they do elsewhere. */
+
+/* The --deleted option, for a command's description. */
+// clang-format off
+#define DELETED_OPTION(text) {.name = "--deleted", .help = (text)}
+// clang-format on
+
+/* Whether this argument of the call is a path among deleted files. */
+bool argument_is_deleted(const struct call *call, const struct argument *argument);
+
+/* Gives the copy of a mount, which lasts until call_free(). The caller reports a failure. */
+fatsh_status deleted_mount_open(struct call *call, const struct mount *mount, struct mount **copy);
+
+/* Frees a list of such copies. */
+void deleted_mounts_close(struct mount *first);

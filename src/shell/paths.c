@@ -1,7 +1,7 @@
 /* Paths in an image as they are typed: a mount's name, then a path from its working directory. */
 #include "shell/paths.h"
 
-#include "shell/output/suggest.h"
+#include "shell/output/hints.h"
 
 #include <stdlib.h>
 #include <string.h>

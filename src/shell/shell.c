@@ -6,13 +6,12 @@
 #include "host/signals.h"
 #include "shell/descriptors.h"
 #include "shell/mounts.h"
-#include "shell/output/advice.h"
-#include "shell/output/misplaced_operand.h"
+#include "shell/output/hints.h"
 #include "shell/output/progress.h"
 #include "shell/paths.h"
-#include "shell/savepoint.h"
 #include "shell/script/piped_input.h"
 #include "shell/script/script.h"
+#include "shell/transaction.h"
 #include "shell/undo.h"
 
 #include <errno.h>

@@ -39,7 +39,7 @@ enum flow {
 };
 
 /* What has become of the launch image, the one named on fatsh's own command line. A script may put
- * off mounting it, and so locking it, until a command needs it: see script/lookahead.h. */
+ * off mounting it, and so locking it, until a command needs it: see shell/script/script.c. */
 enum launch_state {
     LAUNCH_SETTLED,      /* none was named, it is not needed, or something has been mounted */
     LAUNCH_PENDING,      /* no attempt has been made yet to mount it */

@@ -1,6 +1,6 @@
 # What the fuzzer of mtools' configuration needs beyond the rules in fuzz.mk.
 
-$(BUILD)/fuzz_mtools_config: $(call objects,$(addprefix src/programs/mtools/config/,parse.c keywords.c)) \
+$(BUILD)/fuzz_mtools_config: $(call objects,$(addprefix src/programs/mtools/config/,parse.c)) \
 	$(call objects,src/frontend/alloc.c)
 
 fuzz-run: $(BUILD)/corpus/mtools_config/seed

@@ -1,7 +1,22 @@
-/* Finds the files and directories that an operand names in an image, with wildcards in any part. */
+/* Finding the entries that an operand stands for. */
 #pragma once
 
 #include "programs/mtools/drive.h"
+
+#include <stdbool.h>
+
+/* ---- Wildcards ---- */
+
+/* The wildcards of mtools, which ignore case: `*`, `?`, `[a-z]` and `[^a-z]`. A backslash takes the
+ * meaning from the character after it. */
+
+/* Returns the name that a pattern without wildcards stands for, which the caller frees, or NULL if
+ * it has a wildcard. */
+char *wildcard_literal(const char *pattern);
+
+/* ---- Paths ---- */
+
+/* Finds the files and directories that an operand names in an image, with wildcards in any part. */
 
 /* Each part of `shown` is the long or 8.3 name that matched, in the case that the operand gave it.
  */

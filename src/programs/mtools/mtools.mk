@@ -1,4 +1,4 @@
-# The mtools programs: one binary, and a link to it for each row of programs.c.
+# The mtools programs: one binary, and a link to it for each row of main.c.
 
 MTOOLS_NAMES := mattrib mcopy mdel mdeltree mdir mformat minfo mlabel mmd mmove mpartition mrd \
 	mren mshowfat mtype

@@ -1,6 +1,6 @@
 /* Describes one of the mtools programs, and the command line that it is called with.
  *
- * To add a program, define `const struct program NAME_program` and give it a row in programs.c.
+ * To add a program, define `const struct program NAME_program` and give it a row in main.c.
  * main.c reads the configuration and the options, runs the program, and commits its changes. */
 #pragma once
 
@@ -32,12 +32,6 @@ struct program {
     int (*run)(const struct call *call);
 };
 
-/* Returns the program of that name, or NULL. */
-const struct program *program_find(const char *name);
-
-/* Returns the index-th program in the order of their names, or NULL past the last. */
-const struct program *program_at(size_t index);
-
 /* Parses the words after words[0]. It ends the process after --help, --version or a bad option. */
 struct call call_parse(const struct program *program, int count, char **words);
 void call_free(struct call *call);
@@ -63,6 +57,3 @@ _Noreturn void call_help(const struct call *call);
 /* Prints the reason and the program's usage, and ends the process with status 1. */
 __attribute__((format(printf, 2, 3))) _Noreturn void call_refuse(const struct call *call,
                                                                  const char *format, ...);
-
-/* Whether a word in the first place asks for the version, which is then printed. */
-bool print_version_if_asked(const char *name, const char *word);

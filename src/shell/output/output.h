@@ -3,9 +3,37 @@
 #pragma once
 
 #include "host/program.h"
-#include "shell/output/terminal.h"
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdio.h>
+
+/* ---- Terminals ---- */
+
+/* What a terminal can do: its width, and its colours. */
+
+enum colour {
+    COLOUR_NONE,
+    COLOUR_BOLD,
+    COLOUR_DIM,
+    COLOUR_RED,
+    COLOUR_GREEN,
+    COLOUR_YELLOW,
+    COLOUR_BLUE,
+    COLOUR_MAGENTA,
+    COLOUR_CYAN
+};
+
+/* Returns the width in columns, or 80 if the descriptor is not a terminal. */
+size_t terminal_width(int descriptor);
+
+/* Whether it is a terminal that understands escape sequences. */
+bool terminal_is_capable(int descriptor);
+
+/* The sequence that switches to a colour; COLOUR_NONE switches back. */
+const char *colour_sequence(enum colour colour);
+
+/* ---- Streams ---- */
 
 struct output {
     FILE *stream;

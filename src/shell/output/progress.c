@@ -5,7 +5,7 @@
 #include "frontend/alloc.h"
 #include "host/system.h"
 #include "host/terminal.h"
-#include "shell/output/terminal.h"
+#include "shell/output/output.h"
 
 #include <assert.h>
 #include <inttypes.h>

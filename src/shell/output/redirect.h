@@ -1,10 +1,29 @@
-/* Sends one statement's results to a file on the host or in an image, or down a host pipeline. */
+/* Redirecting the results of a statement. */
 #pragma once
 
 #include "host/output.h"
 #include "host/process.h"
-#include "shell/output/image_file.h"
 #include "shell/shell.h"
+
+/* ---- Into an image ---- */
+
+/* The file of `> a:FILE` or `>> a:FILE`, which is in an image. The results wait in a temporary
+ * file until the command has succeeded, so the command may read the file that it replaces. */
+
+struct image_file {
+    char *path;                 /* absolute; NULL unless the results go into an image */
+    unsigned long mount_serial; /* the command may unmount the volume, so no pointer is kept */
+    bool append;
+    int results; /* the temporary file */
+};
+
+/* Whether the statement's results go into an image. While the launch image is not mounted, the
+ * name that it would get counts as a mount's. */
+bool image_file_is_named(const struct shell *shell, const struct statement *statement);
+
+/* ---- Redirections ---- */
+
+/* Sends one statement's results to a file on the host or in an image, or down a host pipeline. */
 
 struct redirect {
     struct output output;

@@ -6,8 +6,8 @@
 #include "base/units.h"
 #include "frontend/alloc.h"
 #include "frontend/display.h"
-#include "shell/deleted_mounts.h"
-#include "shell/output/suggest.h"
+#include "shell/mounts.h"
+#include "shell/output/hints.h"
 #include "shell/output/usage.h"
 
 #include <assert.h>

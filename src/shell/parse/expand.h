@@ -10,10 +10,3 @@ bool call_expand(struct shell *shell, struct call *call);
 
 /* Returns the word as a host path, with `~` or `~user` replaced. The caller frees it. */
 char *expand_tilde(const struct word *word);
-
-/* These add the paths that a word matches to `paths`, which must be empty. If nothing matches, they
- * add the word itself as a path. In an image the path begins at `start`, after any "NAME:", and a
- * directory that cannot be read is reported as a failure. */
-void expand_host_path(const struct word *word, struct texts *paths);
-bool expand_image_path(struct shell *shell, const struct mount *mount, const struct word *word,
-                       size_t start, struct texts *paths);

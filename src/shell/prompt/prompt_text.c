@@ -1,12 +1,41 @@
-/* The text of the prompt: the mount, its working directory and any open transaction. */
+/* What the shell says to someone at its prompt. */
 #include "shell/prompt/prompt_text.h"
 
+#include "base/units.h"
 #include "frontend/display.h"
 #include "shell/mounts.h"
 #include "shell/prompt/readline_library.h"
 
 #include <stdlib.h>
 #include <string.h>
+
+/* ---- The greeting ---- */
+
+/* The line that introduces a volume to someone at the prompt. */
+
+void greeting_print(struct output *out, const struct mount *mount)
+{
+    fprintf(out->stream, "%s: ", mount->name);
+    output_coloured(out, COLOUR_BOLD, basename(mount->spec.image));
+    fprintf(out->stream, ", %s", fatsh_volume_type(mount->volume));
+    fatsh_facts *facts;
+    if (fatsh_info(mount->volume, &facts) == FATSH_OK) {
+        const char *label = fatsh_facts_text(facts, "label");
+        if (*label) {
+            fputs(" \"", out->stream);
+            output_text(out, label);
+            fputc('"', out->stream);
+        }
+        fprintf(out->stream, ", %s free",
+                figure_size(fatsh_facts_number(facts, "free_bytes"), SIZE_IN_TABLE).text);
+        fatsh_facts_free(facts);
+    }
+    fputs(mount_has(mount, FATSH_TRAIT_WRITABLE) ? "." : ", read-only.", out->stream);
+}
+
+/* ---- The prompt ---- */
+
+/* The text of the prompt: the mount, its working directory and any open transaction. */
 
 static void add_part(struct chars *prompt, enum colour colour, const char *text)
 {
@@ -57,4 +86,17 @@ char *prompt_text(const struct shell *shell, bool coloured)
     }
     chars_add_text(&prompt, shell->settings.classic ? ">" : "> ");
     return prompt.data;
+}
+
+/* ---- Leaving ---- */
+
+/* Keeps the user from leaving the prompt, and so losing an open transaction, by accident. */
+
+bool leaving_is_allowed(struct shell *shell)
+{
+    if (!shell_at_prompt(shell) || shell->open_transactions == 0 || shell->warned_of_transaction)
+        return true;
+    shell->warned_of_transaction = true;
+    return shell_fail(shell, "warning: a transaction is open; commit keeps its changes, and "
+                             "leaving again discards them");
 }

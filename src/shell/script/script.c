@@ -1,20 +1,199 @@
-/* Runs scripts line by line. */
+/* Running scripts. */
 #include "shell/script/script.h"
 
+#include "frontend/alloc.h"
 #include "frontend/decoder.h"
 #include "host/file.h"
 #include "host/signals.h"
+#include "host/status.h"
+#include "shell/command.h"
 #include "shell/execute.h"
 #include "shell/mounts.h"
+#include "shell/parse/lexer.h"
 #include "shell/parse/typing_mistakes.h"
-#include "shell/script/continuation.h"
-#include "shell/script/lookahead.h"
 #include "shell/script/piped_input.h"
-#include "shell/script/spool.h"
+#include "shell/shell.h"
 
 #include <errno.h>
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
+
+enum lock_time {
+    LOCK_NOW,
+    LOCK_WHEN_NEEDED,         /* the first command that needs the image may read a pipe */
+    LOCK_AFTER_STANDARD_INPUT /* only `cd` needs it before a command that reads standard input */
+};
+
+/* ---- Continued lines ---- */
+
+/* Decides whether a line of a script goes on in the next one. A lone backslash is also the root
+ * directory, as in `cd \`, so the next line has a say. */
+
+static bool is_blank(char byte)
+{
+    return byte == ' ' || byte == '\t';
+}
+
+static bool ends_in_lone_backslash(const struct statement *statement, size_t length)
+{
+    if (statement->host_command)
+        return true;
+    if (statement->redirection != REDIRECT_NONE && statement->file.start + 1 == length)
+        return true;
+    return statement->count > 0 && statement->words[statement->count - 1].start + 1 == length;
+}
+
+/* Whether the text, which ends in a NUL, has a lone backslash at its end and outside a comment.
+ * `*command` is the command whose words the text continues, or NULL. If the text begins another
+ * statement, or if it is the `first` part of a line, `*command` is set to that of the last one. */
+static bool continuation_is_offered(const char *text, size_t length, bool first,
+                                    const struct command **command)
+{
+    if (length < 2 || text[length - 1] != '\\' || !is_blank(text[length - 2]))
+        return false;
+    /* A word stands in for the earlier parts, so that each part is split only once here. */
+    struct chars part = {0};
+    chars_add_text(&part, first ? "" : "earlier");
+    chars_add(&part, text, length);
+    struct line line;
+    bool valid = line_lex(&line, part.data, part.length);
+    bool offered = line.count > 0 && line.comment == part.length && !line.open_quote;
+    if (offered) {
+        /* What is invalid here may be a part of a host command. If not, it is reported later. */
+        const struct statement *last = &line.statements[line.count - 1];
+        offered = !valid || ends_in_lone_backslash(last, part.length);
+        if (first || line.count > 1)
+            *command = last->count > 0 ? command_find(last->words[0].text) : NULL;
+    }
+    line_free(&line);
+    free(part.data);
+    return offered;
+}
+
+static bool is_option_of(const struct command *command, const char *word)
+{
+    for (size_t i = 0; command && i < command_option_count(command); i++) {
+        if (command->options[i].name && strcmp(command->options[i].name, word) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* Whether the next line is indented and does not begin with a command. An option of `command`,
+ * which may be NULL, never counts as one, although -type could be read as `type` that may fail. */
+static bool continuation_is_taken(const char *next, size_t length, const struct command *command)
+{
+    if (length == 0 || !is_blank(*next))
+        return false;
+    next += strspn(next, " \t");
+    if (!*next || *next == '#')
+        return false;
+    char *word = xmemdup(next, strcspn(next, " \t"));
+    bool is_option = is_option_of(command, word);
+    free(word);
+    if (is_option)
+        return true;
+    struct line line;
+    line_lex(&line, next, strlen(next));
+    const struct statement *statement = line.count > 0 ? line.statements : NULL;
+    bool begins_command = !statement;
+    if (statement && statement->count > 0)
+        begins_command = command_find(statement->words[0].text) != NULL;
+    else if (statement)
+        begins_command = statement->host_command != NULL;
+    line_free(&line);
+    return !begins_command;
+}
+
+/* ---- When to lock ---- */
+
+/* Reads a script's first commands ahead to decide when the launch image is mounted, and so
+ * locked.
+ *
+ * Normally that happens before the first command. But in `fatsh a.img cat x | fatsh a.img -c
+ * 'cpin - y'` the writer of the pipe needs the same image, and would never get the lock if the
+ * reader took it first. */
+
+struct lookahead {
+    bool passed_cd;
+    bool decided;
+    enum lock_time time;
+};
+
+static enum lock_time time_for_source(const struct lookahead *lookahead, const char *source)
+{
+    bool is_dash = strcmp(source, "-") == 0;
+    if (lookahead->passed_cd)
+        return is_dash && input_is_pipe(source) ? LOCK_AFTER_STANDARD_INPUT : LOCK_NOW;
+    /* A host command may yet make it a FIFO. */
+    bool missing = !is_dash && !host_exists(source);
+    return missing || input_is_pipe(source) ? LOCK_WHEN_NEEDED : LOCK_NOW;
+}
+
+static void consider(struct lookahead *lookahead, const struct statement *statement)
+{
+    const struct command *command =
+        statement->count > 0 ? command_find(statement->words[0].text) : NULL;
+    unsigned flags = command ? command->flags : 0;
+    if (command && strcmp(command->name, "cd") == 0) {
+        lookahead->passed_cd = true;
+        return;
+    }
+    bool needs_no_image = statement->count == 0 || (flags & NO_IMAGE) == NO_IMAGE;
+    if (needs_no_image && !(flags & RUNS_OTHERS) && !lookahead->passed_cd)
+        return;
+    lookahead->decided = true;
+    if ((flags & RUNS_OTHERS) && !lookahead->passed_cd)
+        lookahead->time = LOCK_WHEN_NEEDED; /* the other script decides */
+    if (!(flags & READS_PIPE))
+        return;
+    struct call call;
+    char *source = NULL;
+    if (call_parse(&call, command, statement->words + 1, statement->count - 1))
+        source = input_source(&call);
+    if (source)
+        lookahead->time = time_for_source(lookahead, source);
+    free(source);
+    call_free(&call);
+}
+
+static void consider_line(struct lookahead *lookahead, const struct line *line)
+{
+    for (size_t i = 0; !line->error && !lookahead->decided && i < line->count; i++)
+        consider(lookahead, &line->statements[i]);
+}
+
+/* Looks at `line`, which has not begun to run, and at the lines that the decoder holds after it. */
+static enum lock_time lookahead_lock_time(const struct shell *shell, const struct line *line,
+                                          const struct decoder *decoder)
+{
+    struct lookahead lookahead = {.time = LOCK_NOW};
+    consider_line(&lookahead, line);
+
+    /* Decoding only reads the input, so a copy with a line of its own leaves the original as is. */
+    struct decoder copy = *decoder;
+    copy.line = (struct chars){0};
+    enum decoded next = DECODED_LINE;
+    while (!lookahead.decided) {
+        next = decoder_next(&copy);
+        if (next != DECODED_LINE)
+            break;
+        struct line later;
+        line_lex(&later, copy.line.data, copy.line.length);
+        consider_line(&lookahead, &later);
+        line_free(&later);
+    }
+    free(copy.line.data);
+    if (next == DECODED_NEEDS_INPUT && !shell->input_is_script)
+        return LOCK_WHEN_NEEDED;
+    return lookahead.time;
+}
+
+/* ---- Lines ---- */
+
+/* Runs scripts line by line. */
 
 /* Standard input may stay open while its writer waits for an answer, so there a pause counts as
  * the end of what can be read ahead. */

@@ -1,8 +1,8 @@
 /* The shell's small text helpers: sizes, escaping, widths, suggestions and the progress bar. */
 #include "base/units.h"
 #include "frontend/display.h"
+#include "shell/output/hints.h"
 #include "shell/output/progress.h"
-#include "shell/output/suggest.h"
 
 #include <setjmp.h>
 #include <stdlib.h>

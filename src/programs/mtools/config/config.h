@@ -65,8 +65,6 @@ void config_free(struct config *config);
  * frees. */
 char *config_parse(struct config *config, const char *text, size_t length);
 
-/* keywords.c */
-
 /* Takes the settings that the environment gives. Returns NULL, or a message to be freed. */
 char *config_apply_environment(struct config *config);
 

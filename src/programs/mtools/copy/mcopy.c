@@ -1,8 +1,8 @@
 /* mcopy and mtype: their options and operands. copy.h gives the outline. */
 #include "host/status.h"
 #include "programs/mtools/copy/copy.h"
+#include "programs/mtools/match.h"
 #include "programs/mtools/message.h"
-#include "programs/mtools/wildcard.h"
 
 #include <stdlib.h>
 #include <string.h>

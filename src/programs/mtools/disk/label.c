@@ -2,7 +2,7 @@
 #include "programs/mtools/disk/label.h"
 
 #include "base/units.h"
-#include "programs/mtools/disk/sectors.h"
+#include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/message.h"
 
 #include <ctype.h>

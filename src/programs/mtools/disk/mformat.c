@@ -4,7 +4,6 @@
 #include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/disk/label.h"
 #include "programs/mtools/disk/new_file.h"
-#include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 
 #include <inttypes.h>

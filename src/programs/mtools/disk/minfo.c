@@ -1,7 +1,7 @@
 /* minfo prints a volume's boot sector, and the call of mformat that makes a volume like it. */
+#include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/disk/label.h"
 #include "programs/mtools/disk/layout.h"
-#include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 
 #include <ctype.h>

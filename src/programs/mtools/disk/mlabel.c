@@ -1,8 +1,8 @@
 /* mlabel shows and changes a volume's label and serial number. */
 #include "base/units.h"
 #include "host/system.h"
+#include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/disk/label.h"
-#include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 
 #include <stdio.h>

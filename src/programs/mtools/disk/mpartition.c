@@ -1,7 +1,6 @@
 /* mpartition makes an MBR, and changes or prints the entry of a drive's partition. */
 #include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/disk/new_file.h"
-#include "programs/mtools/disk/sectors.h"
 #include "programs/mtools/message.h"
 #include "programs/mtools/program.h"
 

@@ -4,7 +4,7 @@
 #include "host/folder.h"
 #include "host/path.h"
 #include "host/status.h"
-#include "programs/mtools/disk/sectors.h"
+#include "programs/mtools/disk/boot_sector.h"
 #include "programs/mtools/message.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* The find command, which prints the paths below a directory that match a name, type or size. */
 #include "frontend/display.h"
-#include "shell/deleted_mounts.h"
+#include "shell/mounts.h"
 #include "shell/output/entry_text.h"
 #include "shell/output/record.h"
 #include "shell/parse/pattern.h"

@@ -1,5 +1,5 @@
 /* The ls command, which lists directories as names, columns, long rows or JSON. */
-#include "shell/deleted_mounts.h"
+#include "shell/mounts.h"
 #include "shell/output/entry_text.h"
 #include "shell/output/grid.h"
 #include "shell/output/record.h"

@@ -1,7 +1,25 @@
-/* The options and checks that cpin, cpout, cp and mv share. */
+/* What the commands that copy share. */
 #pragma once
 
-#include "shell/commands/copy/selection.h"
+#include "shell/mounts.h"
+
+/* ---- Selecting ---- */
+
+/* The options -v, -i and --exclude. A command has only to list them in its description: the shell
+ * hands them to the library for as long as the handler runs. */
+
+// clang-format off
+#define VERBOSE_OPTION {"v", "--verbose", .help = "print a line for each change"}
+#define EXCLUDE_OPTION {NULL, "--exclude", "leave out these names, or with a slash these paths; may be repeated", {"GLOB", KIND_TEXT, REPEATED}}
+// clang-format on
+
+/* Runs the handler of a command with SELECTS_FILES. */
+bool selection_run(struct shell *shell, const struct call *call,
+                   bool (*handler)(struct shell *shell, const struct call *call));
+
+/* ---- Options and reports ---- */
+
+/* The options and checks that cpin, cpout, cp and mv share. */
 
 // clang-format off
 #define RECURSIVE_OPTION {"rRa", "--recursive", .help = "directories, with all that they hold"}

@@ -1,7 +1,7 @@
 /* The cp and mv commands, which copy and move files within a mount or between mounts. */
 #include "shell/commands/copy/common.h"
 #include "shell/paths.h"
-#include "shell/savepoint.h"
+#include "shell/transaction.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* The cpout command, which copies files from an image to the host. */
 #include "host/status.h"
 #include "shell/commands/copy/common.h"
-#include "shell/deleted_mounts.h"
+#include "shell/mounts.h"
 #include "shell/output/file_contents.h"
 
 static bool run_cpout(struct shell *shell, const struct call *call)

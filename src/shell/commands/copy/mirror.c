@@ -1,5 +1,5 @@
 /* The mirror command, which makes a directory of an image like a host folder, or the reverse. */
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 
 static unsigned mirror_flags(const struct call *call)
 {

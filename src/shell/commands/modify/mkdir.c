@@ -1,5 +1,5 @@
 /* The mkdir command, which makes directories. */
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
 
 static bool make_directory(struct shell *shell, const struct call *call, const struct value *path)

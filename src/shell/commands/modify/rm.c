@@ -1,5 +1,5 @@
 /* The rm command, which removes files, and with -r whole directories. */
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/paths.h"
 
 static bool remove_path(struct shell *shell, const struct call *call, const struct value *path)

@@ -1,5 +1,5 @@
 /* The rmdir command, which removes empty directories. */
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
 
 static bool remove_directory(struct shell *shell, const struct call *call, const struct value *path)

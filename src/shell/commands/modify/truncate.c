@@ -1,5 +1,5 @@
 /* The truncate command, which cuts or extends files to a size. */
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
 
 static uint64_t new_size(const struct value *size, uint64_t old)

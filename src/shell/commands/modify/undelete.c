@@ -1,5 +1,5 @@
 /* The undelete command, which restores deleted files and directories in place. */
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
 #include "shell/parse/pattern.h"
 

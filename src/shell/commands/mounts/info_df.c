@@ -1,6 +1,6 @@
 /* The info and df commands, which describe a volume's layout and its free space. */
 #include "base/units.h"
-#include "shell/mount_operand.h"
+#include "shell/mounts.h"
 #include "shell/output/grid.h"
 #include "shell/output/record.h"
 

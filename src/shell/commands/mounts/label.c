@@ -1,5 +1,5 @@
 /* The label command, which prints or sets a volume's label. */
-#include "shell/mount_operand.h"
+#include "shell/mounts.h"
 
 static bool only_prints(const struct call *call)
 {

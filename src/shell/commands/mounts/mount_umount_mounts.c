@@ -1,8 +1,8 @@
 /* The mount, umount and mounts commands, which open, close and list the mounted volumes. */
 #include "base/units.h"
-#include "shell/mount_operand.h"
+#include "shell/mounts.h"
 #include "shell/output/grid.h"
-#include "shell/prompt/greeting.h"
+#include "shell/prompt/prompt_text.h"
 
 #include <stdlib.h>
 #include <string.h>

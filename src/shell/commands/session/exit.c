@@ -1,5 +1,5 @@
 /* The exit command, which leaves the shell. */
-#include "shell/prompt/leaving.h"
+#include "shell/prompt/prompt_text.h"
 
 enum { MAX_EXIT_STATUS = 255 };
 

@@ -1,6 +1,6 @@
 /* The help command, which lists the commands or explains one. */
 #include "shell/mounts.h"
-#include "shell/output/unknown_command.h"
+#include "shell/output/hints.h"
 #include "shell/output/usage.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* The check command, which prints the damage that the library finds, and can have it repaired. */
 #include "base/units.h"
-#include "shell/mount_operand.h"
+#include "shell/mounts.h"
 #include "shell/output/record.h"
 
 #include <inttypes.h>

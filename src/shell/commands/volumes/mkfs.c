@@ -2,9 +2,9 @@
  * mounted there. */
 #include "shell/commands/volumes/mkfs.h"
 #include "base/units.h"
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/paths.h"
-#include "shell/prompt/greeting.h"
+#include "shell/prompt/prompt_text.h"
 #include "shell/script/piped_input.h"
 
 #include <stdlib.h>

@@ -1,9 +1,9 @@
 /* The mkpart command, which adds a partition to an image and mounts it. */
 #include "base/units.h"
-#include "shell/commands/copy/selection.h"
+#include "shell/commands/copy/common.h"
 #include "shell/commands/volumes/mkfs.h"
 #include "shell/paths.h"
-#include "shell/prompt/greeting.h"
+#include "shell/prompt/prompt_text.h"
 #include "shell/script/piped_input.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* The resize command, which gives the current volume another size. */
 #include "base/units.h"
-#include "shell/mount_operand.h"
+#include "shell/mounts.h"
 
 #include <ctype.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* The trim command, which erases whatever no file holds. */
-#include "shell/mount_operand.h"
+#include "shell/mounts.h"
 
 static bool run_trim(struct shell *shell, const struct call *call)
 {
