@@ -139,7 +139,3 @@ void image_note_own_writes(struct image *image);
 
 /* Gives a temporary image its name, which makes it an ordinary image. A commit calls this. */
 fatsh_status temporary_image_publish(struct image *image);
-
-/* ---- Making a new container: temporary_image.c ---- */
-
-/* ---- Copying a temporary image that cannot be renamed: temporary_image.c ---- */

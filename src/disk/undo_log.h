@@ -84,7 +84,7 @@ struct undo_log {
     uint8_t buffer[UNDO_PIECE_MAX];
 };
 
-/* The entries and their images: undo_log.c */
+/* The entries and their images */
 
 /* Returns NULL when out of memory. */
 struct undo_log *undo_log_new(uint64_t limit, void (*free_notes)(void *notes));
@@ -108,7 +108,7 @@ void undo_log_note_foreign_write(struct image *image);
 /* Drops the entries of closed images whose files have changed. */
 void undo_log_check_closed(struct undo_log *log);
 
-/* Filling the entries: undo_log.c */
+/* Filling the entries */
 
 /* These two surround a commit. undo_record_end() makes the entry if `committed` is set and a sector
  * has changed. */
@@ -134,7 +134,7 @@ void undo_record_overwrite(struct image *image, uint64_t offset, uint64_t size);
 /* Notes that the commit in progress frees a range. */
 void undo_record_freed(struct undo_log *log, struct undo_part *part, uint64_t start, uint64_t end);
 
-/* Taking the newest entry back: undo_log.c */
+/* Taking the newest entry back */
 
 /* Finds whether an image still holds what the newest entry's commit wrote to it. */
 fatsh_status undo_part_matches(struct undo_log *log, const struct undo_part *part, bool *matches);

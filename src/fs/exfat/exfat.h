@@ -273,7 +273,7 @@ fatsh_status exfat_plan(struct env *env, struct mkfs_parameters *parameters);
 
 fatsh_status exfat_format(struct disk *disk, const struct mkfs_parameters *parameters);
 
-/* check.c and check.c */
+/* check.c */
 
 fatsh_status exfat_check_volume(struct fs *fs, struct checker *checker);
 

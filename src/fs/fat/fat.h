@@ -300,7 +300,7 @@ const char *fat_clear_reserved(const struct fs *fs, struct fat_raw_entry *raw);
 fatsh_status fat_delete_slots(struct fs *fs, const struct inode *dir, uint32_t slot,
                               uint32_t count);
 
-/* entries.c. Here `slot` is 0 for `.` and 1 for `..`. */
+/* For the dot entries, `slot` is 0 for `.` and 1 for `..`. */
 
 fatsh_status fat_start_directory(struct fs *fs, struct inode *dir);
 fatsh_status fat_reparent(struct fs *fs, struct inode *dir);
@@ -333,7 +333,7 @@ bool fat_label_is_text(const uint8_t *slot);
 /* Returns whether an entry is a label that is text, and has neither a cluster nor a size. */
 bool fat_is_plain_label(const struct fs *fs, const uint8_t *slot);
 
-/* plan.c, plan.c and format.c */
+/* plan.c and format.c */
 
 fatsh_status fat_plan(struct env *env, struct mkfs_parameters *parameters);
 fatsh_status fat_format(struct disk *disk, const struct mkfs_parameters *parameters);
@@ -342,7 +342,7 @@ fatsh_status fat_format(struct disk *disk, const struct mkfs_parameters *paramet
 struct fat_layout fat_planned_layout(const struct mkfs_parameters *parameters);
 const struct floppy *fat_planned_floppy(const struct mkfs_parameters *parameters);
 
-/* check.c and check.c */
+/* check.c */
 
 fatsh_status fat_check_volume(struct fs *fs, struct checker *checker);
 fatsh_status fat_check_totals(struct fs *fs, struct checker *checker);

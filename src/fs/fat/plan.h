@@ -1,5 +1,5 @@
-/* What the plan*.c files share. Together they choose the type, the cluster size and the size of
- * a new FAT volume. Cluster sizes here are in bytes. */
+/* Choosing the type, the cluster size and the size of a new FAT volume. Cluster sizes here are in
+ * bytes. */
 #pragma once
 
 #include "fs/common/mkfs_parameters.h"
@@ -38,8 +38,6 @@ struct choice {
     uint32_t cluster;
     uint64_t size;
 };
-
-/* plan.c */
 
 extern const struct fat_type fat_types[FAT_TYPE_COUNT];
 

@@ -180,7 +180,7 @@ void field_read(const struct record *record, const struct field *field, struct r
 PRINTF(2) void judgement_means(struct judgement *judgement, const char *format, ...);
 PRINTF(3) void judgement_require(struct judgement *judgement, bool holds, const char *format, ...);
 
-/* fields.c: what several formats share. */
+/* What several formats share. */
 
 struct chains;
 

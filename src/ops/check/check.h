@@ -8,16 +8,15 @@
  *    2. boot sectors, copies of the FAT and the like          the driver's check_volume()
  *    3. in a repair: rebuild broken chains                    salvage.h
  *    4. walk the tree. For each directory:
- *         claim its blocks, or cut its chain                  claims.c, claims.c
+ *         claim its blocks, or cut its chain                  claims.c
  *         check its slots                                     the driver's check_directory()
  *         check its names                                     bad_names.c
  *       A sound file claims its blocks; a damaged one waits   claims.c
- *    5. the damaged files claim what is left                  claims.c, claims.c
+ *    5. the damaged files claim what is left                  claims.c
  *    6. is the image shorter than the volume?                 missing_end.c
  *    7. mark every claimed block as allocated                 lost_blocks.c
  *    8. in a repair: copy the blocks that files share         claims.c
- *    9. save lost directories and chains in FOUND.000         hidden_entries.c, lost_blocks.c,
- *                                                             lost_blocks.c
+ *    9. save lost directories and chains in FOUND.000         hidden_entries.c, lost_blocks.c
  *   10. the recorded count of free blocks and the like        the driver's check_totals()
  *
  * A repair is one transaction of several passes, since mending one thing can uncover another.

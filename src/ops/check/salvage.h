@@ -11,7 +11,7 @@
  *   5. extend broken files by blocks that nobody owns                     salvage_files.c
  *   6. cut directories whose chains lead into files                       salvage_directories.c
  *
- * Steps 2 and 4 recognise a block of entries with salvage.c. */
+ * Steps 2 and 4 recognise a block of entries by the evidence in salvage.c. */
 #pragma once
 
 #include "ops/check/check.h"

@@ -2,13 +2,13 @@
  *
  *  1. List. The sources become a tree of items (listing.h).
  *  2. Decide. For each item, the destination says what has its name, and decide.c chooses an
- * action. A mirror has compared two listings and planned which items are due (mirror/). A program
- * can have rules of its own, through the callback of fatsh_transfer().
+ *     action. A mirror has compared two listings and planned which items are due (mirror.c). A
+ *     program can have rules of its own, through the callback of fatsh_transfer().
  *  3. Carry out. A destination makes the entries and has the bytes moved: to_volume.c over in.h, or
  *     to_host.c over out.h.
  *
  * copy.c takes each item through steps 2 and 3 before the next, because only the destination knows
- * which names it takes for the same. copy.c has the public calls. */
+ * which names it takes for the same. It also has the public calls. */
 #pragma once
 
 #include "ops/copy/listing.h"

@@ -13,8 +13,6 @@
 /* The most that a thread reads into its buffer before it writes. */
 #define THREAD_BUFFER_SIZE (512 * KIB)
 
-/* Small files, gathered into large writes on several threads: in.c */
-
 /* A set of small files that are written together. Set `import`, and fill the rest with zeros. */
 struct small_files {
     const struct import *import;
@@ -23,8 +21,6 @@ struct small_files {
     ARRAY(struct small_batch) batches;
     struct workers *workers; /* NULL unless the set is being written */
 };
-
-/* Any other file, run by run: in.c */
 
 /* ---- Large files ---- */
 

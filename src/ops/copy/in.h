@@ -2,8 +2,7 @@
  *
  * The caller's thread makes every directory entry and allocates every block, in the order of the
  * listing, which keeps the image reproducible (to_volume.c). The files' bytes are then written into
- * those blocks, in any order and on any thread (in.c). A stream is written at once
- * (in.c). */
+ * those blocks, in any order and on any thread. A stream is written at once. */
 #pragma once
 
 #include "host/status.h"
@@ -31,8 +30,6 @@ static inline const struct tree_item *import_item(const struct import *import, u
 {
     return &import->tree->items.items[index];
 }
-
-/* ---- in.c ---- */
 
 /* Notes the blocks of an item's new entry. Once enough have gathered, other threads start to write
  * their bytes while the caller goes on making entries. */

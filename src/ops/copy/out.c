@@ -431,8 +431,8 @@ static fatsh_status extract_enqueue(struct extraction *extraction, struct out_fi
 
 /* ---- One file ---- */
 
-/* Copying one file's bytes to the host. A small file in one run is only queued, for
- * out.c. Any other is copied at once, within the kernel where that is possible. */
+/* Copying one file's bytes to the host. A small file in one run is only queued. Any other is copied
+ * at once, within the kernel where that is possible. */
 
 /* Allocates `buffer` if that has not been done. */
 static fatsh_status extract_require_buffer(struct extraction *extraction)

@@ -59,7 +59,7 @@ static inline fatsh_volume *out_file_volume(const struct extraction *extraction,
     return extraction->copy->listings.items[out->origin.listing]->volume;
 }
 
-/* ---- Copying a file: out.c ---- */
+/* ---- Copying a file ---- */
 
 /* Saves the step's item, either now or at the next extract_flush(). Its folder must stay open until
  * then. */
@@ -68,12 +68,12 @@ fatsh_status extract_file(struct extraction *extraction, const struct step *step
 
 void extract_free(struct extraction *extraction);
 
-/* ---- The queue of small files: out.c ---- */
+/* ---- The queue of small files ---- */
 
 /* Saves all the queued files. */
 fatsh_status extract_flush(struct extraction *extraction);
 
-/* ---- Host files and folders: out.c ---- */
+/* ---- Host files and folders ---- */
 
 /* Makes a folder if need be and opens it, or sets `*fault`. If the host will not take `name`, the
  * folder gets the name in `substitute`, whose `cause` is then set. `substitute` is NULL for a name

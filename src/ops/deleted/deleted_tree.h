@@ -1,11 +1,11 @@
 /* The tree of a volume's deleted entries, with the live directories that lead to them.
  * deleted_tree_build() makes it in these steps:
  *
- *   directories.c    finds the free blocks, and those among them that look like a directory's
+ *   directories.c   finds the free blocks, and those among them that look like a directory's
  *   deleted_tree.c  walks the live tree, for its deleted entries and for what it owns
  *   directories.c   gives blocks to the deleted directories and reads them, and then the orphans
- *   files.c         gives blocks to the deleted files, by the evidence of files.c
- *   deleted_tree.c         makes the names in each directory distinct, and links the tree
+ *   files.c         gives blocks to the deleted files, by the evidence of their contents
+ *   deleted_tree.c  makes the names in each directory distinct, and links the tree
  *
  * view.c presents the result as a volume, and undelete.c restores from it. */
 #pragma once

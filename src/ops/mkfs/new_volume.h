@@ -11,7 +11,7 @@
 /* ---- The request ---- */
 
 /* Turning the options of fatsh_format() into parameters for a driver. The image is not looked at
- * yet; new_volume.h does that. */
+ * yet. */
 
 struct format_request {
     const struct driver *driver;

@@ -70,7 +70,7 @@ struct reshape_plan {
 fatsh_status reshape_plan_start(fatsh_volume *volume, struct reshape_plan *plan);
 void reshape_plan_free(struct reshape_plan *plan);
 
-/* plan.c. The runs and the inodes that these give point into the plan, and are not to be freed. */
+/* The runs and the inodes that these give point into the plan, and are not to be freed. */
 
 struct runs item_runs(const struct reshape_plan *plan, const struct plan_item *item,
                       enum side side);

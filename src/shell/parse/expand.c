@@ -235,7 +235,7 @@ static bool expand_image_path(struct shell *shell, const struct mount *mount,
 /* ---- Operands ---- */
 
 /* Replaces the operands of a call by the paths that they match, and refuses a wildcard that
- * could choose a file to overwrite. expand.c and expand.c do the matching.
+ * could choose a file to overwrite.
  *
  * This comes after parsing, so a name that a pattern finds is never taken for an option or a
  * mount. */

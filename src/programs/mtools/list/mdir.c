@@ -1,4 +1,4 @@
-/* mdir. */
+/* mdir, which lists directories and files in the layout of mtools. */
 #include "frontend/display.h"
 #include "programs/mtools/match.h"
 #include "programs/mtools/message.h"
@@ -339,8 +339,6 @@ static bool listing_finish(struct listing *listing, bool complete)
 }
 
 /* ---- Choosing the entries ---- */
-
-/* mdir lists directories and files. This file chooses the entries, and mdir.c lays them out. */
 
 struct request {
     struct listing listing;

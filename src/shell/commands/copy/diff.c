@@ -1,4 +1,4 @@
-/* diff. */
+/* The diff command, which names the paths or the fields at which two volumes differ. */
 #include "host/status.h"
 #include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
