@@ -1,5 +1,6 @@
 """Timing programs against each other."""
 import os
+import random
 import statistics
 import subprocess
 import time
@@ -22,9 +23,9 @@ class Side:
     processors: Optional[set] = None  # those that the commands may run on; all if None
 
     def from_build(self, build, other):
-        """The same work, done by the programs of another build folder."""
-        return replace(self, commands=[[other / program.relative_to(build), *words]
-                                       for program, *words in self.commands])
+        """The same work, done by the programs of another build folder, whose results are not judged."""
+        commands = [[other / program.relative_to(build), *words] for program, *words in self.commands]
+        return replace(self, commands=commands, verify=nothing)
 
     def run(self, prefix=()):
         self.prepare()
@@ -69,8 +70,11 @@ def race(sides, rounds):
         side.verify()
     deadline = time.monotonic() + ROW_SECONDS
     times = [[] for _ in sides]
+    # A run pays for what the one before it left unwritten, so the order changes.
+    turns, rng = list(zip(sides, times)), random.Random(0)
     for _ in range(rounds):
-        for side, own in zip(sides, times):
+        rng.shuffle(turns)
+        for side, own in turns:
             own.append(side.run())
         if time.monotonic() > deadline:
             break
