@@ -35,8 +35,9 @@
  *      The smallest example is teaching/contiguous/, and the smallest with directories and a FAT
  *      is teaching/sffs/. Build its space on common/chain.h or on common/bitmap.h.
  *   3. If not, write file operations. tests/unit/library/test_file_operations.c has an example.
- *   4. For mkfs, add plan() and format().
- *   5. Describe its structures in `fields`, from which sectors are explained and compared.
+ *   4. Write probe(), mount() and check_volume(), and for mkfs plan() and format().
+ *   5. With block operations, describe its structures in `fields`, from which sectors are explained
+ *      and compared.
  *
  * Every driver keeps these rules:
  *

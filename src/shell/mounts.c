@@ -58,7 +58,7 @@ struct mount *mount_named(struct shell *shell, const char *name)
 
 char *mount_path(const struct shell *shell, const struct mount *mount, const char *path)
 {
-    /* The mount may be a copy of the current one; see mounts.h. */
+    /* The mount may be a copy of the current one; see "Deleted files" in mounts.h. */
     const bool is_current = shell->current && mount->serial == shell->current->serial;
     return is_current ? xstrdup(path) : xformat("%s:%s", mount->name, path);
 }

@@ -36,8 +36,6 @@ fatsh_status report_vnode(fatsh_change change, struct place source, const struct
 
 /* ---- Problems ---- */
 
-/* Collecting and reporting problems. */
-
 void problems_add(struct problems *problems, struct env *env, fatsh_status status)
 {
     if (++problems->count == 1) {

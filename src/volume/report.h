@@ -1,11 +1,13 @@
-/* Telling the callback of fatsh_on_change() about each file that is copied, moved, made or
- * removed. Without a callback these do nothing. */
+/* Telling the caller of changes and of problems. */
 #pragma once
 
 #include "base/env.h"
 #include "volume/vnode.h"
 
 /* ---- Changes ---- */
+
+/* Telling the callback of fatsh_on_change() about each file that is copied, moved, made or
+ * removed. Without a callback these do nothing. */
 
 /* A path in a volume, or on the host if `volume` is NULL. */
 struct place {

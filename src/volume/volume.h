@@ -103,8 +103,6 @@ struct fatsh_volume {
     /* transaction.c */
     const struct commit_task *task; /* for the outermost commit to run, or NULL */
     unsigned long task_set_at;      /* fs.changes just after it was set */
-
-    /* transaction.c */
     struct savepoint savepoints[MAX_SAVEPOINTS];
     unsigned long flushed; /* fs.changes when the driver last flushed */
     struct transaction_record transaction;

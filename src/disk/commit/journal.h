@@ -6,7 +6,7 @@
 
 #include <limits.h>
 
-/* ---- Writing ---- */
+/* ---- The format, and where a journal lives ---- */
 
 enum {
     /* A commit uses the lowest version that can describe it. */
@@ -40,7 +40,7 @@ enum journal_place { JOURNAL_BESIDE, JOURNAL_IN_STATE, JOURNAL_PLACES };
  * there. */
 bool journal_path(const struct image *image, enum journal_place place, char path[PATH_MAX]);
 
-/* Writing: journal.c */
+/* ---- Writing ---- */
 
 struct journal {
     struct image *image;
@@ -103,7 +103,7 @@ bool journal_awaits_recovery(const char *image_path);
 /* Removes the image's journals without reading them. */
 void journal_discard(const struct image *image);
 
-/* Recovering: recovery.c */
+/* ---- Recovering: recovery.c ---- */
 
 /* If the image has a journal, undoes the commit unless it was complete. A writable image is
  * restored in its file and loses the journal; any other is restored only in its overlay. */

@@ -5,7 +5,9 @@
 
 #include <assert.h>
 
-/* ---- Where an entry lies. These are inline because they run once for each block. ---- */
+/* ---- Where an entry lies ---- */
+
+/* These are inline because they run once for each block. */
 
 /* Returns where a block's entry starts, in bytes from the start of the table. */
 static inline uint64_t chain_entry_offset(const struct chains *chains, uint32_t block)

@@ -1,4 +1,4 @@
-/* What directory*.c and slot_files.c share, and no other file needs. */
+/* What directory.c and slot_files.c share, and no other file needs. */
 #pragma once
 
 #include "fs/common/directory.h"

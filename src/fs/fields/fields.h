@@ -150,7 +150,7 @@ struct reading {
     char hint[PHRASE_SIZE]; /* empty unless swapping the bytes would mend the value */
 };
 
-/* fields.c */
+/* Reading areas, records and fields. */
 
 /* Adds an area. The caller frees `area_map->areas`. */
 fatsh_status area_map_add(struct area_map *area_map, struct area area);

@@ -1,8 +1,7 @@
 /* Comparing two trees, which is the first half of both a mirror and a diff. It changes nothing.
  *
- * Each side is listed (listing.h), the items of the two are paired by name, and the
- * bytes of paired files are compared. In a side's tree, item 0 is the top and every
- * item comes after its parent. */
+ * Each side is listed (listing.h), the items of the two are paired by name, and the bytes of paired
+ * files are compared. In a side's tree, item 0 is the top and every item comes after its parent. */
 #pragma once
 
 #include "ops/copy/copy.h"

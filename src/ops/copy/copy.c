@@ -147,7 +147,7 @@ fatsh_status copy_end(struct copy *copy, fatsh_status status)
     return problems_finish(&copy->problems, copy_env(copy), status, "copied");
 }
 
-/* No destination */
+/* ---- A copy without a destination ---- */
 
 static fatsh_status choose_nowhere(struct copy *copy, struct step *step, bool alone)
 {

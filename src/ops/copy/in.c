@@ -1,4 +1,4 @@
-/* Moving the bytes of host files into a volume (see in.h). */
+/* Moving the bytes of host files and streams into a volume (see in.h). */
 #include "ops/copy/in.h"
 
 #include "base/bytes.h"

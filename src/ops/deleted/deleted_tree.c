@@ -160,9 +160,9 @@ fatsh_status names_find(const struct deleted_tree *tree, uint32_t dir, const cha
     return FATSH_OK;
 }
 
-/* ---- Building it ---- */
+/* ---- Building the tree ---- */
 
-/* Building the tree: its items, the walk of the live tree, and the order of the steps. */
+/* The tree's items, the walk of the live tree, and the order of the steps. */
 
 enum { MAX_ITEMS = 1 << 20 }; /* this bounds the memory */
 

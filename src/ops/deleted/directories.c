@@ -288,7 +288,7 @@ static fatsh_status continuation_choose(const struct deleted_tree *tree, const u
     return FATSH_OK;
 }
 
-/* ---- Reading them ---- */
+/* ---- Reading the directories ---- */
 
 /* Giving blocks to deleted directories and reading their entries, and then gathering the blocks of
  * entries that no directory accounts for. */

@@ -158,7 +158,7 @@ static struct sector_use sector_uses_find(const struct sector_uses *uses, uint64
 
 /* ---- Recording ---- */
 
-/* Tracing: recording the sectors that the counters count, and then saying what each one is. */
+/* Recording the sectors that the counters count, and then saying what each one is. */
 
 struct traced_volume {
     fatsh_volume *volume;

@@ -52,7 +52,7 @@ fatsh_status format_plan(struct env *env, const struct make_request *asked,
 
 /* ---- Contents ---- */
 
-/* The steps of making a volume that do not depend on where it lies. */
+/* Finding the contents of a new volume, and writing the volume with them. */
 
 /* Lists the host's folder in `contents`, which the caller frees, and adds that to the request.
  * `image` is the one that is to hold it, or NULL. */

@@ -14,8 +14,6 @@
 #include "fs/common/reshape_ops.h"
 #include "volume/volume.h"
 
-/* ---- Listing the owners ---- */
-
 enum side { BEFORE, AFTER };
 
 /* Some runs in a row of a `struct runs` that holds those of many items. */
@@ -64,7 +62,7 @@ struct reshape_plan {
     for (struct plan_item * (each) = (plan)->items.items;                                          \
          (each) < (plan)->items.items + (plan)->items.count; (each)++)
 
-/* plan.c */
+/* ---- The plan and its items: plan.c ---- */
 
 /* Starts a plan for a sound volume. Call reshape_plan_free() whatever the result. */
 fatsh_status reshape_plan_start(fatsh_volume *volume, struct reshape_plan *plan);
@@ -106,7 +104,7 @@ fatsh_status item_find(const struct reshape_plan *plan, const char *path, struct
 fatsh_status item_path(const struct reshape_plan *plan, const struct plan_item *item,
                        text_buffer *path);
 
-/* resize.c */
+/* ---- The limits of a resize: resize.c ---- */
 
 /* What the new layout must allow for. */
 struct resize_limits {
@@ -115,7 +113,7 @@ struct resize_limits {
     struct boot_limits boot; /* with boot code, neither the type nor the block size may change */
 };
 
-/* rewrite.c */
+/* ---- Carrying out a plan: rewrite.c ---- */
 
 /* Returns how many of the item's bytes change their place on the disk. */
 uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct plan_item *item);
@@ -123,7 +121,7 @@ uint64_t item_moved_bytes(const struct reshape_plan *plan, const struct plan_ite
 /* Carries out a complete plan within a transaction, and mounts the volume afresh. */
 fatsh_status reshape_apply(const struct reshape_plan *plan);
 
-/* ---- Free blocks ---- */
+/* ---- Free blocks: plan.c ---- */
 
 /* The free runs of a planned volume, from which the lowest that is long enough is found in
  * logarithmic time. All zeros is an empty set. */

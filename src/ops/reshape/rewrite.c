@@ -172,9 +172,9 @@ static fatsh_status reshape_move(const struct reshape_plan *plan)
     return status;
 }
 
-/* ---- Recording its place ---- */
+/* ---- Carrying out the plan ---- */
 
-/* Carrying out a plan: moving the data, and then having the driver record where it is. */
+/* The data is moved first, and then the driver records where it is. */
 
 /* In a new layout every block is allocated afresh. */
 static bool is_reallocated(const struct reshape_plan *plan, const struct plan_item *item)

@@ -377,7 +377,7 @@ static void bash_write(FILE *stream)
 
 /* ---- The program ---- */
 
-/* A build tool that prints the command reference, the manual page or the bash completion. */
+/* Prints the command reference, the manual page or the bash completion. */
 
 /* The summary, the details and the other names, as one paragraph. The caller frees it. */
 static char *manual_paragraph(const struct command *command)

@@ -29,7 +29,7 @@ struct call {
     struct value *operands;
     size_t count;        /* of the operands */
     struct value target; /* the operand after a REPEATED argument, once call_expand() has run */
-    struct mount *deleted_mounts;          /* see mounts.h */
+    struct mount *deleted_mounts;          /* see "Deleted files" in mounts.h */
     bool wants_help;                       /* --help was given */
     bool options_ended;                    /* any further word is an operand, as after "--" */
     const struct command_option *awaiting; /* the words ended before this option's value */

@@ -386,7 +386,7 @@ static bool candidates_extend(const struct candidates *candidates, const char *t
 
 /* ---- Completing ---- */
 
-/* Tab completion: finds the word at the cursor, and quotes the text that is to replace it. */
+/* Finds the word at the cursor, and quotes the text that is to replace it. */
 
 /* This byte is put at the cursor, so that the lexer yields the word being typed even if it is
  * empty. */

@@ -94,7 +94,7 @@ static char *keys_read_line(const char *prompt)
 
 /* ---- The loop ---- */
 
-/* The interactive shell, on GNU readline. */
+/* Reads lines through GNU readline, and runs them. */
 
 /* Readline passes its callbacks nothing of ours. */
 static struct shell *prompting_shell;

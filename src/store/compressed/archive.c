@@ -40,7 +40,7 @@ static fatsh_status archive_choose_member(struct decoder *decoder);
 
 /* ---- Reading an archive ---- */
 
-/* What the two halves of the codec for zip and 7z archives share. */
+/* The codec for zip and 7z archives, which reads them through libarchive. */
 
 static la_ssize_t read_input(struct archive *archive, void *user, const void **bytes)
 {

@@ -154,7 +154,7 @@ static fatsh_status xz_list_blocks(struct decoder *decoder)
 
 /* ---- Decoding ---- */
 
-/* xz files, through liblzma. Each block is a segment, so a read decodes only its own. */
+/* The codec decodes through liblzma. Each block is a segment, so a read decodes only its own. */
 
 static bool recognise(const struct store_sample *sample)
 {

@@ -6,8 +6,6 @@
 
 /* ---- Entries ---- */
 
-/* 360fs directory entries. */
-
 static uint64_t position_of(uint32_t slot)
 {
     return (uint64_t)slot * ENTRY_SIZE;

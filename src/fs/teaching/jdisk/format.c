@@ -69,8 +69,6 @@ static void links_scramble_as_course(struct links *links)
 
 /* ---- Formatting ---- */
 
-/* Making an empty jdisk. */
-
 static uint64_t sectors_needed(const struct mkfs_parameters *parameters)
 {
     uint64_t data = divide_up(parameters->slack, SECTOR);

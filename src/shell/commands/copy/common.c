@@ -1,4 +1,4 @@
-/* What the commands that copy share. */
+/* What the commands that copy share, and the options -v and --exclude, which others take too. */
 #include "shell/commands/copy/common.h"
 
 #include "frontend/display.h"
@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* ---- Options and reports ---- */
+/* ---- Options and operands ---- */
 
 /* The options and checks that cpin, cpout, cp and mv share. */
 

@@ -1,12 +1,12 @@
-/* What the commands that copy share. */
+/* What the commands that copy share, and the options -v and --exclude, which others take too. */
 #pragma once
 
 #include "shell/mounts.h"
 
 /* ---- Selecting ---- */
 
-/* The options -v, -i and --exclude. A command has only to list them in its description: the shell
- * hands them to the library for as long as the handler runs. */
+/* The options -v, -i and --exclude. A command lists them in its description and sets SELECTS_FILES.
+ * The shell then hands them to the library for as long as the handler runs. */
 
 // clang-format off
 #define VERBOSE_OPTION {"v", "--verbose", .help = "print a line for each change"}
@@ -17,7 +17,7 @@
 bool selection_run(struct shell *shell, const struct call *call,
                    bool (*handler)(struct shell *shell, const struct call *call));
 
-/* ---- Options and reports ---- */
+/* ---- Options and operands ---- */
 
 /* The options and checks that cpin, cpout, cp and mv share. */
 

@@ -1,4 +1,4 @@
-/* The diff command, which names the paths or the fields at which two volumes differ. */
+/* The diff command, which names the paths or the fields at which two trees or volumes differ. */
 #include "host/status.h"
 #include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
@@ -57,8 +57,6 @@ static bool layout_diff(struct shell *shell, const struct mount *found,
 }
 
 /* ---- The command ---- */
-
-/* The diff command, which names the paths at which two trees differ. */
 
 struct diff_report {
     struct shell *shell;
