@@ -78,11 +78,12 @@ struct reading {
     const char *top;
     fatsh_context *context;
     fatsh_volume *volume;
+    bool met_damage; /* a file gave its bytes, but as those of a damaged one */
 };
 
 static fatsh_step read_entry(void *user, const fatsh_entry *entry, unsigned depth)
 {
-    const struct reading *reading = user;
+    struct reading *reading = user;
     if (depth == 0 || strcmp(fatsh_entry_name(entry), FILLER) == 0)
         return FATSH_STEP_ON;
     char path[ITEM_PATH_SIZE];
@@ -95,7 +96,9 @@ static fatsh_step read_entry(void *user, const fatsh_entry *entry, unsigned dept
     const size_t size = (size_t)fatsh_entry_size(entry);
     item->bytes = resized(item->bytes, size + 1);
     require_ok(reading->context, fatsh_open(reading->volume, fatsh_entry_path(entry), "r", &file));
-    require_ok(reading->context, fatsh_read(file, item->bytes, size + 1, &item->size));
+    const fatsh_status status = fatsh_read(file, item->bytes, size + 1, &item->size);
+    reading->met_damage |= status == FATSH_E_DAMAGED;
+    require_ok(reading->context, status == FATSH_E_DAMAGED ? FATSH_OK : status);
     require(item->size == size, "%s: %zu bytes were read of %zu", path, item->size, size);
     fatsh_close(file);
     return FATSH_STEP_ON;
@@ -104,11 +107,13 @@ static fatsh_step read_entry(void *user, const fatsh_entry *entry, unsigned dept
 void content_read_volume(struct content *content, const char *top, fatsh_context *context,
                          fatsh_volume *volume)
 {
-    struct reading reading = {content, top, context, volume};
+    struct reading reading = {content, top, context, volume, false};
     const fatsh_status status = fatsh_walk(volume, "/", read_entry, &reading);
     require(status == FATSH_OK || (status == FATSH_E_DAMAGED &&
                                    fatsh_check(volume, 0, NULL, NULL) == FATSH_E_DAMAGED),
             "the walk failed: %s", fatsh_message(context));
+    require(!reading.met_damage || fatsh_check(volume, 0, NULL, NULL) == FATSH_E_DAMAGED,
+            "a file of a sound volume was called damaged");
 }
 
 void content_read_folder(struct content *content, const char *top, const char *folder)
