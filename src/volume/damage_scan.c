@@ -282,7 +282,7 @@ static fatsh_status find_hidden_hazard(struct scan *scan, struct bitset *used)
     if (scan->flawless)
         return FATSH_OK;
     struct tables_verdict tables;
-    TRY(tables_judge(fs, &(struct owners_seen){used, free_count, scan->bad_link}, &tables));
+    TRY(tables_judge(fs, &(struct owners_seen){used, scan->bad_link}, &tables));
     if (tables.nonsense)
         return keep_first(scan, &scan->hazard, "", NULL, tables.nonsense);
     bitset_unite(used, &scan->owned);

@@ -21,19 +21,19 @@ static fatsh_status count_entries(struct fs *fs, struct inode *root, uint32_t *g
     return slots.status;
 }
 
-/* Lost files leave a few long runs. In bytes that are no bitmap, a run starts about every fourth
- * bit. */
+/* In bytes that are no bitmap, a run starts about every fourth bit. Small lost files can be as
+ * dense among the few blocks that a full volume has left, so the runs are weighed against all
+ * blocks. */
 static bool is_noise(const struct fs *fs, const struct owners_seen *seen)
 {
     enum { FEWEST_RUNS = 32, SHARE = 8 };
-    uint64_t runs = 0, unowned = seen->free_count;
+    uint64_t runs = 0;
     for (uint64_t from = fs->first_block, to;
          (from = bitset_find(seen->lost, from, fs->block_end, true)) < fs->block_end; from = to) {
         to = bitset_find(seen->lost, from, fs->block_end, false);
-        unowned += to - from;
         runs++;
     }
-    return runs >= FEWEST_RUNS && runs > unowned / SHARE;
+    return runs >= FEWEST_RUNS && runs > (fs->block_end - fs->first_block) / SHARE;
 }
 
 static fatsh_status judge(struct fs *fs, struct inode *root, const struct owners_seen *seen,

@@ -14,8 +14,7 @@ struct tables_verdict {
 /* What a scan of the owners has found. */
 struct owners_seen {
     const struct bitset *lost; /* marked as used, and without an owner */
-    uint32_t free_count;
-    bool bad_link; /* some chain leads to a block that no file can have */
+    bool bad_link;             /* some chain leads to a block that no file can have */
 };
 
 /* Reads the root and the whole table of links. A volume with no flaw, lost block or unreadable

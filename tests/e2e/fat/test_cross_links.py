@@ -105,6 +105,13 @@ class ExfatTables(Case):
         self.patch("i", self.bitmap + 2, noise(self.clusters // 8 - 2))
         self.refused_until_repaired("bitmap holds something other")
 
+    def test_lost_clusters_on_a_full_volume_are_no_noise(self):
+        self.write("large", bytes(800 * 4096))
+        self.fatsh("i", "cpin", "large")
+        self.patch("i", self.bitmap + 105, b"\x55" * 12)
+        self.fatsh("i", "rm", "a")
+        self.assertIn("[lost]", self.fatsh("i", "check", status=1).out)
+
     def test_noise_over_the_chains(self):
         self.script("i", "cat b >> a:a")
         self.patch("i", self.after_root, noise(2000))
