@@ -1,8 +1,14 @@
 /* The header of a qcow2 file, and its extensions. Numbers are big-endian. */
 #include "base/bytes.h"
+#include "host/loader.h"
 #include "store/virtual/format.h"
 
 #include <stdio.h>
+#include <zlib.h>
+#include <zstd.h>
+
+#define ZLIB_FUNCTIONS(X) X(inflateInit2_) X(inflate) X(inflateEnd)
+#define ZSTD_FUNCTIONS(X) X(ZSTD_findFrameCompressedSize) X(ZSTD_isError)
 
 enum { VERSION = 4, BACKING_OFFSET = 8, BACKING_LENGTH = 16, CLUSTER_BITS = 20, ENCRYPTION = 32 };
 enum { DISK_SIZE = 24, L1_ENTRIES = 36, L1_TABLE = 40, SNAPSHOTS = 60, SUBCLUSTERS = 32 };
@@ -12,6 +18,7 @@ enum {
     IS_DIRTY = 1 << 0, /* the reference counts may be out of date */
     IS_CORRUPT = 1 << 1,
     HAS_DATA_FILE = 1 << 2,
+    USES_ZSTD = 1 << 3,
     HAS_EXTENDED_L2 = 1 << 4,
     MIN_CLUSTER_BITS = 9,
     MAX_CLUSTER_BITS = 21,
@@ -114,13 +121,63 @@ static size_t l2_entry_size(const uint8_t *head)
     return features_of(head) & HAS_EXTENDED_L2 ? 16 : 8;
 }
 
-/* The entry gives the place, and how many further sectors the data reaches into. */
-static uint64_t least_size_for_compressed(const uint8_t *head, uint64_t entry)
+/* Whether deflated data ends before it has given a whole cluster. Without the library, this and the
+ * next cannot tell, and the disk opens as QEMU would open it. */
+static bool deflate_ends_early(struct env *env, uint8_t *data, size_t size, uint64_t cluster)
+{
+    struct {
+        ZLIB_FUNCTIONS(LOADER_MEMBER)
+    } call;
+    z_stream stream = {0};
+    if (LOADER_LOAD(env, "libz.so.1", ZLIB_FUNCTIONS, &call) != FATSH_OK ||
+        call.inflateInit2_(&stream, -MAX_WBITS, ZLIB_VERSION, (int)sizeof stream) != Z_OK)
+        return false;
+    uint8_t output[16 * KIB];
+    stream.next_in = data;
+    stream.avail_in = (uInt)size;
+    do {
+        stream.next_out = output;
+        stream.avail_out = sizeof output;
+    } while (call.inflate(&stream, Z_NO_FLUSH) == Z_OK && stream.total_out < cluster);
+    const bool ends_early = stream.total_out < cluster;
+    call.inflateEnd(&stream);
+    return ends_early;
+}
+
+static bool zstd_ends_early(struct env *env, const uint8_t *data, size_t size)
+{
+    struct {
+        ZSTD_FUNCTIONS(LOADER_MEMBER)
+    } call;
+    return LOADER_LOAD(env, "libzstd.so.1", ZSTD_FUNCTIONS, &call) == FATSH_OK &&
+           call.ZSTD_isError(call.ZSTD_findFrameCompressedSize(data, size));
+}
+
+/* The entry gives the place, and how many further sectors the data reaches into. A sound file may
+ * end inside the last of them, and then only the data shows whether all of it is there. */
+static fatsh_status map_compressed(struct mapping *mapping, const uint8_t *head, uint64_t entry,
+                                   uint64_t start)
 {
     const unsigned shift = 70 - be32(head + CLUSTER_BITS);
     const uint64_t place = entry & ((UINT64_C(1) << shift) - 1);
     const uint64_t sectors = (entry & (IS_COMPRESSED - 1)) >> shift;
-    return MAX(place, (place / 512 + sectors) * 512) + 1;
+    const uint64_t last_sector = (place / 512 + sectors) * 512, end = last_sector + 512;
+    const uint64_t least_size = MAX(place, last_sector) + 1, cluster = cluster_size(head);
+    if (mapping->file_size < least_size || mapping->file_size >= end)
+        return mapping_add_whole(mapping, start, cluster, least_size);
+    struct env *env = mapping->env;
+    const size_t size = (size_t)(mapping->file_size - place);
+    TRY(env_progress(env, 0));
+    uint8_t *data = malloc(size);
+    if (!data)
+        return fail_memory(env);
+    const fatsh_status status = format_read(env, mapping->file, data, size, place);
+    const bool is_cut = status == FATSH_OK && (features_of(head) & USES_ZSTD
+                                                   ? zstd_ends_early(env, data, size)
+                                                   : deflate_ends_early(env, data, size, cluster));
+    free(data);
+    TRY(status);
+    return mapping_add_whole(mapping, start, cluster, is_cut ? end : least_size);
 }
 
 static fatsh_status map_cluster(struct mapping *mapping, const void *head, const uint8_t *bytes,
@@ -129,7 +186,7 @@ static fatsh_status map_cluster(struct mapping *mapping, const void *head, const
     const uint64_t entry = be64(bytes), place = entry & OFFSET_MASK;
     const uint64_t size = cluster_size(head);
     if (entry & IS_COMPRESSED)
-        return mapping_add_whole(mapping, start, size, least_size_for_compressed(head, entry));
+        return map_compressed(mapping, head, entry, start);
     if (!(features_of(head) & HAS_EXTENDED_L2)) {
         if (entry & READS_AS_ZEROS)
             return mapping_add_whole(mapping, start, size, 0);
