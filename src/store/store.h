@@ -16,7 +16,8 @@
  * partition table. The layers above supply this, since a store does not know the formats. */
 typedef fatsh_status store_disk_test(struct env *env, int file, uint64_t size, bool *is_disk);
 
-/* Finds how long such a disk says that it is, by its partitions or its volume, or gives 0. */
+/* Finds how long such a disk says that it is, by its partitions or its volume, or gives 0. A
+ * volume that lacks only free space does not count. */
 typedef fatsh_status store_disk_measure(struct env *env, int file, uint64_t *stated_size);
 
 struct store;

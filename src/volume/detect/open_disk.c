@@ -4,6 +4,7 @@
 #include "base/bytes.h"
 #include "fs/common/mkfs_parameters.h"
 #include "table/iso9660.h"
+#include "volume/damage_scan.h"
 #include "volume/detect/detect.h"
 #include "volume/detect/table_probe.h"
 #include "volume/options.h"
@@ -38,7 +39,38 @@ static fatsh_status is_disk(struct env *env, int file, uint64_t size, bool *is)
     return status;
 }
 
-static fatsh_status find_stated_size(struct image *image, uint64_t *size)
+/* Whether a truncated volume is sound and has nothing in its missing end. Those are the terms on
+ * which it may be changed. */
+static bool lacks_only_free_space(fatsh_volume *volume)
+{
+    volume->disk.bulk = false; /* so that no fingerprint is looked for or kept */
+    return !volume->fs.checks_itself && damage_scan_before_change(volume) == FATSH_OK;
+}
+
+/* Sets `*end` to where the volume at `start` ends, or to 0 if the image lacks nothing that it uses.
+ * If the volume does not mount, `*end` stays as it is. */
+static fatsh_status measure_volume(fatsh_context *context, struct image *image, uint64_t start,
+                                   uint64_t *end)
+{
+    const struct region region = {.start = start,
+                                  .size = image_size(image) - MIN(start, image_size(image))};
+    const struct driver *driver;
+    enum probe_score score;
+    fatsh_volume *volume;
+    TRY(detect_driver(image, region, NULL, &driver, &score));
+    if (!driver || (start > 0 && score != SCORE_SIGNED))
+        return FATSH_OK;
+    TRY(volume_new(context, image, start, region.size, 437, &volume));
+    const fatsh_status status = volume_start(volume, driver, NULL);
+    if (status == FATSH_OK)
+        *end = volume->fs.size <= region.size || lacks_only_free_space(volume)
+                   ? 0
+                   : start + volume->fs.size;
+    volume_free(volume);
+    return status == FATSH_E_IO || status == FATSH_E_NO_MEMORY ? status : FATSH_OK;
+}
+
+static fatsh_status find_stated_size(fatsh_context *context, struct image *image, uint64_t *size)
 {
     struct table table = {0};
     struct stated_volume volume;
@@ -46,25 +78,41 @@ static fatsh_status find_stated_size(struct image *image, uint64_t *size)
     TRY(TABLE_PROBE.starts_volume(image, 0, &is_volume));
     if (is_volume) {
         TRY(TABLE_PROBE.read_stated(image, 0, &volume));
-        *size = volume.size;
-        return FATSH_OK;
+        /* A volume that neither mounts nor has a FAT boot sector may be of any length. */
+        *size = volume.size > 0 ? volume.size : INT64_MAX;
+        return *size > image_size(image) ? measure_volume(context, image, 0, size) : FATSH_OK;
     }
-    const fatsh_status status =
-        table_read(image, &(struct table_request){.probe = &TABLE_PROBE}, &table);
-    for (size_t i = 0; i < table.partitions.count; i++)
-        *size = MAX(*size, partition_end(&table.partitions.items[i]));
+    fatsh_status status = image_read_table(image, &table);
+    if (status == FATSH_E_DAMAGED)
+        status = FATSH_OK;
+    if (status == FATSH_OK && table.partitions.count == 0)
+        status = measure_volume(context, image, 0, size);
+    for (size_t i = 0; i < table.partitions.count && status == FATSH_OK; i++) {
+        const struct partition *partition = &table.partitions.items[i];
+        uint64_t end = partition_end(partition);
+        if (end > image_size(image))
+            status = measure_volume(context, image, partition->start, &end);
+        *size = MAX(*size, end);
+    }
     table_free(&table);
-    return status == FATSH_E_DAMAGED ? FATSH_OK : status;
+    return status;
 }
 
+/* The file is mounted in a context of its own, so that the caller hears none of its warnings. */
 static fatsh_status measure_disk(struct env *env, int file, uint64_t *stated_size)
 {
     struct image *image;
     *stated_size = 0;
-    fatsh_status status = image_borrow(env, file, &image);
+    fatsh_context *context = fatsh_context_new();
+    if (!context)
+        return fail_memory(env);
+    fatsh_status status = image_borrow(&context->env, file, &image);
     if (status == FATSH_OK)
-        status = find_stated_size(image, stated_size);
+        status = find_stated_size(context, image, stated_size);
+    if (status != FATSH_OK)
+        env_describe(env, "%s", context->env.message);
     image_return(image);
+    fatsh_context_free(context);
     return status;
 }
 

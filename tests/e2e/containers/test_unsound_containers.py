@@ -85,6 +85,39 @@ class CutShort(VirtualCase):
         self.cut_inside_late("disk.img")
         self.only_early_comes_out("top")
 
+    def test_a_raw_backing_file_of_another_format(self):
+        for kind in "exfat", "360fs":
+            with self.subTest(kind):
+                self.fatsh(kind, "-c", f"mkfs -t {kind} -s 16M; cpin from/early; cpin from/late")
+                self.tool("qemu-img", "create", "-f", "qcow2", "-b", kind, "-F", "raw", "top")
+                self.cut_inside_late(kind)
+                self.assertEqual(self.fatsh("top", "cat", "early").stdout, EARLY)
+                self.assertIn("cut short", self.fatsh("top", "cat", "late", status=1).err)
+                self.assertIn("[container]", self.fatsh("top", "check", status=1).out)
+
+    def test_a_raw_backing_file_without_its_free_end(self):
+        for options in "-t fat16", "-t exfat", "--table mbr":
+            with self.subTest(options):
+                self.fatsh("base", "-c", f"mkfs --force {options} -s 16M; cpin from/early")
+                os.truncate(self.dir / "base", 3 << 20)
+                self.tool("qemu-img", "create", "-f", "qcow2", "-b", "base", "-F", "raw", "top", "16M")
+                self.assertEqual(self.fatsh("top", "cpin", "from/late").err, "")
+                self.assertEqual(self.fatsh("top", "cat", "early", "late").stdout, EARLY + LATE)
+                self.fatsh("top", "check")
+
+    def test_the_last_sector_of_a_compressed_cluster(self):
+        self.write("text", TEXT)
+        self.fatsh("plain", "-c", "mkfs -s 4M; cpin text")
+        for method in "zlib", "zstd":
+            with self.subTest(method):
+                self.tool("qemu-img", "convert", "-c", "-O", "qcow2", "-o", f"compression_type={method}", "plain", "top")
+                unpadded = len(self.read("top").rstrip(b"\0"))
+                os.truncate(self.dir / "top", unpadded + 4)
+                self.assertEqual(self.fatsh("top", "cat", "text").stdout, TEXT)
+                self.fatsh("top", "check")
+                os.truncate(self.dir / "top", unpadded - 8)
+                self.assertIn("cut short", self.fatsh("top", "cat", "text", status=1).err)
+
     def test_a_lost_table_is_no_blank_part(self):
         image = self.convert("qcow2")
         l1_table = int.from_bytes(self.read(image, 40, 8), "big")
