@@ -165,7 +165,7 @@ enum command_flag {
     DISCARDS_CHANGES = 1 << 14,
     /* A word such as -5 stands for `-n 5`, as in `head -5`. */
     NUMBER_IS_OPTION = 1 << 20,
-    /* The command takes -v, -i or --exclude, which shell/commands/copy/common.h looks after. */
+    /* The command takes -v, -i or --exclude, which shell/selection.h looks after. */
     SELECTS_FILES = 1 << 25,
     /* The command needs only sectors, so the launch image is opened even if it does not mount. */
     ACCEPTS_RAW = 1 << 24,

@@ -2,7 +2,6 @@
 #include "shell/execute.h"
 
 #include "host/process.h"
-#include "shell/commands/copy/common.h"
 #include "shell/counters.h"
 #include "shell/host_command.h"
 #include "shell/mounts.h"
@@ -14,6 +13,7 @@
 #include "shell/parse/lexer.h"
 #include "shell/parse/typing_mistakes.h"
 #include "shell/script/piped_input.h"
+#include "shell/selection.h"
 #include "shell/transaction.h"
 #include "shell/undo.h"
 

@@ -1,5 +1,5 @@
 /* Transactions, and the work that waits for their commit. */
-#include "volume/transaction.h"
+#include "volume/commit_task.h"
 
 #include "base/bytes.h"
 #include "disk/commit/commit.h"

@@ -3,8 +3,8 @@
 
 #include "base/bytes.h"
 #include "disk/undo_log.h"
+#include "volume/commit_task.h"
 #include "volume/open_file.h"
-#include "volume/transaction.h"
 
 /* The notes of an entry are a list of these, so that open files can follow an undo. */
 struct volume_renames {

@@ -10,8 +10,8 @@
 #include "fs/common/space.h"
 #include "ops/reshape/entry_slots.h"
 #include "ops/reshape/sound_volume.h"
+#include "volume/commit_task.h"
 #include "volume/owner_scan.h"
-#include "volume/transaction.h"
 
 /* Before the commit: deleted entries */
 

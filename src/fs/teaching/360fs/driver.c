@@ -35,7 +35,7 @@ uint32_t fs360_blocks_for(const struct fs *fs, const struct node *node)
     return (uint32_t)MAX(divide_up(node->size, fs->block_size), node->first != 0 ? 1 : 0);
 }
 
-fatsh_status fs360_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
+static fatsh_status fs360_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry)
 {
     struct node *node = &entry->node;
     const uint32_t capacity = directory_capacity(fs, dir);

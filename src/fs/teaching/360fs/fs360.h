@@ -66,7 +66,6 @@ const char *fs360_status_fault(const struct fs *fs, uint8_t status);
 const char *fs360_time_fault(const uint8_t *stored);
 
 /* The operations of the same names in fs/driver.h or fs/block_ops.h. */
-fatsh_status fs360_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
 fatsh_status fs360_check_name(const struct fs *fs, const char *name);
 fatsh_status fs360_link(struct fs *fs, struct inode *dir, struct entry *entry,
                         const struct inode *moved);

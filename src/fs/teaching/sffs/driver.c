@@ -9,19 +9,6 @@
 #include <assert.h>
 #include <inttypes.h>
 
-/* The operations of the same names in fs/driver.h or fs/block_ops.h. */
-static fatsh_status sffs_next(struct fs *fs, struct inode *dir, uint32_t slot, struct entry *entry);
-static fatsh_status sffs_check_name(const struct fs *fs, const char *name);
-static fatsh_status sffs_link(struct fs *fs, struct inode *dir, struct entry *entry,
-                              const struct inode *moved);
-static fatsh_status sffs_unlink(struct fs *fs, const struct inode *inode);
-static fatsh_status sffs_store(struct fs *fs, const struct inode *inode);
-static fatsh_status sffs_start_directory(struct fs *fs, struct inode *dir);
-static fatsh_status sffs_reparent(struct fs *fs, struct inode *dir);
-static fatsh_status sffs_find_dots(struct fs *fs, struct inode *dir, bool *found);
-static fatsh_status sffs_is_directory(struct fs *fs, struct inode *dir, bool *is, uint64_t *size);
-static fatsh_status sffs_check_directory(struct fs *fs, struct checker *checker, struct inode *dir);
-
 /* ---- Entries ---- */
 
 /* sffs directory entries, narrow and wide. */

@@ -1,25 +1,7 @@
-/* What the commands that copy share, and the options -v and --exclude, which others take too. */
+/* The options and checks that cpin, cpout, cp and mv share. */
 #pragma once
 
-#include "shell/mounts.h"
-
-/* ---- Selecting ---- */
-
-/* The options -v, -i and --exclude. A command lists them in its description and sets SELECTS_FILES.
- * The shell then hands them to the library for as long as the handler runs. */
-
-// clang-format off
-#define VERBOSE_OPTION {"v", "--verbose", .help = "print a line for each change"}
-#define EXCLUDE_OPTION {NULL, "--exclude", "leave out these names, or with a slash these paths; may be repeated", {"GLOB", KIND_TEXT, REPEATED}}
-// clang-format on
-
-/* Runs the handler of a command with SELECTS_FILES. */
-bool selection_run(struct shell *shell, const struct call *call,
-                   bool (*handler)(struct shell *shell, const struct call *call));
-
-/* ---- Options and operands ---- */
-
-/* The options and checks that cpin, cpout, cp and mv share. */
+#include "shell/selection.h"
 
 // clang-format off
 #define RECURSIVE_OPTION {"rRa", "--recursive", .help = "directories, with all that they hold"}

@@ -1,6 +1,6 @@
 /* The mkdir command, which makes directories. */
-#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
+#include "shell/selection.h"
 
 static bool make_directory(struct shell *shell, const struct call *call, const struct value *path)
 {

@@ -1,6 +1,6 @@
 /* The rm command, which removes files, and with -r whole directories. */
-#include "shell/commands/copy/common.h"
 #include "shell/paths.h"
+#include "shell/selection.h"
 
 static bool remove_path(struct shell *shell, const struct call *call, const struct value *path)
 {

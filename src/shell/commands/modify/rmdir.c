@@ -1,6 +1,6 @@
 /* The rmdir command, which removes empty directories. */
-#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
+#include "shell/selection.h"
 
 static bool remove_directory(struct shell *shell, const struct call *call, const struct value *path)
 {

@@ -1,7 +1,7 @@
 /* The touch command, which sets a file's modification time, and makes the file if it is missing. */
 #include "base/units.h"
-#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
+#include "shell/selection.h"
 
 static bool touch_path(struct shell *shell, const struct call *call, const struct value *path)
 {

@@ -1,6 +1,6 @@
 /* The truncate command, which cuts or extends files to a size. */
-#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
+#include "shell/selection.h"
 
 static uint64_t new_size(const struct value *size, uint64_t old)
 {

@@ -1,7 +1,7 @@
 /* The undelete command, which restores deleted files and directories in place. */
-#include "shell/commands/copy/common.h"
 #include "shell/mounts.h"
 #include "shell/parse/pattern.h"
+#include "shell/selection.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,10 +2,10 @@
  * mounted there. */
 #include "shell/commands/volumes/mkfs.h"
 #include "base/units.h"
-#include "shell/commands/copy/common.h"
 #include "shell/paths.h"
 #include "shell/prompt/prompt_text.h"
 #include "shell/script/piped_input.h"
+#include "shell/selection.h"
 
 #include <stdlib.h>
 #include <string.h>

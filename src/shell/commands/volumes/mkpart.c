@@ -1,10 +1,10 @@
 /* The mkpart command, which adds a partition to an image and mounts it. */
 #include "base/units.h"
-#include "shell/commands/copy/common.h"
 #include "shell/commands/volumes/mkfs.h"
 #include "shell/paths.h"
 #include "shell/prompt/prompt_text.h"
 #include "shell/script/piped_input.h"
+#include "shell/selection.h"
 
 #include <stdlib.h>
 

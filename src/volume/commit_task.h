@@ -1,5 +1,5 @@
 /* Work on a volume that waits for the outermost commit, because no rollback could take it back.
- * The other functions of transaction.c are declared in volume.h and fatsh/core.h. */
+ * transaction.c runs it. */
 #pragma once
 
 #include "volume/volume.h"
