@@ -6,6 +6,7 @@
 #include "ops/copy/out.h"
 #include "volume/report.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -196,6 +197,7 @@ static fatsh_status put(struct copy *copy, struct step *step)
     }
     if (item_is_dir(step->item))
         return step->name ? enter_folder(copy, step) : FATSH_OK;
+    assert(step->name); /* only a directory is copied without a name of its own */
     const struct out_file out = {.folder = current_folder(to).fd,
                                  .path = copy->to.items,
                                  .name = copy->to.items + copy->to.count - strlen(step->name),
