@@ -37,7 +37,11 @@ void fatsh_context_free(fatsh_context *context)
         return;
     (void)fatsh_trace_end(context, NULL, NULL);
     fatsh_keep_locks(context, false);
-    /* Changes that were never committed go with the memory that holds them. */
+    /* Changes that were never committed go with the memory that holds them. A file that has grown
+     * must be cut while it is still open for writing, and a reader may outlast its writer. */
+    if (context->depth > 0)
+        FOR_VOLUMES (volume, context)
+            image_roll_back(volume->image, 0);
     while (context->volumes) {
         struct image *image = context->volumes->image;
         volume_free(context->volumes);

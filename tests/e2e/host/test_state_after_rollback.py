@@ -56,6 +56,16 @@ class AfterRollback(HostCase):
                         self.assertEqual((self.dir / "a.img").stat().st_size, 2 << 20)
                         self.assert_no_litter()
 
+    def test_a_transaction_left_open_beside_a_reader_leaves_the_old_length(self):
+        self.fatsh("-c", "mkpart --table mbr -s 3M two.img; mkpart -s 720K")
+        length = (self.dir / "two.img").stat().st_size
+        for script in ("mount -p 2 two.img w; mount -r -p 1 two.img r", "mount -r -p 1 two.img r; mount -p 2 two.img w"):
+            with self.subTest(script):
+                done = self.fatsh("-i", stdin=f"{script}\ncd w:\nbegin\nresize +1M; echo grown\n")
+                self.assertIn("grown", done.out)
+                self.assertEqual((self.dir / "two.img").stat().st_size, length)
+                self.assert_no_litter()
+
     def test_an_interrupted_trim_says_what_it_has_done(self):
         for script in "trim", "begin; trim; commit":
             with self.subTest(script):
