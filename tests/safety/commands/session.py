@@ -35,7 +35,7 @@ HOST_PROGRAMS = ["cat", "false", "head", "ls", "true"]
 SUCCEEDED, FINISHED = b"\1succeeded\1\n", b"\1finished\1\n"
 
 # After these, a volume may rightly be damaged, or lie where it is not looked for.
-HARMFUL = re.compile(r"(^|[';] ?)(poke |setpart .*(--start|--size|-s) |mkfs .*--offset )")
+HARMFUL = re.compile(r"(^|[';] ?)(poke |setpart .*(--start|--size|-s) |(mkfs|mount) .*--offset )")
 # After these, a partition or a disk may rightly hold no volume.
 LEAVES_NO_VOLUME = re.compile(r"mkpart .*--raw |setpart |mktable")
 
