@@ -55,6 +55,9 @@ enum interference {
 
 enum { MAX_SAVEPOINTS = 16 };
 
+/* Every journal's name ends in this. Beside its image, the rest is the image's name. */
+#define JOURNAL_ENDING ".fatsh-journal"
+
 /* ---- What an image is: image.c ---- */
 
 struct env *image_env(const struct image *image);

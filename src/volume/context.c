@@ -128,11 +128,10 @@ static fatsh_status require_no_writable_part(fatsh_context *context, const struc
 
 bool context_has_journal(const fatsh_context *context, int folder, const char *name)
 {
-    static const char ENDING[] = ".fatsh-journal";
-    const size_t length = strlen(name), stem = length - MIN(length, strlen(ENDING));
+    const size_t length = strlen(name), stem = length - MIN(length, strlen(JOURNAL_ENDING));
     char image[PATH_MAX];
     struct host_status file;
-    if (stem >= sizeof image || strcmp(name + stem, ENDING) != 0)
+    if (stem >= sizeof image || strcmp(name + stem, JOURNAL_ENDING) != 0)
         return false;
     *(char *)mempcpy(image, name, stem) = '\0';
     return host_examine_in(folder, image, HOST_NO_LINK, &file) == 0 &&

@@ -24,8 +24,8 @@ static bool nameless_journal_path(const struct image *image, char path[PATH_MAX]
     const struct timespec birth = host_birth_time(image->store.file);
     const uint64_t key[] = {image->identity.identity.device, image->identity.identity.inode,
                             (uint64_t)birth.tv_sec, (uint64_t)birth.tv_nsec};
-    return snprintf(path, PATH_MAX, "%s/%016" PRIx64 ".fatsh-journal",
-                    host_fixed_temporary_folder(), hash_bytes(key, sizeof key, 0)) < PATH_MAX;
+    return snprintf(path, PATH_MAX, "%s/%016" PRIx64 JOURNAL_ENDING, host_fixed_temporary_folder(),
+                    hash_bytes(key, sizeof key, 0)) < PATH_MAX;
 }
 
 bool journal_path(const struct image *image, enum journal_place place, char path[PATH_MAX])
@@ -34,11 +34,11 @@ bool journal_path(const struct image *image, enum journal_place place, char path
         return place == JOURNAL_BESIDE && nameless_journal_path(image, path);
     if (place == JOURNAL_BESIDE)
         return !image_is_device(image) &&
-               snprintf(path, PATH_MAX, "%s.fatsh-journal", image->path) < PATH_MAX;
+               snprintf(path, PATH_MAX, "%s" JOURNAL_ENDING, image->path) < PATH_MAX;
     const char *state = getenv("XDG_STATE_HOME");
     const bool given = state && state[0] == '/';
     const char *root = given ? state : getenv("HOME");
-    return root && snprintf(path, PATH_MAX, "%s%s/fatsh/%016" PRIx64 ".fatsh-journal", root,
+    return root && snprintf(path, PATH_MAX, "%s%s/fatsh/%016" PRIx64 JOURNAL_ENDING, root,
                             given ? "" : "/.local/state",
                             hash_bytes(image->path, strlen(image->path), 0)) < PATH_MAX;
 }

@@ -169,7 +169,7 @@ static fatsh_status examine_inner_source(struct env *env, const struct listing_r
 /* Whether a file may be needed to recover an image, which need not be a mounted one. */
 static bool is_journal_of_neighbour(int folder, const char *name)
 {
-    const char *ending = strstr(name, ".fatsh-journal");
+    const char *ending = strstr(name, JOURNAL_ENDING);
     char image[NAME_MAX + 1];
     if (!ending || ending - name > NAME_MAX)
         return false;
