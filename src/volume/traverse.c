@@ -181,17 +181,3 @@ fatsh_status traverse_volume(struct traversal *traversal, fatsh_volume *volume)
     vnode_release(root);
     return status;
 }
-
-static fatsh_status add_size(struct traversal *traversal, struct vnode *vnode, bool *enter)
-{
-    *enter = vnode_is_dir(vnode);
-    *(uint64_t *)traversal->user += *enter ? 0 : vnode->inode.node.size;
-    return FATSH_OK;
-}
-
-fatsh_status traverse_bytes(struct vnode *top, uint64_t *bytes)
-{
-    *bytes = 0;
-    return traverse(&(struct traversal){.visit = add_size, .user = bytes, .ignore_damage = true},
-                    top);
-}

@@ -69,6 +69,3 @@ fatsh_status traverse_volume(struct traversal *traversal, fatsh_volume *volume);
 
 /* Whether the walk has listed this directory already, under another name. */
 bool traversal_has_listed(const struct traversal *traversal, const struct vnode *dir);
-
-/* Adds up the sizes of the files in a tree. */
-fatsh_status traverse_bytes(struct vnode *top, uint64_t *bytes);
